@@ -1,0 +1,23 @@
+"""Backends for sandwich-cirq. Each is imported on first use, with the libraries it needs."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sandwich_backends.exact import ExactBackend
+    from sandwich_backends.mps import MPSBackend
+    from sandwich_backends.sampler import SamplerBackend
+
+_HOMES = {"ExactBackend": "exact", "MPSBackend": "mps", "SamplerBackend": "sampler"}
+
+__all__ = ["ExactBackend", "MPSBackend", "SamplerBackend"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,69 @@
+"""The phase of <ψ|U^k|ψ>, and the energies behind it, without controlling U^k.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the
+command line starts without Cirq.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sandwich_cirq import models
+    from sandwich_cirq.circuits import build_circuit
+    from sandwich_cirq.errors import InputError
+    from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test
+    from sandwich_cirq.formats import load_problem
+    from sandwich_cirq.planning.trees import plan_tree
+    from sandwich_cirq.problem import Problem
+    from sandwich_cirq.results import AmplitudeResult, SeriesResult
+    from sandwich_cirq.running.api import estimate_amplitude, estimate_energy, estimate_series
+    from sandwich_cirq.running.backend import Backend
+
+_HOMES = {
+    "AmplitudeResult": "results",
+    "Backend": "running.backend",
+    "Counts": "experiments",
+    "HadamardTest": "experiments",
+    "InputError": "errors",
+    "Problem": "problem",
+    "SandwichTest": "experiments",
+    "SeriesResult": "results",
+    "Test": "experiments",
+    "build_circuit": "circuits",
+    "estimate_amplitude": "running.api",
+    "estimate_energy": "running.api",
+    "estimate_series": "running.api",
+    "load_problem": "formats",
+    "plan_tree": "planning.trees",
+}
+
+__all__ = [
+    "AmplitudeResult",
+    "Backend",
+    "Counts",
+    "HadamardTest",
+    "InputError",
+    "Problem",
+    "SandwichTest",
+    "SeriesResult",
+    "Test",
+    "build_circuit",
+    "estimate_amplitude",
+    "estimate_energy",
+    "estimate_series",
+    "load_problem",
+    "models",
+    "plan_tree",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return importlib.import_module(f"{__name__}.models")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

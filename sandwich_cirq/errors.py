@@ -1,0 +1,65 @@
+"""The error that bad input raises, and the checks that most inputs share."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Collection
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the way out."""
+
+
+def whole_number(name: str, value: object, low: int = 0, high: int | None = None) -> int:
+    """Returns `value` as an int, having checked that it is one from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < low:
+        raise InputError(f"{name} must be at least {low}, not {value}.")
+    if high is not None and int(value) > high:
+        raise InputError(f"{name} is {value}, above the limit of {high:,}. Use a smaller value.")
+    return int(value)
+
+
+def finite_number(name: str, value: object) -> float:
+    """Returns `value` as a float, having checked that it is real and finite."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a real number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be finite, not {number}.")
+    return number
+
+
+def positive_number(name: str, value: object) -> float:
+    """Returns `value` as a float, having checked that it is finite and above zero."""
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {value}.")
+    return number
+
+
+def one_of(name: str, value: object, known: Collection[str]) -> str:
+    """Returns `value` if it is among `known`; otherwise the error suggests the nearest."""
+    if isinstance(value, str) and value in known:
+        return value
+    by_lower = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Imports an optional library, or names the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}, from the extra {extra!r}. "
+            f'In your checkout of sandwich-cirq, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""From counts to amplitudes and spectra. No Cirq."""

@@ -1,0 +1,1 @@
+"""The ways to estimate, each a planner and a reader behind one protocol. No Cirq."""

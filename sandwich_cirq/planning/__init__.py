@@ -1,0 +1,1 @@
+"""Which tests to run: sum trees, the split of shots and optimal design. No Cirq."""

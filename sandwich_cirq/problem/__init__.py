@@ -1,0 +1,16 @@
+"""What is to be measured: Hamiltonians, steps, states and the problem that joins them."""
+
+from sandwich_cirq.problem.hamiltonian import Hamiltonian, PauliTerm
+from sandwich_cirq.problem.problem import Problem
+from sandwich_cirq.problem.step import Evolution, Gate, Operation, Rotation, Step
+
+__all__ = [
+    "Evolution",
+    "Gate",
+    "Hamiltonian",
+    "Operation",
+    "PauliTerm",
+    "Problem",
+    "Rotation",
+    "Step",
+]

@@ -1,0 +1,1 @@
+"""The backend protocol, the round loop and the run directory."""

@@ -1,0 +1,51 @@
+"""The options that all estimates share, checked once."""
+
+from dataclasses import dataclass
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
+
+METHODS = ("optimal", "tree", "paper", "hadamard", "sequential", "reversal")
+LEAVES = ("hadamard", "classical")
+COSTS = ("applications", "depth")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to estimate; see `estimate_amplitude`. None leaves the choice to the backend."""
+
+    seed: int | None = None
+    method: str = "optimal"
+    leaf: str = "hadamard"
+    max_leaf: int = 1
+    max_layers: int = 12
+    max_depth: int | None = None
+    cost: str | None = None
+    mitigate: bool | None = None
+    max_shots: int | None = None
+    x_min: float = 0.25
+    q: float = 1.0
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, METHODS)
+        one_of("leaf", self.leaf, LEAVES)
+        if self.cost is not None:
+            one_of("cost", self.cost, COSTS)
+        if self.mitigate is not None and not isinstance(self.mitigate, bool):
+            raise InputError(f"mitigate must be True or False, not {self.mitigate!r}.")
+        if isinstance(self.max_shots, float) and self.max_shots.is_integer():
+            object.__setattr__(self, "max_shots", int(self.max_shots))
+        for name, low, high, optional in (
+            ("seed", 0, None, True),
+            ("max_leaf", 1, limits.MAX_K, False),
+            ("max_layers", 1, limits.MAX_LAYERS, False),
+            ("max_depth", 1, None, True),
+            ("max_shots", 1, limits.MAX_SHOTS, True),
+        ):
+            value = getattr(self, name)
+            if value is not None or not optional:
+                object.__setattr__(self, name, whole_number(name, value, low, high))
+        if not 0 < finite_number("x_min", self.x_min) <= 0.5:
+            raise InputError(f"x_min must be above 0 and at most 0.5, not {self.x_min}.")
+        if not 0 <= finite_number("q", self.q) <= 8:
+            raise InputError(f"q must be from 0 to 8, not {self.q}.")

@@ -1,0 +1,130 @@
+"""Right answers that owe nothing to the package: free fermions and dense matrices."""
+
+import functools
+import itertools
+
+import numpy as np
+import scipy.linalg
+
+import sandwich_cirq as sw
+
+PAULI = {
+    "I": np.eye(2),
+    "X": np.array([[0, 1], [1, 0]]),
+    "Y": np.array([[0, -1j], [1j, 0]]),
+    "Z": np.diag([1, -1]),
+}
+KETS = {"0": [1, 0], "1": [0, 1], "+": [1, 1], "-": [1, -1], "r": [1, 1j], "l": [1, -1j]}
+
+
+def pauli_matrix(n, string):
+    """The matrix of {site: letter}, site 0 the most significant bit."""
+    return functools.reduce(np.kron, [PAULI[string.get(site, "I")] for site in range(n)])
+
+
+def product_ket(letters):
+    ket = functools.reduce(np.kron, [np.array(KETS[letter], complex) for letter in letters])
+    return ket / np.linalg.norm(ket)
+
+
+def dense_terms(hamiltonian):
+    return [
+        coefficient * pauli_matrix(hamiltonian.n, dict(zip(sites, letters, strict=True)))
+        for coefficient, sites, letters in hamiltonian.terms
+    ]
+
+
+def dense_step(hamiltonian, dt, order=2):
+    """The matrix of a product formula, from its definition."""
+    if order == "exact":
+        return scipy.linalg.expm(-1j * dt * sum(dense_terms(hamiltonian)))
+    if order == 4:
+        share = 1 / (4 - 4 ** (1 / 3))
+        outer = np.linalg.matrix_power(dense_step(hamiltonian, share * dt), 2)
+        return outer @ dense_step(hamiltonian, (1 - 4 * share) * dt) @ outer
+    factors = [scipy.linalg.expm(-1j * dt / order * term) for term in dense_terms(hamiltonian)]
+    if order == 2:
+        factors += factors[::-1]
+    return functools.reduce(np.matmul, factors[::-1])
+
+
+def dense_series(unitary, ket, k):
+    """z_0 … z_k."""
+    kets = itertools.accumulate(range(k), lambda now, _: unitary @ now, initial=ket)
+    return np.array([np.vdot(ket, now) for now in kets])
+
+
+def ising_series(n, J, h, dt, k):
+    """z_0 … z_k of the open Ising chain from |+…+>, second order, by free fermions.
+
+    In the basis of X the state is z exp(Σ_{a<b} T_ab c†_a c†_b)|0>. A field turns the rows and
+    columns of T. A bond maps the amplitudes of the vacuum and of two fermions by
+    cos t + i sin t ZZ, and those of four fermions that it needs follow from T by Wick's theorem.
+    """
+    J, h = np.broadcast_to(J, n - 1), np.broadcast_to(h, n)
+    pairs = np.zeros((n, n), complex)
+    half_field = np.outer(np.exp(-1j * h * dt), np.exp(-1j * h * dt))
+    series = [1 + 0j]
+    for _ in range(k):
+        z = series[-1] * np.exp(1j * dt * h.sum())
+        pairs *= half_field
+        for a, b in itertools.pairwise(range(n)):
+            stay, flip = np.cos(J[a] * dt), 1j * np.sin(J[a] * dt)
+            both, left, right = pairs[a, b], pairs[a].copy(), pairs[b].copy()
+            vacuum = stay + flip * both
+            pairs += flip / vacuum * (np.outer(right, left) - np.outer(left, right))
+            pairs[a], pairs[b] = stay * left + flip * right, stay * right + flip * left
+            pairs[[a, b]] /= vacuum
+            pairs[:, [a, b]] = -pairs[[a, b]].T
+            pairs[a, a] = pairs[b, b] = 0
+            pairs[a, b] = (stay * both + flip) / vacuum
+            pairs[b, a] = -pairs[a, b]
+            z *= vacuum
+        pairs *= half_field
+        series.append(z)
+    return np.array(series)
+
+
+def phase_miss(phase, truth):
+    """The signed angle from the complex `truth` to `phase`."""
+    return np.angle(np.exp(1j * phase) / truth)
+
+
+class OracleBackend:
+    """A backend with only `run`, which draws from a known series and keeps its own accounts.
+
+    `amplitudes` is z_0 … z_k, or for different steps a matrix whose entry [i, j] is the
+    amplitude of the steps from i up to j.
+    """
+
+    def __init__(self, amplitudes, seed=0):
+        self._z, self._rng = np.asarray(amplitudes), np.random.default_rng(seed)
+        self.applications = self.shots = self.rounds = 0
+        self.tests = set()
+
+    def _span(self, i, j):
+        return self._z[j - i] if self._z.ndim == 1 else self._z[i, j]
+
+    def _chance(self, test):
+        if isinstance(test, sw.HadamardTest):
+            z = self._span(test.start, test.start + test.power)
+            return (1 + (np.exp(1j * test.angle) * z).real) / 2
+        # The state is a sum of ψ evolved from each cut, and R adds one more term to it.
+        cuts = test.start + np.cumsum([0, *test.powers])
+        weights = [1]
+        for stop, angle in zip(cuts[1:], [*test.angles, 0], strict=True):
+            overlap = np.dot(weights, self._span(cuts[: len(weights)], stop))
+            weights.append((np.exp(2j * angle) - 1) * overlap)
+        return abs(overlap) ** 2
+
+    def run(self, problem, shots):
+        self.rounds += 1
+        self.tests |= set(shots)
+        self.shots += sum(shots.values())
+        counts = {}
+        for test, count in shots.items():
+            power = test.power if isinstance(test, sw.HadamardTest) else sum(test.powers)
+            self.applications += count * power
+            hits = self._rng.binomial(count, np.clip(self._chance(test), 0, 1))
+            counts[test] = sw.Counts(shots=count, hits=int(hits))
+        return counts
