@@ -36,7 +36,17 @@ class Seedable(Protocol):
 @runtime_checkable
 class Streaming(Protocol):
     def stream(self, problem: Problem, shots: Mapping[Test, int]) -> Iterator[tuple[Test, Counts]]:
-        """As `run`, but yields counts as they arrive, a test's shots maybe in several parts."""
+        """As `run`, but yields counts as they arrive, a test's shots maybe in several parts.
+
+        A resumed round asks only for the shots that are missing. A seedable backend therefore
+        seeds each part by its test and by the number of that test's shots still to go.
+        """
+
+
+@runtime_checkable
+class Mitigating(Protocol):
+    def use_mitigation(self, on: bool) -> None:
+        """Called before anything else: whether the fit corrects for noise, so twirling pays."""
 
 
 @runtime_checkable
@@ -65,12 +75,12 @@ def seed_for(seed: int, *keys: object) -> int:
     return int.from_bytes(hashlib.sha256(repr((seed, keys)).encode()).digest()[:8]) >> 1
 
 
-def find_backend(backend: object, problem: Problem) -> Backend:
-    """The backend for "auto", a name, a `cirq.Sampler`, or a backend itself."""
+def find_backend(backend: object, problem: Problem, **settings: object) -> Backend:
+    """The backend for "auto", a name with its `settings`, a `cirq.Sampler`, or a backend."""
     if isinstance(backend, str):
         known = entry_points(group="sandwich_cirq.backends")
         name = one_of("backend", backend, ["auto", *sorted(known.names)])
-        return known[_choose(problem) if name == "auto" else name].load()()
+        return known[_choose(problem) if name == "auto" else name].load()(**settings)
     if isinstance(backend, type):
         raise InputError(f"backend is the class {backend.__name__}. Pass an instance of it.")
     if hasattr(backend, "run_sweep"):

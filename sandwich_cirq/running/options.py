@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
 
+EPSILON = 0.03
 METHODS = ("optimal", "tree", "paper", "hadamard", "sequential", "reversal")
 LEAVES = ("hadamard", "classical")
 COSTS = ("applications", "depth")

@@ -1,0 +1,190 @@
+"""The flags that verbs share, each declared once.
+
+A verb names a single flag by its alias (`epsilon: Epsilon = EPSILON`) and a group by its class
+(`options: OptionFlags`). The library checks the values, so both ways in give the same messages.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.running.options import COSTS, EPSILON, LEAVES, METHODS, Options
+
+if TYPE_CHECKING:
+    from sandwich_cirq.problem import Problem
+    from sandwich_cirq.running.backend import Backend
+
+__all__ = [
+    "EPSILON",
+    "BackendFlags",
+    "Csv",
+    "Epsilon",
+    "Json",
+    "OptionFlags",
+    "Plot",
+    "ProblemFlags",
+    "RunDir",
+    "StepFlags",
+    "StoredRun",
+]
+
+
+def _flag(panel: str, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
+
+
+def _writable(path: Path | None) -> Path | None:
+    """Refuses an output file as the command line is read, before any shot is spent."""
+    from sandwich_cirq.reporting.files import check_writable
+
+    try:
+        return path and check_writable(path)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def _plottable(path: Path | None) -> Path | None:
+    if path is not None:
+        from sandwich_cirq.reporting.plots import plot_format
+
+        try:
+            plot_format(path)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+    return _writable(path)
+
+
+def _count(text: str) -> int:
+    """A whole number, also written as 1e9 or 1_000_000."""
+    try:
+        return int(text)
+    except ValueError:
+        if float(text).is_integer():
+            return int(float(text))
+        raise
+
+
+Epsilon = Annotated[
+    float, typer.Option(help="The standard error asked of the phase, or of each z_m of a series.")
+]
+RunDir = Annotated[
+    Path | None,
+    typer.Option(help="Keep every shot here. The same command resumes.", metavar="DIR"),
+]
+StoredRun = Annotated[Path, typer.Argument(help="A run directory.", metavar="DIR")]
+Json = Annotated[bool, _flag("Output", "Print one JSON object.", "--json")]
+Plot = Annotated[
+    Path | None,
+    _flag("Output", "Draw to this .png, .pdf or .svg file.", metavar="FILE", callback=_plottable),
+]
+Csv = Annotated[
+    Path | None, _flag("Output", "Write a table to this file.", metavar="FILE", callback=_writable)
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemFlags:
+    """The problem's file, and what overrides it."""
+
+    file: Annotated[
+        Path, typer.Argument(help="A problem file, a Hamiltonian or a circuit.", metavar="FILE")
+    ]
+    state: Annotated[
+        str | None, _flag("Problem", "One of 0 1 + - r l for all sites, or one for each.")
+    ] = None
+    dt: Annotated[float | None, _flag("Problem", "The time of one step.")] = None
+    order: Annotated[str | None, _flag("Problem", "Of the product formula: 1, 2, 4 or exact.")] = (
+        None
+    )
+    qubit_order: Annotated[
+        str | None, _flag("Problem", "Which end of a Pauli label such as XIZ is qubit 0.")
+    ] = None
+
+    def overrides(self) -> dict[str, Any]:
+        """The keywords of `load_problem` that were given."""
+        order = int(self.order) if self.order and self.order.isdecimal() else self.order
+        given = {
+            "state": self.state,
+            "dt": self.dt,
+            "order": order,
+            "qubit_order": self.qubit_order,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def load(self) -> "Problem":
+        from sandwich_cirq.formats import load_problem
+
+        return load_problem(self.file, **self.overrides())
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepFlags:
+    """How far to evolve."""
+
+    k: Annotated[int | None, typer.Option("--k", "-k", help="The number of steps.")] = None
+    time: Annotated[
+        float | None, typer.Option(help="The total time. With --k it sets dt; alone it sets k.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackendFlags:
+    """Where the shots are taken."""
+
+    backend: Annotated[
+        str, _flag("Backend", "auto, exact, mps, cirq, qsim, willow_pink, weber or rainbow.")
+    ] = "auto"
+    max_bond: Annotated[int | None, _flag("Backend", "For mps: the largest bond.")] = None
+    tolerance: Annotated[
+        float | None, _flag("Backend", "For mps: the truncation error allowed in each z_m.")
+    ] = None
+
+    def make(self, problem: "Problem") -> "Backend":
+        from sandwich_cirq.running.backend import find_backend
+
+        given = {"max_bond": self.max_bond, "tolerance": self.tolerance}
+        settings = {name: value for name, value in given.items() if value is not None}
+        if settings and self.backend not in ("auto", "mps"):
+            raise InputError(
+                f"--max-bond and --tolerance are for the mps backend, not {self.backend!r}. "
+                "Leave them out, or use --backend mps."
+            )
+        return find_backend("mps" if settings else self.backend, problem, **settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptionFlags:
+    """The fields of `Options`."""
+
+    method: Annotated[str, _flag("Method", f"{', '.join(METHODS)}.")] = Options.method
+    seed: Annotated[int | None, _flag("Method", "Repeats a run. By default one is drawn.")] = None
+    leaf: Annotated[
+        str, _flag("Method", f"Where the phase of one step comes from: {' or '.join(LEAVES)}.")
+    ] = Options.leaf
+    max_leaf: Annotated[int, _flag("Method", "The most steps under a control.")] = Options.max_leaf
+    max_layers: Annotated[int, _flag("Method", "The most selective phases in one circuit.")] = (
+        Options.max_layers
+    )
+    max_depth: Annotated[int | None, _flag("Method", "The largest two-qubit depth.")] = None
+    cost: Annotated[str | None, _flag("Method", f"What to minimise: {' or '.join(COSTS)}.")] = None
+    mitigate: Annotated[
+        bool | None, _flag("Method", "Correct for noise. On by default on a device.")
+    ] = None
+    max_shots: Annotated[
+        int | None,
+        _flag("Method", "The most shots in all, such as 1e7.", parser=_count, metavar="COUNT"),
+    ] = None
+    x_min: Annotated[
+        float, _flag("Method", "For paper: the least share of a node in its smaller part.")
+    ] = Options.x_min
+    q: Annotated[
+        float, _flag("Method", "For paper: shots fall with this power of a node's value.", "--q")
+    ] = Options.q
+
+    def keywords(self) -> dict[str, Any]:
+        """For `Options`, or for any of the estimates."""
+        return dataclasses.asdict(self)

@@ -1,0 +1,93 @@
+"""What every verb gets: groups of flags in its signature, and one message for any failure."""
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+import os
+import typing
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+from sandwich_cirq.cli.output import BAD_INPUT, FAILED, INTERRUPTED, NOT_REACHED, say
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.running.failures import failed_in_backend
+
+_DEBUG = "SANDWICH_DEBUG"
+
+
+class Without:
+    """Leaves flags out of a group, as in `Annotated[OptionFlags, Without("method")]`."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
+
+
+def as_command(verb: Callable[..., None]) -> Callable[..., None]:
+    """`verb` as Typer needs it: a parameter whose type is a dataclass becomes a flag a field."""
+    groups: dict[str, tuple[type, list[str]]] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(verb, eval_str=True).parameters.values():
+        kind, *marks = _unwrap(parameter.annotation)
+        if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+            flat.append(parameter)
+            continue
+        left_out = {name for mark in marks if isinstance(mark, Without) for name in mark.names}
+        fields = [f for f in inspect.signature(kind).parameters.values() if f.name not in left_out]
+        groups[parameter.name] = kind, [field.name for field in fields]
+        flat += fields
+
+    @functools.wraps(verb)
+    def command(**values: Any) -> None:
+        with _one_message():
+            filled = {
+                name: group(**{field: values.pop(field) for field in fields})
+                for name, (group, fields) in groups.items()
+            }
+            verb(**values, **filled)
+
+    parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+def _unwrap(annotation: Any) -> tuple[Any, ...]:
+    annotated = typing.get_origin(annotation) is Annotated
+    return typing.get_args(annotation) if annotated else (annotation,)
+
+
+@contextlib.contextmanager
+def _one_message() -> Iterator[None]:
+    """Turns an exception into a message and an exit status, and a warning into one line."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            yield
+    except (typer.Exit, typer.BadParameter, BrokenPipeError):
+        raise  # Typer's to handle
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get(_DEBUG):
+            raise
+        message, status = _explain(error)
+        say(" ".join([message, *getattr(error, "__notes__", ())]))
+        raise typer.Exit(status) from None
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted.", INTERRUPTED
+    if isinstance(error, InputError):
+        return f"Error: {error}", BAD_INPUT
+    if isinstance(error, MemoryError):
+        return "Error: out of memory. Use fewer qubits or steps, or the mps backend.", BAD_INPUT
+    cause = f"{type(error).__name__}: {error}".rstrip(".: ")
+    if failed_in_backend(error):
+        return f"Error: {cause}.", NOT_REACHED
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"Error: {place}{error.strerror or error}.", BAD_INPUT
+    return f"Internal error: {cause}. Set {_DEBUG}=1 to see where.", FAILED

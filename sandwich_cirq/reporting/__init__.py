@@ -1,0 +1,1 @@
+"""Text, HTML, JSON, CSV and plots, in all of which a user's text stays text."""
