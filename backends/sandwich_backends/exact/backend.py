@@ -1,0 +1,165 @@
+"""The amplitudes of spans from a state vector."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import psutil
+
+from sandwich_backends.exact import paulis
+from sandwich_backends.exact.propagators import Propagator, gate_propagator, pauli_propagator
+from sandwich_backends.fusion import Complex, fuse_pairs
+from sandwich_backends.simulator import LazyList, Series, Simulator, check_reach, check_test
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Test, hit_probability
+from sandwich_cirq.problem import Evolution, Problem, Rotation, Step
+
+_VECTORS = 7  # held at once, at most
+_KEPT_BYTES = 2**29  # for the states of different steps that wait to be evolved further
+_ROUNDING = 4e-16  # of one operation
+
+
+class ExactBackend(Simulator["_Spans"]):
+    """Draws counts from a state vector of up to 24 qubits, without noise.
+
+    Args:
+        seed: For the counts. An estimate replaces it with its own.
+    """
+
+    name = "exact"
+
+    def __init__(self, *, seed: int | None = None) -> None:
+        super().__init__(seed)
+
+    def expect(self, problem: Problem, k: int, epsilon: float) -> None:
+        """Refuses a problem whose state vector would not fit."""
+        _check_size(problem.n)
+
+    def amplitudes(self, problem: Problem, k: int) -> Series:
+        """z_0 … z_k. Their errors are those of rounding."""
+        k = check_reach(problem, k)
+        spans = self._spans(problem)
+        values = np.array([spans(0, m) for m in range(k + 1)])
+        work = [problem.n + _operation_count(problem.step(m)) for m in range(k)]
+        errors = _ROUNDING * np.cumsum([0.0, *work])
+        with np.errstate(divide="ignore"):
+            return Series(values, errors, np.log(abs(values)), np.angle(values), np.log(errors))
+
+    def probability(self, problem: Problem, test: Test) -> float:
+        """The chance that a shot of `test` is a hit."""
+        check_test(problem, test)
+        return hit_probability(test, self._spans(problem))
+
+    def _make_spans(self, problem: Problem) -> "_Spans":
+        _check_size(problem.n)
+        return _Spans(problem)
+
+
+class _Spans:
+    """One lazy series for a repeated step; for different steps, one from each start."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._repeated = problem.repeated
+        self._ket, self._steps = _compile(problem.steps, _state_vector(problem), problem.n)
+        self._rows: dict[int, LazyList[complex]] = {}
+
+    def __call__(self, i: int, j: int) -> complex:
+        if i == j:
+            return 1 + 0j
+        start = 0 if self._repeated else i
+        if start not in self._rows:
+            if self._repeated:
+                source = functools.partial(_repeated_series, self._ket, self._steps[0])
+            else:
+                source = functools.partial(_forward_series, self._ket, self._steps[i:])
+            self._rows[start] = LazyList(source)
+        if self._repeated or len(self._rows) * self._ket.nbytes <= _KEPT_BYTES:
+            return self._rows[start][j - i]
+        # With no room to keep the state, go twice as far as asked: restarts then cost little.
+        self._rows[start][min(1 << (j - i - 1).bit_length(), len(self._steps) - i)]
+        self._rows[start].release()
+        return self._rows[start][j - i]
+
+
+def _forward_series(ket: Complex, steps: Sequence[Propagator]) -> Iterator[complex]:
+    now = ket.copy()
+    yield 1 + 0j
+    for step in steps:
+        now = step(now)
+        yield complex(np.vdot(ket, now))
+
+
+def _repeated_series(ket: Complex, step: Propagator) -> Iterator[complex]:
+    """z_0, z_1, …. Where U is symmetric and ψ real, z_{a+b} = (U^a ψ)ᵀ U^b ψ halves the work."""
+    yield 1 + 0j
+    now = step(ket.copy())
+    yield complex(np.vdot(ket, now))
+    if np.abs(ket.imag).max() < 1e-16 and _is_symmetric(step, len(ket)):
+        while True:
+            yield complex(now @ now)
+            before, now = now, step(now.copy())
+            yield complex(before @ now)
+    while True:
+        now = step(now)
+        yield complex(np.vdot(ket, now))
+
+
+def _is_symmetric(step: Propagator, size: int) -> bool:
+    """Whether U conj(U v) = conj(v) for a random v, which for a unitary means Uᵀ = U."""
+    probe = np.random.default_rng(0).random(size) - 0.5
+    miss = step(step(probe.astype(complex)).conj()) - probe
+    return bool(np.linalg.norm(miss) < 1e-13 * np.linalg.norm(probe))
+
+
+def _compile(
+    steps: Sequence[Step | Evolution], ket: Complex, n: int
+) -> tuple[Complex, list[Propagator]]:
+    """ψ and the steps, by fused gates or by Pauli strings in ψ's sector, whichever is less work."""
+    gate_steps = [step for step in steps if isinstance(step, Step)]
+    if all(isinstance(op, Rotation) for step in gate_steps for op in step.operations):
+        strings = [paulis.as_strings(n, _pauli_items(step)) for step in steps]
+        sector = paulis.Sector.reached(ket, [each.flips for each in strings])
+        by_strings = sum(len(each.flips) for each in strings) << len(sector.generators)
+        by_gates = sum(len(fuse_pairs(step.operations)) for step in gate_steps) << n
+        if len(gate_steps) < len(steps) or by_strings < by_gates:
+            pairs = zip(steps, strings, strict=True)
+            return sector.restrict_ket(ket), [pauli_propagator(*pair, sector) for pair in pairs]
+    return ket, [gate_propagator(step, n) for step in gate_steps]
+
+
+def _pauli_items(step: Step | Evolution) -> Sequence[paulis.PauliTerm | Rotation]:
+    if isinstance(step, Evolution):
+        return step.hamiltonian.terms
+    return [op for op in step.operations if isinstance(op, Rotation)]
+
+
+def _state_vector(problem: Problem) -> Complex:
+    if problem.state_tensors is not None:
+        ket = np.ones((1, 1), dtype=complex)
+        for tensor in problem.state_tensors:
+            ket = ket.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
+        return ket.ravel()
+    ket = np.zeros(2**problem.n, dtype=complex)
+    ket[0] = 1
+    return gate_propagator(problem.gate_preparation(), problem.n)(ket)
+
+
+def _operation_count(step: Step | Evolution) -> float:
+    if isinstance(step, Evolution):
+        return 20 + abs(step.time) * sum(abs(term.coefficient) for term in step.hamiltonian.terms)
+    return len(step.operations) + abs(step.phase)
+
+
+def _check_size(n: int) -> None:
+    if n > limits.MAX_EXACT_QUBITS:
+        raise InputError(
+            f"The exact backend holds at most {limits.MAX_EXACT_QUBITS} qubits, and the problem "
+            f"has {n}. Use the mps backend, with order 1, 2 or 4."
+        )
+    needed, free = _VECTORS * 16 << n, psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"A state vector of {n} qubits needs {needed / 2**30:.2f} GiB to evolve, and "
+            f"{free / 2**30:.2f} GiB are free. Free some memory, or use the mps backend."
+        )

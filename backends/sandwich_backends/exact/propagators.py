@@ -1,0 +1,156 @@
+"""A step as a function on state vectors. Each may overwrite the vector that it is given."""
+
+import cmath
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+
+from sandwich_backends.exact import paulis
+from sandwich_backends.exact.paulis import Sector, Strings
+from sandwich_backends.fusion import Complex, Frontier, fuse_pairs, multiply, multiply_at
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.problem import Evolution, Gate, Operation, Rotation, Step
+
+Propagator = Callable[[Complex], Complex]
+
+_WINDOW = 4  # neighbouring qubits whose gates become one matrix product
+_STORED_ENTRIES = 2**24  # the largest H that is kept as a sparse matrix
+_MAX_CHEBYSHEV_TERMS = 10**6
+
+
+def gate_propagator(step: Step, n: int) -> Propagator:
+    """The step on all 2^n basis states, its gates fused into windows of neighbouring qubits."""
+    stages: list[Propagator] = []
+    for kind, run in itertools.groupby(_windows(fuse_pairs(step.operations), n), type):
+        ops = list(run)
+        if kind is Rotation:
+            rotations = [op for op in ops if isinstance(op, Rotation)]
+            stages.append(_rotations(rotations, paulis.as_strings(n, rotations)))
+        else:
+            stages += [_matrix_product(op.matrix, op.sites, n) for op in ops]
+    return _in_turn(stages, step.phase)
+
+
+def pauli_propagator(step: Step | Evolution, strings: Strings, sector: Sector) -> Propagator:
+    """A step that is made of `strings`, on the basis states of `sector` alone."""
+    if isinstance(step, Evolution):
+        return _exponential(step, sector.restrict(strings), 2 ** len(sector.generators))
+    rotations = [op for op in step.operations if isinstance(op, Rotation)]
+    return _in_turn([_rotations(rotations, sector.restrict(strings))], step.phase)
+
+
+def _in_turn(stages: list[Propagator], phase: float) -> Propagator:
+    def apply(ket: Complex) -> Complex:
+        for stage in stages:
+            ket = stage(ket)
+        if phase:
+            ket *= cmath.exp(1j * phase)
+        return ket
+
+    return apply
+
+
+def _rotations(rotations: Sequence[Rotation], strings: Strings) -> Propagator:
+    angles = np.array([rotation.angle for rotation in rotations], dtype=float)
+
+    def apply(ket: Complex) -> Complex:
+        paulis.rotate(ket, *strings, angles)
+        return ket
+
+    return apply
+
+
+def _matrix_product(matrix: Complex, sites: tuple[int, ...], n: int) -> Propagator:
+    if sites != tuple(range(sites[0], sites[0] + len(sites))):
+        return lambda ket: np.ascontiguousarray(multiply_at(matrix, sites, ket))
+    after = n - 1 - sites[-1]
+    if len(matrix) << after > 2 ** (_WINDOW + 1) and after:
+        return functools.partial(multiply, matrix, sites[0])
+    # Near the end of the line, one wide product is quicker than many narrow ones.
+    transposed = np.kron(matrix, np.eye(2**after)).T.copy()
+    return lambda ket: (ket.reshape(-1, len(transposed)) @ transposed).ravel()
+
+
+def _windows(operations: list[Operation], n: int) -> Iterator[Operation]:
+    """Joins operations into gates on `_WINDOW` neighbours, each taking in as many as it can."""
+    frontier, width = Frontier(operations), min(_WINDOW, n)
+
+    def inside(window: range) -> list[Operation]:
+        taken: list[Operation] = []
+        while op := next(
+            (
+                op
+                for op in map(frontier.ready, window)
+                if op and all(site in window for site in op.sites)
+            ),
+            None,
+        ):
+            frontier.take(op)
+            taken.append(op)
+        for op in reversed(taken):
+            frontier.put_back(op)
+        return taken
+
+    while frontier.left:
+        seed = next(filter(None, map(frontier.ready, reversed(range(n)))))
+        firsts = range(max(0, max(seed.sites) - width + 1), min(min(seed.sites), n - width) + 1)
+        if not firsts:
+            frontier.take(seed)
+            yield seed
+            continue
+        windows = (range(first, first + width) for first in firsts)
+        taken, window = max(((inside(w), w) for w in windows), key=lambda pair: len(pair[0]))
+        matrix = np.eye(2**width, dtype=complex)
+        for op in taken:
+            frontier.take(op)
+            matrix = multiply_at(op.matrix, [site - window.start for site in op.sites], matrix)
+        yield Gate(matrix, tuple(window))
+
+
+def _exponential(step: Evolution, strings: Strings, size: int) -> Propagator:
+    """exp(−iHt) = Σ_m (2 − δ_m0) (−i)^m J_m(rt) T_m(H / r), where r bounds the spectrum."""
+    terms = step.hamiltonian.terms
+    weights = np.array([term.coefficient if term.sites else 0.0 for term in terms])
+    radius = float(np.abs(weights).sum()) or 1.0
+    reach = abs(radius * step.time)
+    if reach > _MAX_CHEBYSHEV_TERMS:
+        raise InputError(
+            f'order="exact": dt times the sum of |coefficients| is {reach:.3g}, above the limit '
+            f"of {_MAX_CHEBYSHEV_TERMS:,}. Use a smaller dt."
+        )
+    orders = np.arange(int(reach + 12 * reach ** (1 / 3)) + 20)
+    series = (
+        2 * np.array([1, -1j, -1, 1j])[orders % 4] * scipy.special.jv(orders, radius * step.time)
+    )
+    series = series[: max(2, np.flatnonzero(np.abs(series) > 1e-17)[-1] + 1)]
+    series *= cmath.exp(-1j * step.hamiltonian.constant * step.time)
+    doubled = _operator(strings._replace(factors=strings.factors * weights * 2 / radius), size)
+
+    def apply(ket: Complex) -> Complex:
+        before, now = ket, doubled(ket) / 2
+        total = series[0] / 2 * before + series[1] * now
+        for coefficient in series[2:]:
+            before, now = now, doubled(now) - before
+            total += coefficient * now
+        return total
+
+    return apply
+
+
+def _operator(strings: Strings, size: int) -> Propagator:
+    """The sum of the strings: a sparse matrix where that is small, and otherwise term by term."""
+    flips, groups = np.unique(strings.flips, return_inverse=True)
+    if not 0 < len(flips) * size <= _STORED_ENTRIES:
+        return lambda ket: paulis.apply_sum(ket, *strings)
+    columns = np.arange(size) ^ flips[:, None]
+    entries = np.zeros(columns.shape, dtype=complex)
+    for group, mask, factor in zip(groups, strings.signs, strings.factors, strict=True):
+        entries[group] += factor * (1 - 2 * paulis.parity(columns[group] & mask))
+    starts = np.arange(size + 1) * len(flips)
+    matrix = scipy.sparse.csr_array((entries.T.ravel(), columns.T.ravel(), starts), (size, size))
+    matrix.eliminate_zeros()
+    return matrix.dot

@@ -1,0 +1,130 @@
+"""What the exact and MPS backends share: counts drawn from amplitudes that are computed once."""
+
+import abc
+import secrets
+import weakref
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, whole_number
+from sandwich_cirq.experiments import Counts, SpanAmplitude, Test, draw_counts
+from sandwich_cirq.problem import Problem
+from sandwich_cirq.running.backend import seed_for
+
+Item = TypeVar("Item")
+Spans = TypeVar("Spans", bound=SpanAmplitude)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """z_0 … z_k as a simulator computed them.
+
+    Attributes:
+        values: The amplitudes. One that is too small for a float is 0 here.
+        errors: How far each may lie from the truth.
+        log_moduli: ln |z_m|, which is kept however small z_m is.
+        phases: arg z_m, likewise.
+        log_errors: The logarithms of `errors`, likewise.
+        bond: The largest bond of the MPS; None for a state vector.
+        warnings: Why the accuracy that was asked for was not reached.
+    """
+
+    values: NDArray[np.complex128]
+    errors: NDArray[np.float64]
+    log_moduli: NDArray[np.float64]
+    phases: NDArray[np.float64]
+    log_errors: NDArray[np.float64]
+    bond: int | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class LazyList(Generic[Item]):
+    """The items of an endless iterator, computed as far as they are read."""
+
+    def __init__(self, start: Callable[[], Iterator[Item]]) -> None:
+        self._start = start
+        self._source: Iterator[Item] | None = None
+        self._items: list[Item] = []
+
+    def __getitem__(self, index: int) -> Item:
+        if index >= len(self._items):
+            # An interrupt kills a generator, so it is put back only after it has delivered.
+            source, self._source = self._source, None
+            if source is None:
+                source, self._items = self._start(), []
+            while index >= len(self._items):
+                self._items.append(next(source))
+            self._source = source
+        return self._items[index]
+
+    def release(self) -> None:
+        """Frees the iterator's memory. Reading further then starts it again."""
+        self._source = None
+
+
+class Simulator(abc.ABC, Generic[Spans]):
+    """A backend without noise, whose every probability follows from the amplitudes of spans."""
+
+    def __init__(self, seed: int | None) -> None:
+        self._cache: weakref.WeakKeyDictionary[Problem, Spans] = weakref.WeakKeyDictionary()
+        self.reseed(secrets.randbits(63) if seed is None else seed)
+
+    def reseed(self, seed: int) -> None:
+        """A test's counts then depend only on `seed`, the test and how often it has run since."""
+        self._seed = whole_number("seed", seed)
+        self._runs: Counter[Test] = Counter()
+
+    def run(self, problem: Problem, shots: Mapping[Test, int]) -> dict[Test, Counts]:
+        """Draws the counts of each test."""
+        for test, count in shots.items():
+            check_test(problem, test)
+            whole_number("shots", count, 0, limits.MAX_SHOTS)
+        amplitude = self._spans(problem)
+        counts = {}
+        for test, count in shots.items():
+            rng = np.random.default_rng(seed_for(self._seed, test, self._runs[test]))
+            counts[test] = draw_counts(test, count, amplitude, rng)
+        self._runs.update(shots.keys())
+        return counts
+
+    def span_amplitude(self, problem: Problem, i: int, j: int) -> complex:
+        """<ψ|u_{j−1} … u_i|ψ>, which is z_{j−i} for a repeated step."""
+        check_reach(problem, whole_number("j", j, whole_number("i", i)))
+        return self._spans(problem)(i, j)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cache"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _cache=weakref.WeakKeyDictionary())
+
+    def _spans(self, problem: Problem) -> Spans:
+        if problem not in self._cache:
+            self._cache[problem] = self._make_spans(problem)
+        return self._cache[problem]
+
+    @abc.abstractmethod
+    def _make_spans(self, problem: Problem) -> Spans:
+        """The amplitudes of the problem's spans. They must hold no reference to the problem."""
+
+
+def check_reach(problem: Problem, k: int) -> int:
+    """Returns `k`, having checked that the problem has that many steps."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    if k := whole_number("k", k, 0, limits.MAX_K):
+        problem.step(k - 1)
+    return k
+
+
+def check_test(problem: Problem, test: Test) -> None:
+    """Refuses what is not a test, or reaches past the problem's last step."""
+    if not isinstance(test, Test):
+        raise InputError(f"{test!r} is not a test. Use sw.SandwichTest or sw.HadamardTest.")
+    check_reach(problem, test.stop)
