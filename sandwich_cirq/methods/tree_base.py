@@ -1,0 +1,183 @@
+"""What the two methods that read a sum tree share: its rounds of shots and its verdict."""
+
+import abc
+import cmath
+import math
+from collections.abc import Mapping
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, HadamardTest, Test, merge_counts
+from sandwich_cirq.inference.fringe import MitigatedSignals, Signals
+from sandwich_cirq.inference.propagation import Linearised
+from sandwich_cirq.inference.tree_reading import TreeReading
+from sandwich_cirq.methods.protocol import Request, Setting, within_budget
+from sandwich_cirq.methods.tree_doubts import contradiction, noise_verdict
+from sandwich_cirq.planning.spans import Span, Split
+from sandwich_cirq.planning.tree_shots import best_shares, error_of, fill
+from sandwich_cirq.results import AmplitudeResult
+
+SEARCH_SHARE = 0.02
+"""Of max_shots, what may go into looking for a signal that cannot reach ε even if it is found."""
+
+FEWEST_SHOTS = 32
+_AIM = 0.99  # of ε, so that one top-up seldom needs another
+_SURVEY = 4.0  # times ε, the error from which the slopes are known well enough for the rest
+_ENOUGH_CLARITY, _AIMED_CLARITY, _SEEN_CLARITY = 5.5, 7.0, 2.5
+_USELESS_ERROR = 1.5
+_SMALLEST_LEAF = 1e-8  # below this, a simulator's rounding would set the phase
+
+Shots = dict[Test, float]
+
+
+class TreeBase(abc.ABC):
+    """Measures a tree until its error, as the counts give it, is at most ε.
+
+    The first shots show each test's slope and variance. The later ones follow from those.
+    """
+
+    def __init__(self, k: int, epsilon: float, setting: Setting) -> None:
+        self._k, self._epsilon, self._setting = k, epsilon, setting
+        self._counts: dict[Test, Counts] = {}
+        self._spent = 0
+        self._reading: TreeReading | None = None
+        if k:
+            self._check_depth()
+
+    def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
+        merge_counts(self._counts, counts)
+        self._spent += sum(count.shots for count in counts.values())
+        self._update()
+
+    def propose(self) -> Request | None:
+        step = self._next() if self._k else None
+        return step if isinstance(step, Request) else None
+
+    def result(self) -> AmplitudeResult:
+        if self._k == 0:
+            return AmplitudeResult.of(0, 1 + 0j, 0.0, 0.0, converged=True)
+        reading, step = self._reading, self._next()
+        assert reading is not None
+        warnings = [] if step is None else [step if isinstance(step, str) else "Not finished."]
+        bias, drowned = 0.0, False
+        if self._setting.mitigate:
+            bias, drowned, remarks = noise_verdict(reading, self._setting.n, self._epsilon)
+        else:
+            remarks = contradiction(reading, self._epsilon)
+            drowned = bool(remarks)
+        modulus, modulus_error = reading.modulus()
+        return AmplitudeResult.of(
+            self._k,
+            cmath.rect(modulus, reading.phase.value.real),
+            reading.error,
+            modulus_error,
+            converged=step is None and not drowned,
+            warnings=(*warnings, *remarks),
+            noise_bias=bias,
+        )
+
+    @abc.abstractmethod
+    def _update(self) -> None:
+        """Sets `_reading` from the counts so far."""
+
+    @abc.abstractmethod
+    def _opening(self, reading: TreeReading) -> Shots:
+        """The first shots of the tree's tests, while their variances are unknown."""
+
+    @abc.abstractmethod
+    def _allocate(self, variances: Shots, least: Shots, error: float, most: float) -> Shots:
+        """The shots that each test should have in all; see `fill`."""
+
+    @property
+    def _left(self) -> int:
+        return self._setting.max_shots - self._spent
+
+    def _signals(self) -> Signals:
+        kind = MitigatedSignals if self._setting.mitigate else Signals
+        return kind(self._counts, self._classical)
+
+    def _classical(self, span: Span) -> complex | None:
+        if self._setting.classical_leaf is None or span.length > self._setting.max_leaf:
+            return None
+        amplitude = self._setting.classical_leaf(span.start, span.stop)
+        return amplitude if abs(amplitude) > _SMALLEST_LEAF else 0j
+
+    def _check_depth(self) -> None:
+        """Refuses where even the shallowest tree has a circuit that is too deep."""
+        prices, root = self._setting.prices, Span(0, self._k)
+        if self._classical(root) is not None:
+            return
+        needed: list[Test] = [] if self._setting.classical_leaf else [HadamardTest(1)]
+        if self._k > 1:
+            ways: list[Test] = [Split(Span(0, 1), Span(0, self._k - 1)).test(0.0)]
+            ways += [HadamardTest(self._k)] if self._k <= self._setting.max_leaf else []
+            needed.append(min(ways, key=prices.depth.of))
+        if (depth := max(map(prices.depth.of, needed))) > prices.max_depth:
+            raise InputError(
+                f"Every tree for k = {self._k} has a circuit of two-qubit depth {depth:,.0f}, above "
+                f"max_depth = {prices.max_depth:,.0f}. Raise max_depth, or lower k."
+            )
+
+    def _next(self) -> Request | str | None:
+        """The next round; or why there is none though ε is not reached; or None when it is."""
+        reading = self._reading
+        assert reading is not None
+        signals = reading.signals
+        if exact := [node for node in reading.faint if not node.noise]:
+            return f"{exact[0].span} is 0, so it has no phase, and the tree needs it."
+        if not all(map(signals.shots, reading.tests)):
+            opening = self._opening(reading)
+            extra = {test: opening[test] - signals.shots(test) for test in reading.tests}
+            shots = within_budget({t: n for t, n in extra.items() if n > 0}, self._left // 4)
+            if all(test in shots or signals.shots(test) for test in reading.tests):
+                return Request(shots, purpose="first fringes")
+            return f"max_shots = {self._setting.max_shots:,} is too few to start. Raise it."
+        if reading.error <= self._epsilon and not reading.faint:
+            return None
+        return self._top_up(reading)
+
+    def _top_up(self, reading: TreeReading) -> Request | str:
+        signals, budget = reading.signals, self._setting.max_shots
+        variances, least = signals.shot_variances(reading.phase), self._least(reading)
+        have = sum(map(signals.shots, reading.tests))
+        most = have + self._left
+        wanted = self._allocate(variances, least, _AIM * self._epsilon, math.inf)
+        needed = self._spent + sum(wanted.values()) - have
+        faintest = min(reading.nodes, key=lambda node: node.clarity)
+        cause = f"ε = {self._epsilon:.3g} needs about {needed:.1e} shots"
+        if reading.faint:
+            cause = (
+                f"The signal of {faintest.span} is lost in shot noise, since this amplitude or a "
+                f"part of it is too close to 0. ε = {self._epsilon:.3g} needs over {needed:.0e} shots"
+            )
+        cause += f", and max_shots is {budget:,}. Raise it, or change ε, k or the method."
+        allowed = self._left
+        if needed > budget:
+            if faintest.clarity < _SEEN_CLARITY:
+                allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget) - self._spent)
+            best = error_of(variances, self._allocate(variances, {}, 0.0, most))
+            if allowed < SEARCH_SHARE * budget or best > _USELESS_ERROR:
+                return cause
+        survey = _SURVEY * self._epsilon
+        aim = survey if reading.faint or reading.error > 2 * survey else _AIM * self._epsilon
+        wanted = self._allocate(variances, least, aim, most)
+        extra = {test: count - signals.shots(test) for test, count in wanted.items()}
+        shots = within_budget({test: n for test, n in extra.items() if n > 0}, allowed)
+        return Request(shots, purpose="fringes") if shots else cause
+
+    def _least(self, reading: TreeReading) -> Shots:
+        """The shots so far, raised to lift each signal clear of its noise and to fix the modulus."""
+        signals = reading.signals
+        least: Shots = {test: signals.shots(test) for test in reading.tests}
+        demands: list[tuple[Linearised, float]] = [
+            (node.signal, max(abs(node.signal.value), node.noise) / _AIMED_CLARITY)
+            for node in reading.nodes
+            if node.clarity < _ENOUGH_CLARITY
+        ]
+        if not reading.faint:
+            size = max(reading.echo.value.real, signals.error(reading.echo))
+            demands.append((reading.echo, 2 * self._epsilon * size))
+        for quantity, error in demands:
+            variances = signals.shot_variances(quantity)
+            shares = best_shares(variances, self._setting.prices.of)
+            least |= fill(variances, shares, {test: least[test] for test in variances}, error)
+        return least
