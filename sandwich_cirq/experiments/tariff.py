@@ -1,6 +1,7 @@
 """A linear model of anything that adds up over the parts of a circuit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sandwich_cirq.experiments.kinds import HadamardTest, SandwichTest, Test, VerifiedTest
 
@@ -28,12 +29,18 @@ class Tariff:
 
     def of(self, test: Test) -> float:
         """The value for one shot of `test`."""
-        total = self.base + self.step * test.applications
-        extra = self.controlled_step - self.step
-        if isinstance(test, SandwichTest):
-            return total + self.layer * len(test.angles)
-        if isinstance(test, HadamardTest):
-            return total + self.control + extra * test.power
+        layers = len(test.angles) if isinstance(test, SandwichTest) else 0
+        controlled = test.power if isinstance(test, HadamardTest) else 0
         if isinstance(test, VerifiedTest):
-            return total + self.control + extra * test.controlled
-        return total
+            controlled = test.controlled
+        return self.total(test.applications, layers, controlled)
+
+    def total(self, applications: Any, layers: Any, controlled: Any) -> Any:
+        """The value for these numbers of parts, which may be arrays."""
+        return (
+            self.base
+            + self.step * (applications - controlled)
+            + self.layer * layers
+            + self.control * (controlled > 0)
+            + self.controlled_step * controlled
+        )

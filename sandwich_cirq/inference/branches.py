@@ -1,0 +1,97 @@
+"""Finding the right branch: growing a fit span by span, and restarting it across valleys."""
+
+import dataclasses
+
+import numpy as np
+
+from sandwich_cirq.inference import kernels
+from sandwich_cirq.inference.fit import Fit, refine
+from sandwich_cirq.inference.likelihood import Data
+from sandwich_cirq.inference.model import Model
+
+_WINDOW = 48  # spans that are refitted after each new one
+_VALLEY = 0.15
+_RESTART_WORK = 2e10  # floating-point operations of one factorisation, summed over restarts
+
+
+def grow(model: Model, data: Data, count: int) -> Fit:
+    """Extends the model to `count` spans.
+
+    A test's amplitude is that of its whole span plus terms in shorter ones. So each new span is
+    found by a search of the unit disc, which has no false minimum to fall into.
+    """
+    refitted = len(model.z)
+    for span in range(len(model.z), count):
+        model, rows = model.with_z(np.append(model.z, 0)), data.between(span, span + 1)
+        table = rows.table
+        scales = np.ones(len(rows)) if model.noise is None else model.noise.survival(table)
+        model.z[span] = kernels.search_disc(
+            table.kinds,
+            model.ideal(table)[1],
+            table.turns[:, 0].copy(),
+            scales,
+            rows.rates,
+            rows.worth,
+        )
+        if model.relative and span == 1:
+            model.z[1] = abs(model.z[1])
+        first = model.first
+        if span > 1.15 * refitted:
+            refitted = span
+        elif span % 2 == 0:
+            first = max(first, span - _WINDOW)
+        else:
+            continue
+        if span + 1 < count:
+            window = dataclasses.replace(model, first=first)
+            low = first if first > model.first else 0
+            found = refine(window, data.between(low, span + 1), steps=4, tolerance=1.0).model
+            model = dataclasses.replace(found, first=model.first)
+    return refine(model, data.between(0, count))
+
+
+def regrow(fit: Fit, keep: int) -> Fit:
+    """The fit found afresh beyond its first `keep` spans."""
+    model = fit.model
+    return grow(model.with_z(model.z[: max(keep, model.first)]), fit.data, len(model.z))
+
+
+def valleys(fit: Fit) -> list[np.ndarray]:
+    """Runs of small amplitudes with a larger one after them, the loosest first.
+
+    A valley is loose where the data say little of the phase after it against the phase before.
+    """
+    model = fit.model
+    moduli = abs(model.z)
+    low = np.flatnonzero(moduli[model.first :] < _VALLEY) + model.first
+    runs = np.split(low, np.flatnonzero(np.diff(low) > 1) + 1)
+    runs = [run for run in runs if len(run) and run[-1] + 1 < len(moduli)]
+
+    def looseness(run: np.ndarray) -> float:
+        before, after = run[0] - 1, run[-1] + 1
+        jump = model.slope_of(after, 1j / model.z[after].conjugate())
+        return fit.variance(jump - model.slope_of(before, 1j / model.z[before].conjugate()))
+
+    return sorted(runs, key=looseness, reverse=True)
+
+
+def rivals(fit: Fit, since: int = 0) -> list[Fit]:
+    """Fits restarted with the tail beyond a valley turned by quarter turns, the best first.
+
+    Only valleys that end after span `since` are tried, and in a large fit only the loosest.
+    The given fit is among those returned.
+    """
+    found = [fit]
+    if not fit.model.atlas.repeated:
+        return found
+    allowed = int(np.clip(_RESTART_WORK / max(1, fit.model.size) ** 3 / 3, 0, 3))
+    for run in [run for run in valleys(fit) if run[-1] + 1 >= since][:allowed] if allowed else []:
+        best = found[0]
+        for turn in (1j, -1, -1j):
+            z = best.model.z.copy()
+            z[run] *= 1 + (turn - 1) * np.linspace(0, 1, len(run) + 2)[1:-1]
+            z[run[-1] + 1 :] *= turn
+            limit = best.misfit + 50
+            found.append(refine(best.model.with_z(z), fit.data, give_up_above=limit))
+        found.sort(key=lambda rival: rival.misfit)
+    return found

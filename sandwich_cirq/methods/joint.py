@@ -1,0 +1,227 @@
+"""The engine behind every method that fits all amplitudes at once."""
+
+import bisect
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from sandwich_cirq import limits
+from sandwich_cirq.experiments import Counts, Test, merge_counts
+from sandwich_cirq.inference import branches
+from sandwich_cirq.inference.atlas import Atlas
+from sandwich_cirq.inference.fit import Fit
+from sandwich_cirq.inference.goodness import first_misfit
+from sandwich_cirq.inference.likelihood import Data
+from sandwich_cirq.inference.model import Matrix, Model, Vector
+from sandwich_cirq.inference.table import BALANCE, HADAMARD, REVERSAL, Table
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.planning.design import Design, design
+from sandwich_cirq.planning.menu import Menu
+from sandwich_cirq.planning.pilot import pilot_shots
+
+_FIRST_REACH = 4
+_FEWEST_SHOTS = 10
+_MOST_SURVEYS = 2
+
+
+def menu_for(setting: Setting) -> Menu:
+    """The tests of the setting's method."""
+    menu = Menu(
+        leaf_kind=BALANCE if setting.mitigate else HADAMARD,
+        max_leaf=setting.max_leaf,
+        max_layers=setting.max_layers if setting.method == "optimal" else 1,
+        prices=setting.prices,
+        spared=not setting.mitigate,
+    )
+    baselines = {"hadamard": HADAMARD, "reversal": REVERSAL, "sequential": BALANCE}
+    if setting.method not in baselines:
+        return menu
+    return dataclasses.replace(
+        menu,
+        leaf_kind=baselines[setting.method],
+        max_leaf=limits.MAX_K,
+        max_layers=0,
+        sequential=setting.method == "sequential",
+    )
+
+
+class JointEngine:
+    """Learns the amplitudes of an atlas from counts, and says which shots would help.
+
+    Only `absorb` changes it. By default the atlas is z_1, z_2, … of a repeated step. With
+    `relative` no leaf is read, and the amplitudes are those of the step turned to make z_1 real.
+
+    Attributes:
+        fit: The best fit of all counts so far.
+        rivals: Other local best fits that were found in the last round.
+        misfit_rounds: For how many rounds running the fit has failed its test.
+    """
+
+    def __init__(
+        self, setting: Setting, atlas: Atlas | None = None, *, relative: bool = False
+    ) -> None:
+        self.setting, self.menu = setting, menu_for(setting)
+        if relative:
+            self.menu = dataclasses.replace(self.menu, max_leaf=0)
+        self.atlas = atlas or Atlas.prefixes(limits.MAX_FITTED_SPANS)
+        self.counts: dict[Test, Counts] = {}
+        self.rounds = self.misfit_rounds = 0
+        known = [1 + 0j]
+        if setting.classical_leaf and self.menu.max_layers and not relative:
+            leaves = range(1, self.atlas.count_within(setting.max_leaf))
+            ends = ((int(self.atlas.starts[span]), int(self.atlas.stops[span])) for span in leaves)
+            known += [setting.classical_leaf(start, stop) for start, stop in ends]
+        model = Model(self.atlas, np.array(known, dtype=complex), len(known), relative)
+        self.fit = Fit.at(model, Data.of({}, self.atlas))
+        self.rivals: list[Fit] = []
+
+    @property
+    def reach(self) -> int:
+        """The length up to which every span has been measured."""
+        count = len(self.fit.model.z)
+        return self.atlas.k if count == len(self.atlas) else int(self.atlas.lengths[count]) - 1
+
+    @property
+    def shots_left(self) -> int:
+        return self.setting.max_shots - sum(count.shots for count in self.counts.values())
+
+    @property
+    def spent(self) -> float:
+        """The cost so far."""
+        return sum(self.setting.prices.of(test) * n.shots for test, n in self.counts.items())
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the data do not support the covariance, if they do not."""
+        if not self.misfit_rounds:
+            return None
+        remedy = (
+            "Use fewer layers or a smaller k."
+            if self.setting.mitigate
+            else ("If the backend is noisy, use mitigate=True.")
+        )
+        return (
+            f"No set of amplitudes explains the counts, so the error is not to be trusted. {remedy}"
+        )
+
+    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        """Takes in one round, and refits."""
+        merge_counts(self.counts, counts)
+        self.rounds += 1
+        data, before = Data.of(self.counts, self.atlas), len(self.fit.model.z)
+        unmeasured = np.bincount(data.tops, minlength=len(self.atlas) + 1)[before:] == 0
+        count = before + int(unmeasured.argmax())
+        fit = branches.grow(self.fit.model, data, count)
+        found = branches.rivals(fit, since=before if count > before else 0)
+        for keep in self._restarts(found[0]):
+            found = sorted(
+                [*found, *branches.rivals(branches.regrow(found[0], keep))], key=lambda f: f.misfit
+            )
+            if first_misfit(found[0]) is None:
+                break
+        self.fit, *self.rivals = found
+        self.misfit_rounds = 0 if first_misfit(self.fit) is None else self.misfit_rounds + 1
+
+    def _restarts(self, fit: Fit) -> list[int]:
+        """The spans from which to grow the fit afresh, where it fails its test."""
+        failed = first_misfit(fit)
+        return [] if failed is None else sorted({failed // 2, 0}, reverse=True)
+
+    def pilot(self, k: int) -> dict[Test, float]:
+        """Shots that double the reach towards k or settle a misfit; none once neither is needed."""
+        shots: dict[Test, float] = {}
+        k = self.farthest(k)
+        if self.reach < k:
+            count = len(self.fit.model.z)
+            blind = self.menu.max_layers == 0
+            length = k if blind else max(2 * self.reach, _FIRST_REACH, self.atlas.lengths[count])
+            shots = self._pilot_of(range(count, self.atlas.count_within(min(k, length))), k)
+        if 0 < self.misfit_rounds <= _MOST_SURVEYS:
+            shots = add_shots(shots, self.survey(self.spent / (1 if shots else 4)))
+        return shots
+
+    def farthest(self, k: int) -> int:
+        """The longest reach, up to k, that the tests within `max_depth` can read."""
+
+        def too_deep(length: int) -> bool:
+            return not (self.menu.leaf_rows(0, length, [0]) or self.menu.layers_within(length))
+
+        model = self.fit.model
+        if model.first == 1 and not model.relative and k and too_deep(1):
+            return 0
+        low = min(k, max(1, self.reach))
+        return low + bisect.bisect(range(low + 1, k + 1), False, key=too_deep)
+
+    def noise_bias(self) -> Vector:
+        """How far a device's noise may still shift each of z_0 … z_reach."""
+        return np.zeros(self.reach + 1)
+
+    def survey(self, cost: float) -> dict[Test, float]:
+        """The pilot of every measured span again, chosen afresh and scaled to `cost`."""
+        model = self.fit.model
+        shots = self._pilot_of(range(model.first, len(model.z)), self.reach)
+        scale = cost / max(1.0, sum(self.setting.prices.of(test) * n for test, n in shots.items()))
+        return {test: count * scale for test, count in shots.items()}
+
+    def optimise(
+        self,
+        targets: Matrix,
+        goal: float,
+        most: float = math.inf,
+        groups: NDArray[np.intp] | None = None,
+    ) -> Design:
+        """`planning.design` for the present fit."""
+        rng = np.random.default_rng([self.setting.seed, self.rounds])
+        return design(self.fit, self.menu, targets, goal, most=most, rng=rng, groups=groups)
+
+    def shots_of(self, plan: Design, share: float) -> dict[Test, float]:
+        """A share of a design, without the tests that would get too few shots to be worth a circuit."""
+        shots, costs = plan.shots * share, plan.shots * self.menu.cost(plan.table)
+        order = np.argsort(costs)
+        minor = np.zeros(len(shots), dtype=bool)
+        minor[order] = np.cumsum(costs[order]) < 0.1 * plan.cost
+        minor &= (shots < _FEWEST_SHOTS) | (costs < 0.05 * plan.cost / self.fit.model.size)
+        scale = plan.cost / costs[~minor].sum()
+        return _as_tests(plan.table[~minor], shots[~minor] * scale)
+
+    def design(self, targets: Matrix, variance: float, share: float = 1.0) -> dict[Test, float]:
+        """A share of the cheapest shots that bring the targets' summed variance to `variance`.
+
+        Each row of `targets` is a slope in (Re z_0, Im z_0, Re z_1, …).
+        """
+        slopes = np.atleast_2d(targets) @ self._embedding()
+        if sum(self.fit.variance(slope) for slope in slopes) <= variance:
+            return {}
+        return self.shots_of(self.optimise(slopes, variance), share)
+
+    def series(self) -> tuple[NDArray[np.complex128], Matrix]:
+        """z_0 … z_reach, and the covariance of (Re z_0, Im z_0, Re z_1, …)."""
+        embedding = self._embedding()
+        return self.fit.model.z[self.prefixes()], embedding @ (embedding @ self.fit.covariance).T
+
+    def prefixes(self) -> NDArray[np.int32]:
+        """The numbers of the spans of z_0 … z_reach."""
+        return self.atlas.numbers[: self.reach + 1]
+
+    def _embedding(self) -> scipy.sparse.csr_array:
+        """The slopes of (Re z_0, Im z_0, Re z_1, …)."""
+        model = self.fit.model
+        columns = (2 * (self.prefixes()[:, None] - model.first) + np.arange(2)).ravel()
+        rows = np.flatnonzero(columns >= 0)
+        entries = (np.ones(len(rows)), (rows, columns[rows]))
+        return scipy.sparse.csr_array(entries, shape=(len(columns), model.size))
+
+    def _pilot_of(self, spans: range, k: int) -> dict[Test, float]:
+        return _as_tests(*pilot_shots(self.atlas, abs(self.fit.model.z), spans, self.menu, k))
+
+
+def add_shots(first: Mapping[Test, float], second: Mapping[Test, float]) -> dict[Test, float]:
+    return {test: first.get(test, 0) + second.get(test, 0) for test in {**first, **second}}
+
+
+def _as_tests(table: Table, shots: Vector) -> dict[Test, float]:
+    return {table.test(row): float(count) for row, count in enumerate(shots)}
