@@ -42,7 +42,7 @@ class Node:
         if self.clarity >= CLEAR:
             return self.signal.phase()
         angle = cmath.phase(self.signal.value)
-        largest = cmath.rect(abs(self.signal.value) + 2 * self.noise, angle)
+        largest = cmath.rect(abs(self.signal.value) + 2 * min(self.noise, 1.0) or 1.0, angle)
         return Linearised(angle, Linearised(largest, self.signal.slopes).phase().slopes)
 
 

@@ -17,7 +17,7 @@ _OPENING_SHARE = 0.08  # of the forecast cost
 
 
 class TreeMethod(TreeBase):
-    """A pilot of moduli chooses the tree. Each node is then measured once, however often it is used.
+    """A pilot of moduli chooses the tree. A node is measured once, however often it is used.
 
     The tree is fixed by the first round that holds one of its fringes or leaves, so a resumed
     run keeps it under any ε.

@@ -20,10 +20,10 @@ SEARCH_SHARE = 0.02
 """Of max_shots, what may go into looking for a signal that cannot reach ε even if it is found."""
 
 FEWEST_SHOTS = 32
+USELESS_ERROR = 1.5  # radians: no shots are spent where all that are left would give no less
 _AIM = 0.99  # of ε, so that one top-up seldom needs another
 _SURVEY = 4.0  # times ε, the error from which the slopes are known well enough for the rest
 _ENOUGH_CLARITY, _AIMED_CLARITY, _SEEN_CLARITY = 5.5, 7.0, 2.5
-_USELESS_ERROR = 1.5
 _SMALLEST_LEAF = 1e-8  # below this, a simulator's rounding would set the phase
 
 Shots = dict[Test, float]
@@ -113,8 +113,8 @@ class TreeBase(abc.ABC):
             needed.append(min(ways, key=prices.depth.of))
         if (depth := max(map(prices.depth.of, needed))) > prices.max_depth:
             raise InputError(
-                f"Every tree for k = {self._k} has a circuit of two-qubit depth {depth:,.0f}, above "
-                f"max_depth = {prices.max_depth:,.0f}. Raise max_depth, or lower k."
+                f"Every tree for k = {self._k} has a circuit of two-qubit depth {depth:,.0f}, "
+                f"above max_depth = {prices.max_depth:,.0f}. Raise max_depth, or lower k."
             )
 
     def _next(self) -> Request | str | None:
@@ -142,21 +142,24 @@ class TreeBase(abc.ABC):
         most = have + self._left
         wanted = self._allocate(variances, least, _AIM * self._epsilon, math.inf)
         needed = self._spent + sum(wanted.values()) - have
-        faintest = min(reading.nodes, key=lambda node: node.clarity)
+        unseen = [node for node in reading.faint if node.clarity < _SEEN_CLARITY]
         cause = f"ε = {self._epsilon:.3g} needs about {needed:.1e} shots"
         if reading.faint:
+            span = min((node.span for node in unseen or reading.faint), key=lambda s: s.length)
             cause = (
-                f"The signal of {faintest.span} is lost in shot noise, since this amplitude or a "
-                f"part of it is too close to 0. ε = {self._epsilon:.3g} needs over {needed:.0e} shots"
+                f"The signal of {span} is lost in shot noise: this amplitude or a part of it is "
+                f"too close to 0. ε = {self._epsilon:.3g} needs over {needed:.0e} shots"
             )
         cause += f", and max_shots is {budget:,}. Raise it, or change ε, k or the method."
         allowed = self._left
         if needed > budget:
-            if faintest.clarity < _SEEN_CLARITY:
+            if unseen:
                 allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget) - self._spent)
             best = error_of(variances, self._allocate(variances, {}, 0.0, most))
-            if allowed < SEARCH_SHARE * budget or best > _USELESS_ERROR:
+            if allowed < SEARCH_SHARE * budget or best > USELESS_ERROR:
                 return cause
+        if unseen:
+            allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget))
         survey = _SURVEY * self._epsilon
         aim = survey if reading.faint or reading.error > 2 * survey else _AIM * self._epsilon
         wanted = self._allocate(variances, least, aim, most)
@@ -165,7 +168,7 @@ class TreeBase(abc.ABC):
         return Request(shots, purpose="fringes") if shots else cause
 
     def _least(self, reading: TreeReading) -> Shots:
-        """The shots so far, raised to lift each signal clear of its noise and to fix the modulus."""
+        """The shots so far, raised to lift each signal clear of its noise and to fix |z_k|."""
         signals = reading.signals
         least: Shots = {test: signals.shots(test) for test in reading.tests}
         demands: list[tuple[Linearised, float]] = [

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
-from sandwich_cirq.methods.tree_base import FEWEST_SHOTS, SEARCH_SHARE
+from sandwich_cirq.methods.tree_base import FEWEST_SHOTS, SEARCH_SHARE, USELESS_ERROR
 from sandwich_cirq.planning.prices import Prices
 from sandwich_cirq.planning.spans import Candidates, Span, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts, counting_shots
@@ -96,7 +96,8 @@ class Pilot:
                 needed = (self._best(_HOPE, counting_shots(prices))[1] / epsilon) ** 2
                 if needed > budget - spent:
                     allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget) - spent)
-                if allowed < SEARCH_SHARE * budget:
+                useless = needed * (epsilon / USELESS_ERROR) ** 2 > budget - spent
+                if useless or allowed < SEARCH_SHARE * budget:
                     return self._lost(epsilon, needed)
                 unseen = self._unseen(self.tree) + self._unseen(hopeful)
                 wanted[unseen] = np.maximum(wanted[unseen], _GROWTH * self._shots[unseen] + 1)

@@ -66,7 +66,7 @@ class SumTree:
 
     @classmethod
     def grow(cls, root: Span, divide: Callable[[Span], Split | None]) -> "SumTree":
-        """Follows `divide` down from the root. Equal spans are divided alike, so they are shared."""
+        """Follows `divide` down from the root. Equal spans are divided alike, and so shared."""
         choices: dict[Span, Split | None] = {}
         waiting = [root]
         while waiting:

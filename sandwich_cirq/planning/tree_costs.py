@@ -34,7 +34,7 @@ class Efforts:
         self,
         spans: Sequence[Span],
         amplitudes: NDArray[np.inexact],
-        prices: Prices = Prices(),
+        prices: Prices,
         *,
         max_leaf: int = 1,
         classical: bool = False,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of, whole_number
+from sandwich_cirq.planning.prices import Prices
 from sandwich_cirq.planning.spans import Candidates, Lengths, Span, Split, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts
 
@@ -69,7 +70,7 @@ def plan_tree(
         values = values.astype(complex)
     if values[-1] == 0:
         values[-1] = 1  # No tree reaches this root, so the best is the best for its parts.
-    efforts = Efforts(candidates.spans, values, max_leaf=max_leaf)
+    efforts = Efforts(candidates.spans, values, Prices(), max_leaf=max_leaf)
     # A tree that avoids every zero beats any that does not, however small its moduli are.
     wanted = moduli if objective == "s_min" else np.sign(moduli)
     found = best_tree(candidates, efforts, widest=wanted if wanted.min() < 1 else None)
