@@ -1,32 +1,60 @@
 """The error that bad input raises, and the checks that most inputs share."""
 
+import contextlib
 import difflib
 import importlib
 import math
 import numbers
-from collections.abc import Collection
+import reprlib
+from collections.abc import Collection, Iterator
 from types import ModuleType
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the way out."""
 
+    def __init__(self, cause: str, place: str = "") -> None:
+        super().__init__(f"{place}: {cause}" if place else cause)
+        self.cause, self.place = cause, place
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Puts `place`, such as a file or a line, before the message of an InputError from within."""
+    try:
+        yield
+    except InputError as error:
+        places = ", ".join(filter(None, [place, error.place]))
+        raise InputError(error.cause, places) from error.__cause__
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, escaped and cut short."""
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "a number of over 30 digits"
+    return _SHORT.repr(value)
+
 
 def whole_number(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     """Returns `value` as an int, having checked that it is one from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, not {shown(value)}.")
     if int(value) < low:
-        raise InputError(f"{name} must be at least {low}, not {value}.")
+        raise InputError(f"{name} must be at least {low}, not {shown(int(value))}.")
     if high is not None and int(value) > high:
-        raise InputError(f"{name} is {value}, above the limit of {high:,}. Use a smaller value.")
+        raise InputError(
+            f"{name} is {shown(int(value))}, above the limit of {high:,}. Use a smaller value."
+        )
     return int(value)
 
 
 def finite_number(name: str, value: object) -> float:
     """Returns `value` as a float, having checked that it is real and finite."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a real number, not {value!r}.")
+        raise InputError(f"{name} must be a real number, not {shown(value)}.")
     try:
         number = float(value)
     except OverflowError:
@@ -49,9 +77,9 @@ def one_of(name: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
     by_lower = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    nearest = difflib.get_close_matches(str(value)[:100].lower(), by_lower, n=1)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
-    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(known)}.")
+    raise InputError(f"Unknown {name} {shown(value)}.{hint} Choose from: {', '.join(known)}.")
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -3,10 +3,15 @@
 MAX_QUBITS = 10_000
 MAX_EXACT_QUBITS = 24
 MAX_GATE_QUBITS = 10  # of one gate that is known by its matrix alone
+MAX_DECOMPOSED_QUBITS = 128  # of one gate that Cirq breaks down, such as a multi-controlled one
 MAX_TERMS = 200_000
-MAX_OPERATIONS = 2_000_000  # in one step or preparation
+MAX_PAULI_LETTERS = 5_000_000  # in all the terms of a file
+MAX_ORBITALS = 500
+MAX_OPERATIONS = 2_000_000  # in one step or preparation, or in all the different steps
 MAX_K = 100_000
 MAX_FITTED_SPANS = 2_500  # amplitudes in one joint fit, whose matrices are dense
 MAX_LAYERS = 64
 MAX_SHOTS = 10**18  # counts stay within 64-bit integers
 MAX_FILE_BYTES = 64 * 2**20
+MAX_PROBLEM_FILE_BYTES = 4 * 2**20  # of the TOML itself; a long sum goes in a file of its own
+MAX_GROUND_STATE_BOND = 1024

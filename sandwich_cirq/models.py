@@ -1,6 +1,7 @@
 """Spin chains. Each coupling is a number, or one number for each site or bond."""
 
 from collections.abc import Iterable as _Iterable
+from itertools import islice as _islice
 
 from sandwich_cirq import errors as _errors
 from sandwich_cirq import limits as _limits
@@ -63,9 +64,11 @@ def _bonds(n: int, periodic: bool) -> list[tuple[int, int]]:
 
 
 def _spread(name: str, value: _Coupling, count: int, places: str) -> list[float]:
-    if isinstance(value, str) or not isinstance(value, _Iterable):
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[union-attr]
+    if isinstance(value, str | bytes | dict | set) or not isinstance(value, _Iterable):
         return [_errors.finite_number(name, value)] * count
-    values = [_errors.finite_number(name, item) for item in value]
+    values = [_errors.finite_number(name, item) for item in _islice(value, _limits.MAX_QUBITS + 1)]
     if len(values) != count:
         raise _errors.InputError(
             f"{name} has {len(values)} values for {count} {places}. "

@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sandwich_cirq import limits
@@ -28,17 +28,20 @@ class Hamiltonian:
 
     Attributes:
         reference: A product state that comes with the operator, such as Hartree–Fock.
+        notes: What was assumed in reading it.
     """
 
     n: int
     terms: tuple[PauliTerm, ...]
     reference: str | None = None
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         whole_number("The number of qubits", self.n, 1, limits.MAX_QUBITS)
         whole_number("The number of terms", len(self.terms), 0, limits.MAX_TERMS)
+        size = sum(abs(term.coefficient) for term in self.terms)
+        finite_number("The sum of the coefficients' sizes", size)
         for term in self.terms:
-            finite_number("A term's coefficient", term.coefficient)
             if term.sites and not 0 <= term.sites[0] <= term.sites[-1] < self.n:
                 raise InputError(
                     f"The term {pauli_label(term.sites, term.letters)} "
@@ -51,6 +54,8 @@ class Hamiltonian:
         n: int,
         terms: Iterable[tuple[complex, Mapping[int, str]]],
         reference: str | None = None,
+        *,
+        notes: tuple[str, ...] = (),
     ) -> "Hamiltonian":
         """Builds H from (coefficient, {site: letter}), refusing a sum that is not Hermitian."""
         listed = []
@@ -73,12 +78,12 @@ class Hamiltonian:
                     f"The sum is not Hermitian: the coefficient of {pauli_label(sites, letters)} "
                     f"has the imaginary part {part:g}. Give real coefficients."
                 )
-        return cls(n, tuple(listed), reference)
+        return cls(n, tuple(listed), reference, notes)
 
     @property
     def constant(self) -> float:
         """The coefficient of the identity."""
-        return sum(term.coefficient for term in self.terms if not term.sites)
+        return sum((term.coefficient for term in self.terms if not term.sites), 0.0)
 
     def __repr__(self) -> str:
         return f"<Hamiltonian: {len(self.terms)} terms on {self.n} qubits>"

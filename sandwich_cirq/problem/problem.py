@@ -1,7 +1,9 @@
 """The problem: a state ψ and the steps that act on it."""
 
 import copy
-from collections.abc import Iterable, Sequence
+import itertools
+import weakref
+from collections.abc import Iterable, MutableMapping, Sequence
 
 import cirq
 import numpy as np
@@ -10,11 +12,23 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, whole_number
 from sandwich_cirq.problem import interop
-from sandwich_cirq.problem.cirq_steps import circuit_from_step, step_from_circuit
+from sandwich_cirq.problem.cirq_steps import check_gate_count, circuit_from_step
+from sandwich_cirq.problem.default_state import choose_state
 from sandwich_cirq.problem.formulas import Order, check_order, product_formula
 from sandwich_cirq.problem.hamiltonian import Hamiltonian
-from sandwich_cirq.problem.states import product_letters, product_preparation
+from sandwich_cirq.problem.placed import PlacedStep, line_up, name_sites
+from sandwich_cirq.problem.states import (
+    GroundState,
+    TensorState,
+    product_letters,
+    product_preparation,
+    state_letters,
+)
 from sandwich_cirq.problem.step import Evolution, Step
+
+State = str | PlacedStep | TensorState | GroundState
+
+_VARIANTS: "MutableMapping[Problem, MutableMapping[float, Problem]]" = weakref.WeakKeyDictionary()
 
 
 class Problem:
@@ -23,8 +37,8 @@ class Problem:
     A problem does not change once it is made; backends cache their work by its identity.
 
     Args:
-        unitary: The circuit of U. Its global phase counts.
-        prepare: The circuit of W, or a product state as in `from_hamiltonian`.
+        unitary: The circuit of U, from Cirq or Qiskit. Its global phase counts.
+        prepare: The circuit of W, or a state as in `from_hamiltonian`. By default |0…0>.
         qubits: The qubits in their order on the line. By default, those in use, sorted.
     """
 
@@ -40,28 +54,52 @@ class Problem:
     notes: tuple[str, ...] = ()  # what was assumed or dropped in reading; results repeat them
 
     def __init__(
-        self, unitary: object, prepare: object = "0", *, qubits: Sequence[cirq.Qid] | None = None
+        self, unitary: object, prepare: object = None, *, qubits: Sequence[cirq.Qid] | None = None
     ) -> None:
-        self._set_circuits({"U": unitary}, prepare, qubits)
+        self._set_steps([interop.to_placed_step("U", unitary)], prepare, qubits)
 
     @classmethod
     def from_steps(
         cls,
         steps: Iterable[object],
-        prepare: object = "0",
+        prepare: object = None,
         *,
         qubits: Sequence[cirq.Qid] | None = None,
     ) -> "Problem":
         """A product of different steps, in the order in which they act; z_k covers the first k.
 
-        Each step is a circuit, a moment or an operation.
+        Args:
+            steps: Each is a circuit, a moment, an operation, or a problem whose step is meant,
+                as for a ramp. One circuit in place of the list stands for its moments.
+            prepare: As for one step. By default the state of the first step if that is a
+                problem, and otherwise |0…0>.
+            qubits: The qubits in their order on the line.
         """
-        if not isinstance(steps, Iterable):
+        if isinstance(steps, str) or not isinstance(steps, Iterable):
             raise InputError(f"steps must be a list of circuits, not {type(steps).__name__}.")
-        named = {f"Step {index}": step for index, step in enumerate(steps)}
-        whole_number("The number of steps", len(named), 1, limits.MAX_K)
+        given = list(itertools.islice(steps, limits.MAX_K + 1))
+        whole_number("The number of steps", len(given), 1, limits.MAX_K)
+        read: dict[int, list[PlacedStep]] = {}  # a step that recurs is read once
+        gates = 0
+        for number, step in enumerate(given, 1):
+            if id(step) in read:
+                continue
+            if isinstance(step, Problem):
+                read[id(step)] = step._placed_steps()
+            else:
+                read[id(step)] = [interop.to_placed_step(f"Step {number}", step)]
+            gates += sum(len(p.step.operations) for p in read[id(step)] if isinstance(p.step, Step))
+            check_gate_count("The list of steps", gates)
+        placed = [part for step in given for part in read[id(step)]]
+        whole_number("The number of steps", len(placed), 1, limits.MAX_K)
+        problems = [step for step in given if isinstance(step, Problem)]
+        if qubits is None and len(problems) == len(given):
+            lines = {step.qubits for step in problems}
+            qubits = lines.pop() if len(lines) == 1 else None
+        if prepare is None and isinstance(given[0], Problem):
+            prepare = given[0]._own_state()
         problem = cls.__new__(cls)
-        problem._set_circuits(named, prepare, qubits)
+        problem._set_steps(placed, prepare, qubits)
         problem.repeated = False
         return problem
 
@@ -78,25 +116,32 @@ class Problem:
         """A product formula U for exp(−iH dt), the identity term included.
 
         Args:
-            hamiltonian: A `cirq.PauliSum` or one of `sw.models`.
+            hamiltonian: A `cirq.PauliSum`, one of `sw.models`, an OpenFermion operator or
+                Qiskit's `SparsePauliOp`.
             state: One letter of `0 1 + - r l` for all sites or one for each, site 0 first;
-                or a circuit.
+                a circuit; a quimb MPS; or another Hamiltonian, for its DMRG ground state. Without
+                one, a product state of low energy is chosen and named in `notes`.
             dt: The time of one step. `estimate_energy` chooses it when it is absent.
             order: 1 applies the terms as listed. 2 applies them for dt/2 as listed, then in
                 reverse. 4 is Suzuki's. "exact" is for the exact backend.
             qubits: The qubits in their order on the line, idle ones included.
         """
         problem = cls.__new__(cls)
-        state = state if state is None else _as_state(state)
+        start = None if state is None else _as_state(state)
         if isinstance(hamiltonian, cirq.PauliSum | cirq.PauliString):
             operator = cirq.PauliSum.wrap(hamiltonian)
-            problem.qubits = _line_up(set(operator.qubits), state, qubits)
+            used = _qubits_of(start).union(operator.qubits)
+            problem.qubits = line_up(used, qubits, _width_of(start) or int(not used))
             problem.hamiltonian = interop.from_pauli_sum(operator, problem.qubits)
         else:
             problem.hamiltonian = interop.to_hamiltonian(hamiltonian)
-            problem.qubits = _name_sites(problem.hamiltonian.n, state, qubits)
-        problem._set_state(problem.hamiltonian.reference or "0" if state is None else state)
+            problem.qubits = name_sites(problem.hamiltonian.n, _qubits_of(start), qubits)
+        problem._note(*problem.hamiltonian.notes)
         problem._set_formula(dt, order)
+        if start is None:
+            start, reason = choose_state(problem.hamiltonian)
+            problem._note(reason)
+        problem._set_state(start)
         return problem
 
     @property
@@ -145,13 +190,20 @@ class Problem:
         return self.preparation
 
     def with_dt(self, dt: float) -> "Problem":
-        """The same Hamiltonian, order and state with another time step."""
+        """The same Hamiltonian, order and state with another time step.
+
+        The same dt gives the same object for as long as that is in use, so caches recognise it.
+        """
         if self.hamiltonian is None or self.order is None:
             raise InputError("A bare U has no time step to change. Give k, not a time.")
-        if dt == self.dt:
+        if finite_number("dt", dt) == self.dt:
             return self
-        problem = copy.copy(self)
-        problem._set_formula(dt, self.order)
+        variants = _VARIANTS.setdefault(self, weakref.WeakValueDictionary())
+        problem = variants.get(dt)
+        if problem is None:
+            problem = copy.copy(self)
+            problem._set_formula(dt, self.order)
+            variants[dt] = problem
         return problem
 
     def __repr__(self) -> str:
@@ -161,26 +213,40 @@ class Problem:
             what = "one repeated step" if self.repeated else f"{len(self.steps)} steps"
         return f"<Problem: {self.n} qubits, {what}>"
 
-    def _set_circuits(
-        self, steps: dict[str, object], prepare: object, qubits: Sequence[cirq.Qid] | None
+    def _set_steps(
+        self, steps: list[PlacedStep], prepare: object, qubits: Sequence[cirq.Qid] | None
     ) -> None:
-        circuits = {name: interop.to_circuit(name, step) for name, step in steps.items()}
-        state = _as_state(prepare)
-        used = {qubit for circuit in circuits.values() for qubit in circuit.all_qubits()}
-        self.qubits = _line_up(used, state, qubits)
-        self.steps = tuple(
-            step_from_circuit(name, circuit, self.qubits) for name, circuit in circuits.items()
-        )
+        if prepare is None:
+            self._note("No state was given, so ψ is |0…0>.")
+        state = _as_state("0" if prepare is None else prepare)
+        distinct = list(dict.fromkeys(steps))
+        used = _qubits_of(state).union(*(step.qubits for step in distinct))
+        self.qubits = line_up(used, qubits, _width_of(state))
+        on_line = {step: step.on(self.qubits) for step in distinct}
+        self.steps = tuple(on_line[step] for step in steps)
+        self._note(*(note for step in distinct for note in step.notes))
         self._set_state(state)
 
-    def _set_state(self, state: object) -> None:
+    def _set_state(self, state: State) -> None:
         if isinstance(state, str):
             self.state_name = product_letters(state, self.n)
             self.preparation = product_preparation(self.state_name)
+        elif isinstance(state, GroundState):
+            from sandwich_cirq.problem import mps_state
+
+            operator = interop.to_hamiltonian_on(state.operator, self.qubits)
+            tensors, notes = mps_state.ground_state(operator, max_bond=state.max_bond)
+            self._set_state(TensorState(tensors, "a DMRG ground state", notes))
+        elif isinstance(state, TensorState):
+            if len(state.tensors) != self.n:
+                raise InputError(f"The state has {len(state.tensors)} sites, not {self.n}.")
+            self.state_name, self.preparation, self.state_tensors = state.name, None, state.tensors
+            self._note(*state.notes)
         else:
-            assert isinstance(state, cirq.AbstractCircuit)
-            self.state_name = "a circuit"
-            self.preparation = step_from_circuit("W", state, self.qubits)
+            preparation = state.on(self.qubits)
+            assert isinstance(preparation, Step)
+            self.state_name, self.preparation = state.name, preparation
+            self._note(*state.notes)
 
     def _set_formula(self, dt: float | None, order: Order) -> None:
         assert self.hamiltonian is not None
@@ -188,48 +254,43 @@ class Problem:
         self.dt = None if dt is None else finite_number("dt", dt)
         if self.dt == 0:
             raise InputError("dt must not be 0.")
-        self.steps = () if self.dt is None else (product_formula(self.hamiltonian, self.dt, order),)
+        if self.dt is None:
+            self.steps = ()
+        else:
+            self.steps = (product_formula(self.hamiltonian, self.dt, self.order),)
+
+    def _note(self, *notes: str) -> None:
+        self.notes = tuple(dict.fromkeys(self.notes + notes))
+
+    def _placed_steps(self) -> list[PlacedStep]:
+        """The steps as parts of another problem, to which the state's notes do not apply."""
+        notes = self.notes if self.hamiltonian is None else self.hamiltonian.notes
+        return [PlacedStep(step, self.qubits, notes) for step in self.steps or [self.step()]]
+
+    def _own_state(self) -> State:
+        if self.state_tensors is not None:
+            return TensorState(self.state_tensors, self.state_name, self.notes)
+        return PlacedStep(self.gate_preparation(), self.qubits, self.notes, self.state_name)
 
 
-def _as_state(state: object) -> object:
-    return state if isinstance(state, str) else interop.to_circuit("W", state)
+def _as_state(state: object) -> State:
+    if isinstance(state, State):
+        return state
+    if interop.is_instance(state, "quimb.tensor", "TensorNetwork"):
+        from sandwich_cirq.problem import mps_state
+
+        sites = state.L  # type: ignore[attr-defined]
+        return TensorState(mps_state.tensors_from_mps(state, sites), "an MPS")
+    if isinstance(state, Hamiltonian | cirq.PauliSum):
+        return GroundState(state)
+    return interop.to_placed_step("W", state)
 
 
-def _qubits_of(state: object) -> set[cirq.Qid]:
-    return set(state.all_qubits()) if isinstance(state, cirq.AbstractCircuit) else set()
+def _qubits_of(state: State | None) -> set[cirq.Qid]:
+    return set(state.qubits) if isinstance(state, PlacedStep) else set()
 
 
-def _line_up(
-    used: set[cirq.Qid], state: object, qubits: Sequence[cirq.Qid] | None
-) -> tuple[cirq.Qid, ...]:
-    """The qubits in the order of their sites."""
-    used = used | _qubits_of(state)
-    line = tuple(sorted(used) if qubits is None else qubits)
-    if qubits is None and isinstance(state, str):
-        # Letters for LineQubits 0 to n − 1 bring in the idle ones among them.
-        numbered = tuple(cirq.LineQubit.range(len("".join(state.split()))))
-        if numbered and used <= set(numbered) and (not used or numbered[-1] in used):
-            line = numbered
-    if len(set(line)) < len(line):
-        raise InputError("qubits names a qubit twice.")
-    if missing := used - set(line):
-        raise InputError(f"{min(missing)} is in use but is not among the problem's qubits.")
-    for qubit in line:
-        if not isinstance(qubit, cirq.Qid) or qubit.dimension != 2:
-            raise InputError(f"{qubit!r} is not a qubit.")
-    whole_number("The number of qubits", len(line), 1, limits.MAX_QUBITS)
-    return line
-
-
-def _name_sites(n: int, state: object, qubits: Sequence[cirq.Qid] | None) -> tuple[cirq.Qid, ...]:
-    """The qubits that stand for an operator's n numbered sites."""
-    if qubits is None:
-        qubits, used = cirq.LineQubit.range(n), _qubits_of(state)
-        if not used <= set(qubits):
-            qubits = sorted(used)
-    if len(qubits) != n:
-        raise InputError(
-            f"{len(qubits)} qubits for a Hamiltonian on {n} sites. "
-            f"Use cirq.LineQubit 0 to {n - 1}, or name all {n} with qubits=."
-        )
-    return _line_up(set(), state, qubits)
+def _width_of(state: State | None) -> int:
+    if isinstance(state, TensorState):
+        return len(state.tensors)
+    return len(state_letters(state)) if isinstance(state, str) else 0

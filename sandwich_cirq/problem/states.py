@@ -1,6 +1,9 @@
-"""Product states, written one letter a site."""
+"""States other than circuits: product states, matrix product states and ground states."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.problem.step import Gate, Step
@@ -11,9 +14,35 @@ _S = np.diag([1, 1j])
 _PREPARATIONS = {"1": _X, "+": _H, "-": _H @ _X, "r": _S @ _H, "l": _S @ _H @ _X}
 
 
+@dataclass(frozen=True)
+class GroundState:
+    """The ground state of an operator, to be found by DMRG: the start of a quench."""
+
+    operator: object
+    max_bond: int = 64
+
+
+@dataclass(frozen=True, eq=False)
+class TensorState:
+    """A normalised matrix product state, each tensor indexed (left, site, right)."""
+
+    tensors: tuple[NDArray[np.complex128], ...]
+    name: str
+    notes: tuple[str, ...] = ()
+
+
+def state_letters(state: str) -> str:
+    """The letters alone, from forms such as "0 1 R" and "|01>"."""
+    return "".join(state.split()).lower().replace("−", "-").removeprefix("|").rstrip(">⟩")
+
+
+def is_product_state(state: str) -> bool:
+    return set(state_letters(state)) <= {"0", *_PREPARATIONS}
+
+
 def product_letters(state: str, n: int) -> str:
     """One letter of 0 1 + - r l for each site, from one letter for all or one for each."""
-    letters = "".join(state.split()).lower().replace("−", "-")
+    letters = state_letters(state)
     for letter in letters:
         if letter != "0" and letter not in _PREPARATIONS:
             raise InputError(f"The state has the letter {letter!r}. Use 0, 1, +, -, r and l.")

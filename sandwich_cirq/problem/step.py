@@ -6,7 +6,7 @@ Simulators, the compiler and the run directory all read this one form. In a matr
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,8 @@ PAULI_MATRICES = {
     "Y": np.array([[0, -1j], [1j, 0]], dtype=complex),
     "Z": np.array([[1, 0], [0, -1]], dtype=complex),
 }
+
+_MOST_PASSED = 256
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class Rotation:
     def inverse(self) -> "Rotation":
         return Rotation(-self.angle, self.sites, self.letters)
 
+    def moved(self, places: Sequence[int]) -> "Rotation":
+        """The same with `places[i]` for site i."""
+        pairs = sorted(zip((places[site] for site in self.sites), self.letters, strict=True))
+        sites, letters = zip(*pairs, strict=True)
+        return Rotation(self.angle, sites, "".join(letters))
+
     def commutes(self, other: "Rotation") -> bool:
         mine = dict(zip(self.sites, self.letters, strict=True))
         pairs = zip(other.sites, other.letters, strict=True)
@@ -53,6 +61,10 @@ class Gate:
     def inverse(self) -> "Gate":
         return Gate(self.matrix.conj().T, self.sites)
 
+    def moved(self, places: Sequence[int]) -> "Gate":
+        """The same with `places[i]` for site i."""
+        return Gate(self.matrix, tuple(places[site] for site in self.sites))
+
 
 Operation = Rotation | Gate
 
@@ -67,6 +79,16 @@ class Step:
     def inverse(self) -> "Step":
         return Step(tuple(op.inverse() for op in reversed(self.operations)), -self.phase)
 
+    def matrix(self, n: int) -> NDArray[np.complex128]:
+        """The dense matrix on n sites, for small n."""
+        tensor = np.exp(1j * self.phase) * np.eye(2**n).reshape((2,) * n + (-1,))
+        for op in self.operations:
+            front = range(len(op.sites))
+            tensor = np.moveaxis(tensor, op.sites, front)
+            product = op.matrix @ tensor.reshape(2 ** len(op.sites), -1)
+            tensor = np.moveaxis(product.reshape(tensor.shape), front, op.sites)
+        return tensor.reshape(2**n, 2**n)
+
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
@@ -77,20 +99,28 @@ class Evolution:
 
 
 def merge_rotations(operations: Iterable[Operation]) -> tuple[Operation, ...]:
-    """Joins rotations about one Pauli string wherever all between them commute with it."""
+    """Joins rotations about one Pauli string wherever all between them commute with it.
+
+    Only an operation with another letter on a shared site can fail to commute. A rotation that
+    would have to pass very many of those stays where it is, so the cost is linear.
+    """
     merged: list[Operation] = []
-    on_site: defaultdict[int, list[int]] = defaultdict(list)
+    on_site: defaultdict[tuple[int, str], list[int]] = defaultdict(list)  # a Gate's letter is G
     latest: dict[tuple[tuple[int, ...], str], int] = {}
 
+    def obstacles(rotation: Rotation, twin: int) -> Iterator[Operation]:
+        for site, own in zip(rotation.sites, rotation.letters, strict=True):
+            for letter in "GXYZ".replace(own, ""):
+                for index in reversed(on_site[site, letter]):
+                    if index < twin:
+                        break
+                    yield merged[index]
+
     def reaches(rotation: Rotation, twin: int) -> bool:
-        for site in rotation.sites:
-            for index in reversed(on_site[site]):
-                if index <= twin:
-                    break
-                between = merged[index]
-                if not (isinstance(between, Rotation) and between.commutes(rotation)):
-                    return False
-        return True
+        return all(
+            passed < _MOST_PASSED and isinstance(op, Rotation) and op.commutes(rotation)
+            for passed, op in enumerate(obstacles(rotation, twin))
+        )
 
     for op in operations:
         if isinstance(op, Rotation):
@@ -101,7 +131,8 @@ def merge_rotations(operations: Iterable[Operation]) -> tuple[Operation, ...]:
                 merged[twin] = Rotation(earlier.angle + op.angle, op.sites, op.letters)
                 continue
             latest[op.sites, op.letters] = len(merged)
-        for site in op.sites:
-            on_site[site].append(len(merged))
+        letters = op.letters if isinstance(op, Rotation) else "G" * len(op.sites)
+        for site, letter in zip(op.sites, letters, strict=True):
+            on_site[site, letter].append(len(merged))
         merged.append(op)
     return tuple(merged)

@@ -1,0 +1,24 @@
+"""Which format a text is in."""
+
+import re
+from typing import Literal
+
+Format = Literal["problem", "fcidump", "qasm", "cirq", "pauli_json", "pauli"]
+
+CIRCUIT_FORMATS = ("qasm", "cirq")
+
+_SIGNATURES: tuple[tuple[Format, str], ...] = (
+    ("cirq", r'"cirq_type"\s*:'),
+    ("pauli_json", r'\A\s*(?:\{|\[\s*(?:\{|\[\s*(?:"[^"\n]*"\s*,|[-0-9\[])))'),
+    ("fcidump", r"^[ \t]*(?:[&$][ \t]*FCI\b|NORB[ \t]*=)"),
+    ("qasm", r"^[ \t]*(?:OPENQASM\b|include[ \t]*\"|qreg[ \t]|qubit[ \t]*\[|qubit[ \t]+\w+;)"),
+    ("problem", r"^[ \t]*(?:\[\[?[ \t]*\"?[a-hj-w][a-z]|[a-z_][\w.]*[ \t]*=)"),
+)
+
+
+def detect_format(text: str) -> Format:
+    """The first format whose signature the text bears. Pauli text has none and comes last."""
+    for name, signature in _SIGNATURES:
+        if re.search(signature, text, re.IGNORECASE | re.MULTILINE):
+            return name
+    return "pauli"

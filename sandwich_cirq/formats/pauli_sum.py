@@ -1,0 +1,72 @@
+"""From the terms that a reader found to a Hamiltonian, with the qubit order settled."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, one_of, shown, whole_number
+from sandwich_cirq.problem.hamiltonian import Hamiltonian
+
+QUBIT_ORDERS = ("rightmost", "leftmost")  # the letter of a label that is qubit 0
+
+
+class WrittenTerm(NamedTuple):
+    """A term whose string is a label such as "XIZ", or letters by their index."""
+
+    place: str
+    coefficient: complex
+    string: str | dict[int, str]
+
+
+def pauli_sum(
+    terms: Sequence[WrittenTerm], *, n: int | None = None, qubit_order: str | None = None
+) -> Hamiltonian:
+    """The terms in their written order, on `n` sites or on as many as they reach."""
+    if not terms:
+        raise InputError("There is no term. Write terms such as -1.0 Z0 Z1.")
+    whole_number("The number of terms", len(terms), 1, limits.MAX_TERMS)
+    letters = sum(len(term.string) for term in terms)
+    whole_number("The number of Pauli letters", letters, 0, limits.MAX_PAULI_LETTERS)
+    order = one_of("qubit_order", "rightmost" if qubit_order is None else qubit_order, QUBIT_ORDERS)
+    width = _label_width(terms)
+    if qubit_order is not None and not width:
+        raise InputError(
+            "qubit_order is for labels such as XIZ; these terms have indices. Drop it."
+        )
+    strings = [_by_site(term.string, order) for term in terms]
+    reach = max(1 + max(string, default=0) for string in strings)
+    if n is not None and whole_number("n", n, 1, limits.MAX_QUBITS) < reach:
+        raise InputError(f"n is {n}, but the terms reach qubit {reach - 1}. Qubits count from 0.")
+    notes: tuple[str, ...] = ()
+    if width > 1 and qubit_order is None:
+        notes = (
+            "The rightmost letter of each Pauli label was taken as qubit 0, as in Qiskit. "
+            'Set qubit_order to "leftmost" for the other order.',
+        )
+    coefficients = (term.coefficient for term in terms)
+    return Hamiltonian.from_terms(n or reach, zip(coefficients, strings, strict=True), notes=notes)
+
+
+def _label_width(terms: Sequence[WrittenTerm]) -> int:
+    """The common length of the labels, or 0 for indices. A lone I goes with either."""
+    named = [term for term in terms if term.string and term.string != "I"]
+    widths = [len(term.string) if isinstance(term.string, str) else 0 for term in named]
+    for term, width in zip(named, widths, strict=True):
+        if bool(width) != bool(widths[0]):
+            raise InputError(
+                "Labels such as XIZ and indices such as X0 Z2 are mixed. Use one of the two.",
+                term.place,
+            )
+        if width != widths[0]:
+            raise InputError(
+                f"The label {shown(term.string)} has {width} letters and the first has "
+                f"{widths[0]}. Give each label one letter for each qubit.",
+                term.place,
+            )
+    return widths[0] if widths else 0
+
+
+def _by_site(string: str | dict[int, str], order: str) -> dict[int, str]:
+    if isinstance(string, dict):
+        return string
+    return dict(enumerate(string[::-1] if order == "rightmost" else string))

@@ -1,0 +1,241 @@
+"""From a problem file, or a bare Hamiltonian or circuit file, to a problem."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sandwich_cirq import limits, models
+from sandwich_cirq.errors import InputError, located, shown, whole_number
+from sandwich_cirq.formats import tables as layout
+from sandwich_cirq.formats.detect import CIRCUIT_FORMATS, detect_format
+from sandwich_cirq.formats.pauli_sum import pauli_sum
+from sandwich_cirq.formats.pauli_text import read_pauli_terms
+from sandwich_cirq.formats.readers import read_circuit, read_hamiltonian
+from sandwich_cirq.formats.tables import Table
+from sandwich_cirq.formats.text import read_text
+from sandwich_cirq.problem import Hamiltonian, Problem
+from sandwich_cirq.problem.cirq_steps import check_gate_count
+from sandwich_cirq.problem.formulas import Order, formula_size
+from sandwich_cirq.problem.placed import PlacedStep
+from sandwich_cirq.problem.states import GroundState, is_product_state, product_letters
+
+
+def load_problem(
+    path: str | os.PathLike[str],
+    *,
+    state: object = None,
+    dt: float | None = None,
+    order: Order | None = None,
+    qubit_order: str | None = None,
+) -> Problem:
+    """Reads a problem file, or a bare Hamiltonian or circuit, whose format its content tells.
+
+    Each keyword that is given takes the place of what the file says. What had to be assumed or
+    dropped is in the problem's `notes`.
+
+    Args:
+        path: TOML, FCIDUMP, a Pauli sum as text or JSON, OpenQASM 2 or 3, or Cirq JSON.
+        state: As in `Problem.from_hamiltonian`, or the path of a circuit.
+        dt: The time of one step.
+        order: Of the product formula: 1, 2, 4 or "exact".
+        qubit_order: Which letter of a label such as XIZ is qubit 0: "rightmost" or "leftmost".
+    """
+    return ProblemFile.read(path).overridden(state, dt, order, qubit_order).problem()
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    """A problem as it is written, with the text of the files it names, so that it can travel.
+
+    Attributes:
+        bare: The file is itself the Hamiltonian or the circuit, and has no tables of its own.
+        state: A state from Python, in place of the table.
+    """
+
+    path: Path
+    tables: Table
+    texts: Mapping[str, str] = field(default_factory=dict)
+    bare: bool = False
+    state: object = None
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "ProblemFile":
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"The problem must be the path of a file, not {type(path).__name__}.")
+        path = Path(path)
+        with located(str(path)):
+            text = read_text(path)
+            form = detect_format(text)
+            if form == "problem":
+                return cls(path, layout.read_tables(text))._with_texts()
+        table, key = ("unitary", "circuit") if form in CIRCUIT_FORMATS else ("hamiltonian", "file")
+        return cls(path, {table: {key: path.name}}, {path.name: text}, bare=True)
+
+    def with_values(self, values: Mapping[str, Any]) -> "ProblemFile":
+        """The same with values set, each named by its key ("h") or path ("state.ground.h")."""
+        with located(str(self.path)):
+            tables = layout.with_values(self.tables, values)
+            state = self.state if tables.get("state") == self.tables.get("state") else None
+            return dataclasses.replace(self, tables=tables, state=state)._with_texts()
+
+    def overridden(
+        self,
+        state: object = None,
+        dt: float | None = None,
+        order: Order | None = None,
+        qubit_order: str | None = None,
+    ) -> "ProblemFile":
+        """The same with the keywords of `load_problem` applied."""
+        given = {"dt": dt, "order": order, "qubit_order": qubit_order}
+        changed = self.with_values({key: v for key, v in given.items() if v is not None})
+        if isinstance(state, os.PathLike) or (isinstance(state, str) and _is_path(state)):
+            with located(os.fspath(state)):
+                state = _named(read_circuit("W", read_text(state)), os.fspath(state))
+        if state is None:
+            return changed
+        tables = {name: table for name, table in changed.tables.items() if name != "state"}
+        return dataclasses.replace(changed, tables=tables, state=state)
+
+    def problem(self) -> Problem:
+        with located(str(self.path)):
+            return _Builder(self).problem()
+
+    def _with_texts(self) -> "ProblemFile":
+        texts = dict(self.texts)
+        for place, name in layout.file_names(self.tables):
+            if not isinstance(name, str):
+                raise InputError(f"{shown(name)} is not a path. Put one in quotes.", place)
+            if name not in texts:
+                with located(f"{place} {name}"):
+                    texts[name] = read_text(self.path.parent / os.path.expanduser(name))
+        return dataclasses.replace(self, texts=texts)
+
+
+def _is_path(state: str) -> bool:
+    return not is_product_state(state) and (os.path.exists(state) or "." in state)
+
+
+def _named(circuit: PlacedStep, file: str) -> PlacedStep:
+    return dataclasses.replace(circuit, name=f"the circuit {os.path.basename(file)}")
+
+
+class _Builder:
+    """Makes the problem from the tables, naming the place of each fault."""
+
+    def __init__(self, file: ProblemFile) -> None:
+        self._file, self._tables = file, file.tables
+        self._circuits: dict[str, PlacedStep] = {}
+
+    def problem(self) -> Problem:
+        tables = self._tables
+        if "unitary" in tables:
+            unitary = self._circuit("U", "[unitary]", tables["unitary"]["circuit"])
+            return Problem(unitary, self._state_for([unitary]))
+        if "steps" in tables:
+            steps = self._steps()
+            return Problem.from_steps(steps, self._state_for(steps))
+        hamiltonian = self._hamiltonian("[hamiltonian]", tables["hamiltonian"])
+        state = self._state(hamiltonian.n)
+        return Problem.from_hamiltonian(hamiltonian, state, **tables.get("evolution", {}))
+
+    def _place(self, place: str) -> str:
+        return "" if self._file.bare else place
+
+    def _hamiltonian(self, place: str, table: Table) -> Hamiltonian:
+        with located(self._place(place)):
+            source = layout.hamiltonian_source(table)
+            options = {key: value for key, value in table.items() if key != source}
+            if source == "model":
+                if "n" not in options:
+                    raise InputError("n, the number of sites, is missing. Add it.")
+                return getattr(models, layout.model_name(table))(**options)
+            if source == "terms":
+                return pauli_sum(read_pauli_terms(_term_list(table["terms"])), **options)
+        with located(self._place(f"{place} file {table['file']}")):
+            return read_hamiltonian(self._file.texts[table["file"]], **options)
+
+    def _circuit(self, name: str, place: str, file: str) -> PlacedStep:
+        if file not in self._circuits:
+            with located(self._place(f"{place} circuit {file}")):
+                self._circuits[file] = _named(read_circuit(name, self._file.texts[file]), file)
+        return self._circuits[file]
+
+    def _steps(self) -> list[PlacedStep | Problem]:
+        rows = self._tables["steps"]
+        whole_number("The number of steps", len(rows), 1, limits.MAX_K)
+        steps: list[PlacedStep | Problem] = []
+        gates = 0
+        for number, row in enumerate(rows, 1):
+            place = f"step {number}"
+            if "circuit" in row:
+                if len(row) > 1:
+                    raise InputError("A step with a circuit takes no other key.", place)
+                steps.append(self._circuit(f"Step {number}", place, row["circuit"]))
+                continue
+            own = dict(row)
+            evolution = self._tables.get("evolution", {}) | {
+                key: own.pop(key) for key in layout.EVOLUTION_KEYS if key in row
+            }
+            table = layout.inherited(own, self._tables.get("hamiltonian", {}))
+            hamiltonian = self._hamiltonian(place, table)
+            with located(place):
+                if "dt" not in evolution:
+                    raise InputError("dt is missing. Give it here or in [evolution].")
+                size = formula_size(hamiltonian, evolution.get("order", 2))
+            gates += size
+            inherits = not own.keys() & {*layout.SOURCES, "n"}
+            alike = sum("circuit" not in later for later in rows[number:]) if number == 1 else 0
+            check_gate_count("The list of steps", gates + inherits * alike * size)
+            with located(place):
+                chosen = number == 1 and "state" not in self._tables and self._file.state is None
+                state = None if chosen else "0"
+                steps.append(Problem.from_hamiltonian(hamiltonian, state, **evolution))
+        return steps
+
+    def _state_for(self, steps: list[Any]) -> object:
+        """The state for steps that have their qubits already."""
+        used = set().union(*(step.qubits for step in steps))
+        state = self._state(len(used))
+        if isinstance(state, PlacedStep) and set(state.qubits) != used:
+            if used and state.qubits and not used & set(state.qubits):
+                raise InputError(
+                    f"W acts on {state.qubits[0]!r} and U on {min(used)!r}: they share no qubit. "
+                    "Use the same qubits in both."
+                )
+            note = f"U has {len(used)} qubits and W {len(state.qubits)}; each leaves the rest idle."
+            return dataclasses.replace(state, notes=(*state.notes, note))
+        return state
+
+    def _state(self, n: int) -> object:
+        table = self._tables.get("state", {})
+        if "product" in table:
+            with located("[state] product"):
+                if not isinstance(table["product"], str):
+                    raise InputError('The letters must be in quotes, as in product = "0011".')
+                product_letters(table["product"], n)
+            return table["product"]
+        if "circuit" in table:
+            return self._circuit("W", "[state]", table["circuit"])
+        if "ground" in table:
+            return self._ground_state(table["ground"], n)
+        return self._file.state
+
+    def _ground_state(self, table: object, n: int) -> GroundState:
+        if not isinstance(table, dict):
+            raise InputError("ground must be a table. Write [state.ground] above its keys.")
+        own = dict(table)
+        with located("[state.ground]"):
+            max_bond = own.pop("max_bond", GroundState.max_bond)
+            whole_number("max_bond", max_bond, 1, limits.MAX_GROUND_STATE_BOND)
+        own = layout.inherited(own, {"n": n} | self._tables.get("hamiltonian", {}))
+        return GroundState(self._hamiltonian("[state.ground]", own), max_bond)
+
+
+def _term_list(terms: object) -> list[str]:
+    if not isinstance(terms, list) or any(isinstance(term, list | dict | bool) for term in terms):
+        raise InputError('terms must be a list such as ["-1.0 Z0 Z1", "0.5 X0", "2.5"].')
+    whole_number("The number of terms", len(terms), 0, limits.MAX_TERMS)
+    return [str(term) for term in terms]

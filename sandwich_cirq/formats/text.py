@@ -1,0 +1,83 @@
+"""The one place where a user's file becomes text, and what all readers share."""
+
+import codecs
+import json
+import math
+import os
+from typing import Any
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, shown
+
+# Fortran writes the exponent with a D. Each digit has one reading, so that a match is linear.
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN_FORMS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    **dict.fromkeys("\u2212\u2013\u2010\u2011", "-"),
+    **dict.fromkeys("\u00a0\u2009\u202f\f", " "),
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),
+}
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, in any common encoding, with plain line ends, spaces and minus signs."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limits.MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"The file cannot be read: {cause}. Check its path.") from None
+    if len(data) > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"The file is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB. "
+            "Drop its smallest terms, or split a circuit into steps."
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("The file is not text. Unpack it, or save it as UTF-8.")
+    text = plain(text)
+    if not text.strip():
+        raise InputError("The file is empty.")
+    return text
+
+
+def plain(text: str) -> str:
+    """Undoes what editors and word processors do to line ends, spaces and minus signs."""
+    for typed, meant in _PLAIN_FORMS.items():
+        text = text.replace(typed, meant)
+    return text
+
+
+def read_real(word: str) -> float:
+    """A finite number, whose exponent may be written with a D."""
+    try:
+        number = float(word.lower().replace("d", "e"))
+    except ValueError:
+        raise InputError(f"{shown(word)} is not a number. Write it as in -1.5e-3.") from None
+    if not math.isfinite(number):
+        raise InputError(f"{shown(word)} is not a finite number.")
+    return number
+
+
+def read_json(text: str, **hooks: Any) -> Any:
+    """JSON as plain data; `hooks` are those of `json.loads`."""
+    try:
+        return json.loads(text, **hooks)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"This is not valid JSON: {error.msg}.", f"line {error.lineno}") from None
+    except (RecursionError, ValueError):
+        raise InputError("The JSON is nested too deeply, or holds too long a number.") from None

@@ -1,0 +1,130 @@
+"""Electronic Hamiltonians as Pauli sums, by OpenFermion's Jordan–Wigner map.
+
+Qubit 2p is orbital p with spin up and qubit 2p + 1 the same with spin down.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, import_extra
+from sandwich_cirq.problem.hamiltonian import Hamiltonian
+
+Indices = tuple[int, ...]
+PauliKey = tuple[tuple[int, str], ...]  # a Pauli string as OpenFermion keeps it
+
+_ROUNDING = 1e-12  # integrals below this are zeros of a symmetry
+
+
+@dataclass(frozen=True)
+class Molecule:
+    """Real, spin-restricted integrals, with `up` and `down` electrons in `orbitals` orbitals.
+
+    Attributes:
+        integrals: With orbitals counted from 1: (ij|kl) under (i, j, k, l), h_ij under
+            (i, j, 0, 0) and the core energy under (0, 0, 0, 0). Each stands for all those that
+            equal it by symmetry.
+    """
+
+    orbitals: int
+    up: int
+    down: int
+    integrals: Mapping[Indices, float]
+
+    def hamiltonian(self) -> Hamiltonian:
+        """H with its core energy. The cost follows the integrals that are not 0."""
+        openfermion = import_extra("openfermion", "chemistry", "Reading an FCIDUMP")
+        maps = {2: openfermion.jordan_wigner_one_body, 4: openfermion.jordan_wigner_two_body}
+        terms: defaultdict[PauliKey, complex] = defaultdict(complex)
+        terms[()] = self.integrals.get((0, 0, 0, 0), 0.0)
+        for modes, value in self._excitations().items():
+            # OpenFermion drops coefficients below 1e-8, so it is given 1 and scaled here.
+            for string, share in maps[len(modes)](*modes, 1.0).terms.items():
+                terms[string] += share * value
+        return Hamiltonian.from_terms(
+            2 * self.orbitals,
+            by_excitation(terms),
+            self.hartree_fock(),
+            notes=(
+                "The FCIDUMP was mapped by Jordan–Wigner with spins interleaved (qubit 2p is "
+                "orbital p, spin up). Energies are in hartree and include the core energy.",
+            ),
+        )
+
+    def hartree_fock(self) -> str:
+        """The determinant that fills the first orbitals, or a lower one of the same spin.
+
+        Some programs sort orbitals by symmetry and not by energy, so two orbitals exchange their
+        occupations for as long as that lowers the energy.
+        """
+        size = self.orbitals
+        core, coulomb, exchange = np.zeros(size), np.zeros((size, size)), np.zeros((size, size))
+        for (i, j, k, m), value in self.integrals.items():
+            if i and i == j and not k:
+                core[i - 1] = value
+            if k and i == j and k == m:
+                coulomb[i - 1, k - 1] = coulomb[k - 1, i - 1] = value
+            if k and {i, j} == {k, m}:
+                exchange[i - 1, j - 1] = exchange[j - 1, i - 1] = value
+        filled = (np.arange(size) < np.array([[self.up], [self.down]])).astype(float)
+        for _ in range(size):
+            total = filled.sum(axis=0)
+            fock = core + total @ coulomb - filled @ exchange
+            moved = filled[:, None, :] - filled[:, :, None]  # [spin, p, q] is what p gains from q
+            change = (moved * (fock[:, :, None] - fock[:, None, :])).sum(axis=0)
+            for sign, matrix, square in (
+                (1, coulomb, moved.sum(axis=0) ** 2),
+                (-1, exchange, (moved**2).sum(axis=0)),
+            ):
+                change += sign * square * (np.add.outer(*[matrix.diagonal()] * 2) / 2 - matrix)
+            p, q = np.unravel_index(change.argmin(), change.shape)
+            if not change[p, q] < -1e-6:
+                break
+            filled[:, [p, q]] = filled[:, [q, p]]
+        return "".join(str(int(bit)) for bit in filled.T.ravel())
+
+    def _excitations(self) -> dict[Indices, float]:
+        """The coefficients of a†_p a_q and a†_p a†_q a_r a_s, one of each conjugate pair."""
+        found: defaultdict[Indices, float] = defaultdict(float)
+        for indices, value in self.integrals.items():
+            if abs(value) > _ROUNDING:
+                for modes, sign in _spin_orbital_terms(*indices):
+                    found[modes] += sign * value
+            if len(found) > limits.MAX_TERMS // 2:
+                raise InputError(
+                    f"The integrals give more than {limits.MAX_TERMS // 2:,} excitations, the "
+                    "limit. Choose a smaller active space."
+                )
+        return found
+
+
+def _spin_orbital_terms(i: int, j: int, k: int, m: int) -> Iterator[tuple[Indices, int]]:
+    """The normal-ordered terms in h_ij a†_i a_j or in ½ (ij|km) a†_i a†_k a_m a_j, with signs."""
+    if i and not k:
+        yield from (((2 * i - 2 + spin, 2 * j - 2 + spin), 1) for spin in (0, 1))
+    if not k:
+        return
+    halves = itertools.product([(i, j), (j, i)], [(k, m), (m, k)])
+    equal = sorted({whole for left, right in halves for whole in (left + right, right + left)})
+    for (a, b, c, d), first, second in itertools.product(equal, (2, 1), (2, 1)):
+        p, q, r, s = 2 * a - first, 2 * c - second, 2 * d - second, 2 * b - first
+        if p > q and r != s and (p, q) >= (max(r, s), min(r, s)):  # p < q repeats these: the ½
+            yield (p, q, max(r, s), min(r, s)), 1 if r > s else -1
+
+
+def by_excitation(terms: Mapping[PauliKey, complex]) -> list[tuple[complex, dict[int, str]]]:
+    """The terms, those that flip the same qubits side by side, the diagonal ones first.
+
+    For real integrals each such group commutes, so a product formula keeps the number of
+    electrons and their spin.
+    """
+
+    def flips(string: PauliKey) -> list[int]:
+        return [site for site, letter in string if letter != "Z"]
+
+    ordered = sorted(terms, key=lambda string: (flips(string), string))
+    return [(terms[key], dict(key)) for key in ordered if not abs(terms[key]) < _ROUNDING / 100]
