@@ -101,7 +101,7 @@ class ProblemFlags:
         None
     )
     qubit_order: Annotated[
-        str | None, _flag("Problem", "Which end of a Pauli label such as XIZ is qubit 0.")
+        str | None, _flag("Problem", "Qubit 0 of a Pauli label such as XIZ: rightmost or leftmost.")
     ] = None
 
     def overrides(self) -> dict[str, Any]:

@@ -1,44 +1,149 @@
 """The three estimates."""
 
-from typing import Any
+from typing import TYPE_CHECKING
+
+import cirq
 
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.results import AmplitudeResult, SeriesResult
+from sandwich_cirq.running.backend import Backend
 from sandwich_cirq.running.loop import run_task
-from sandwich_cirq.running.options import Options
-from sandwich_cirq.running.task import Task, resolve_steps
+from sandwich_cirq.running.options import EPSILON, PRECISION, Options
+from sandwich_cirq.running.task import Task, check_problem, resolve_steps
+
+if TYPE_CHECKING:
+    from sandwich_cirq.energy_result import EnergyResult
 
 
 def estimate_amplitude(
     problem: Problem,
     k: int | None = None,
     *,
-    epsilon: float = 0.03,
+    epsilon: float = EPSILON,
     time: float | None = None,
-    backend: object = "auto",
-    **options: Any,
+    backend: str | Backend | cirq.Sampler = "auto",
+    seed: int | None = None,
+    method: str = Options.method,
+    leaf: str = Options.leaf,
+    max_leaf: int = Options.max_leaf,
+    max_layers: int = Options.max_layers,
+    max_depth: int | None = None,
+    cost: str | None = None,
+    mitigate: bool | None = None,
+    max_shots: int | None = None,
+    x_min: float = Options.x_min,
+    q: float = Options.q,
+    run_dir: FilePath | None = None,
+    progress: bool = False,
 ) -> AmplitudeResult:
-    """Estimates z_k = <ψ|U^k|ψ>, its phase to the standard error `epsilon`."""
+    """Estimates z_k = <ψ|U^k|ψ> with its phase, from counts alone.
+
+    The cost, pilot included, grows as k² / ε² applications of U, and more where |z_m| is small.
+
+    Args:
+        problem: The step U and the state ψ.
+        k: The number of steps. For a problem of different steps, all of them by default.
+        epsilon: The standard error asked of the phase, in radians.
+        time: The total time, for a problem with a Hamiltonian. With `k` it sets dt. Alone it
+            takes the fewest steps that are no longer than the problem's dt.
+        backend: "auto", "exact", "mps", "cirq", "qsim", "willow_pink", "weber" or "rainbow";
+            any `cirq.Sampler`; or an object with `run(problem, shots)`.
+        seed: Fixes the plan and a simulator's counts. By default one is drawn, or read from
+            `run_dir`; the result states it.
+        method: "optimal" (one joint fit of multi-layer sandwiches), "tree" (the cheapest sum
+            tree) or "paper" (a random one); or a baseline: "hadamard", "sequential", "reversal".
+        leaf: Where the phase of a few steps comes from: a "hadamard" test, or a "classical"
+            simulation, after which no circuit has a control.
+        max_leaf: The most steps in a leaf.
+        max_layers: The most selective phases in one circuit.
+        max_depth: The largest two-qubit depth of any circuit. A device sets a default.
+        cost: What is minimised, summed over shots: "applications" of U, or two-qubit "depth",
+            which is the default on a device.
+        mitigate: Whether to measure the noise and correct for it. True by default on a device.
+        max_shots: The most shots in all, those already in `run_dir` included. The backend sets
+            the default.
+        x_min: For "paper": the least share of a node that its smaller part has.
+        q: For "paper": a node's shots fall with this power of its value.
+        run_dir: A directory that keeps every shot. The same call resumes from it, and one with
+            a smaller `epsilon` or a larger `max_shots` adds to it.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The estimate. If `epsilon` was not reached, `converged` is False and `warnings` say why.
+
+    Raises:
+        InputError: For input that cannot be used. An exception of the backend passes through.
+    """
+    options = Options.among(locals())
     problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("amplitude", epsilon, k), Options(**options), backend)
+    return run_task(problem, Task("amplitude", epsilon, k), options, backend, run_dir, progress)
 
 
 def estimate_series(
     problem: Problem,
     k: int | None = None,
     *,
-    epsilon: float = 0.03,
+    epsilon: float = EPSILON,
     time: float | None = None,
-    backend: object = "auto",
-    **options: Any,
+    backend: str | Backend | cirq.Sampler = "auto",
+    seed: int | None = None,
+    method: str = Options.method,
+    leaf: str = Options.leaf,
+    max_leaf: int = Options.max_leaf,
+    max_layers: int = Options.max_layers,
+    max_depth: int | None = None,
+    cost: str | None = None,
+    mitigate: bool | None = None,
+    max_shots: int | None = None,
+    x_min: float = Options.x_min,
+    q: float = Options.q,
+    run_dir: FilePath | None = None,
+    progress: bool = False,
 ) -> SeriesResult:
-    """Estimates z_0 … z_k from one shared set of counts, each to the standard error `epsilon`."""
+    """Estimates all of z_0 … z_k from one shared set of counts.
+
+    `epsilon` is the root mean square miss asked of each complex z_m. The other arguments are
+    those of `estimate_amplitude`.
+
+    Returns:
+        The values with their errors and covariance. A z_m that is too small to have a phase is
+        marked in `has_phase`, and does not hold up the run.
+    """
+    options = Options.among(locals())
     problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("series", epsilon, k), Options(**options), backend)
+    return run_task(problem, Task("series", epsilon, k), options, backend, run_dir, progress)
 
 
 def estimate_energy(
-    problem: Problem, precision: float = 1e-3, *, backend: object = "auto", **options: Any
-) -> Any:
-    """Estimates the lowest level of H that the state overlaps."""
-    return run_task(problem, Task("energy", precision), Options(**options), backend)
+    problem: Problem,
+    precision: float = PRECISION,
+    *,
+    backend: str | Backend | cirq.Sampler = "auto",
+    seed: int | None = None,
+    method: str = Options.method,
+    leaf: str = Options.leaf,
+    max_leaf: int = Options.max_leaf,
+    max_layers: int = Options.max_layers,
+    max_depth: int | None = None,
+    cost: str | None = None,
+    mitigate: bool | None = None,
+    max_shots: int | None = None,
+    x_min: float = Options.x_min,
+    q: float = Options.q,
+    run_dir: FilePath | None = None,
+    progress: bool = False,
+) -> "EnergyResult":
+    """Estimates the lowest level of H that the state overlaps, and the other levels it sees.
+
+    `precision` is the standard error asked of that energy, in the units of H; for a bare U, of
+    its eigenphase. A time step is chosen if the problem has none. The other arguments are those
+    of `estimate_amplitude`.
+
+    Returns:
+        The energy of H itself, whose error covers the shots and what is left of the product
+        formula's bias; and the levels with their weights.
+    """
+    options = Options.among(locals())
+    task = Task("energy", precision)
+    return run_task(check_problem(problem), task, options, backend, run_dir, progress)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from importlib.metadata import entry_points
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ class Backend(Protocol):
     """Anything that runs tests. An object with only `run` is taken to be free of noise.
 
     These attributes are read where they exist: `name`, for the result; `noisy`, which makes
-    mitigation the default; and `max_shots`, the default of that option.
+    mitigation the default; and `max_shots`, `cost` and `max_depth`, the defaults of those options.
     """
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> Mapping[Test, Counts]:
@@ -33,7 +33,6 @@ class Seedable(Protocol):
         """Called before each round. A test's counts then depend on this and the test alone."""
 
 
-@runtime_checkable
 class Streaming(Protocol):
     def stream(self, problem: Problem, shots: Mapping[Test, int]) -> Iterator[tuple[Test, Counts]]:
         """As `run`, but yields counts as they arrive, a test's shots maybe in several parts.
@@ -91,6 +90,14 @@ def find_backend(backend: object, problem: Problem, **settings: object) -> Backe
         "backend must be a name, a cirq.Sampler or an object with run(problem, shots), "
         f"not {type(backend).__name__}."
     )
+
+
+def streams(backend: Backend) -> TypeGuard[Streaming]:
+    """Whether `stream` stands for `run`. It does not where a wrapper has replaced `run` alone."""
+    for owner in (backend, *type(backend).__mro__):
+        if own := {"run", "stream"} & set(getattr(owner, "__dict__", ())):
+            return "stream" in own
+    return False
 
 
 def backend_name(backend: Backend) -> str:

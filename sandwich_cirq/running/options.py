@@ -1,11 +1,14 @@
 """The options that all estimates share, checked once."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
 
 EPSILON = 0.03
+PRECISION = 1e-3
 METHODS = ("optimal", "tree", "paper", "hadamard", "sequential", "reversal")
 LEAVES = ("hadamard", "classical")
 COSTS = ("applications", "depth")
@@ -27,6 +30,11 @@ class Options:
     x_min: float = 0.25
     q: float = 1.0
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
         one_of("leaf", self.leaf, LEAVES)
@@ -46,7 +54,9 @@ class Options:
             value = getattr(self, name)
             if value is not None or not optional:
                 object.__setattr__(self, name, whole_number(name, value, low, high))
-        if not 0 < finite_number("x_min", self.x_min) <= 0.5:
+        for name in ("x_min", "q"):
+            object.__setattr__(self, name, finite_number(name, getattr(self, name)))
+        if not 0 < self.x_min <= 0.5:
             raise InputError(f"x_min must be above 0 and at most 0.5, not {self.x_min}.")
-        if not 0 <= finite_number("q", self.q) <= 8:
+        if not 0 <= self.q <= 8:
             raise InputError(f"q must be from 0 to 8, not {self.q}.")

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, finite_number, positive_number, whole_number
+from sandwich_cirq.errors import InputError, finite_number, one_of, positive_number, whole_number
+from sandwich_cirq.methods.no_steps import NoSteps
 from sandwich_cirq.methods.protocol import Method
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.running.backend import Backend, Truncating
+from sandwich_cirq.running.machine import Machine
 from sandwich_cirq.running.options import Options
-from sandwich_cirq.running.setting import make_setting
-
-_SHARE_OF_SHOTS = 0.99  # of ε, where a simulator's truncation takes the rest in quadrature
+from sandwich_cirq.running.truncation import SHARE_OF_SHOTS
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,30 @@ class Task:
     accuracy: float
     k: int | None = None
 
+    def __post_init__(self) -> None:
+        energy = one_of("estimate", self.kind, ("amplitude", "series", "energy")) == "energy"
+        accuracy = positive_number("precision" if energy else "epsilon", self.accuracy)
+        object.__setattr__(self, "accuracy", accuracy)
+        if not energy:
+            whole_number("k", self.k, 0, limits.MAX_K)
+
+    def __str__(self) -> str:
+        words = {"amplitude": f"z_{self.k}", "series": f"the series to k = {self.k}"}
+        return words.get(self.kind, "the energy")
+
+
+def check_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not {type(problem).__name__}. "
+            "Make one with sw.Problem, sw.Problem.from_hamiltonian or sw.load_problem."
+        )
+    return problem
+
 
 def resolve_steps(problem: Problem, k: int | None, time: float | None) -> tuple[Problem, int]:
     """The number of steps, and the problem with a dt that makes them last `time`."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    check_problem(problem)
     if k is not None:
         k = whole_number("k", k, 0, limits.MAX_K)
     if time is not None:
@@ -51,11 +69,10 @@ def resolve_steps(problem: Problem, k: int | None, time: float | None) -> tuple[
     return problem, k
 
 
-def make_method(
-    problem: Problem, task: Task, options: Options, backend: Backend | None
-) -> Method[Any]:
-    """The method for a task and settled options. `backend` is None where shots are run by hand."""
-    accuracy = positive_number("precision" if task.kind == "energy" else "epsilon", task.accuracy)
+def make_method(problem: Problem, task: Task, options: Options, machine: Machine) -> Method[Any]:
+    """The method for a task and settled options."""
+    if task.k == 0:
+        return NoSteps(series=task.kind == "series")
     if options.method == "reversal":
         from sandwich_cirq.problem.reversal import reversing_string
 
@@ -63,11 +80,10 @@ def make_method(
     if task.kind == "energy":
         from sandwich_cirq.running.energy_task import energy_method
 
-        return energy_method(problem, accuracy, options, backend)
+        return energy_method(problem, task.accuracy, options, machine)
     assert task.k is not None
-    setting = make_setting(problem, options, backend)
-    if isinstance(backend, Truncating):
-        accuracy *= _SHARE_OF_SHOTS
+    setting = machine.setting(problem)
+    accuracy = task.accuracy * (SHARE_OF_SHOTS if machine.truncating else 1.0)
     if task.kind == "series":
         from sandwich_cirq.methods.joint_series import JointSeries
 

@@ -1,0 +1,149 @@
+"""A problem as JSON, exactly: every float is written so that it reads back the same."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import whole_number
+from sandwich_cirq.problem import (
+    Evolution,
+    Gate,
+    Hamiltonian,
+    Operation,
+    PauliTerm,
+    Problem,
+    Rotation,
+    Step,
+)
+
+Data = Mapping[str, Any]
+
+_ROUNDING = 1e-12  # another machine's sine or sum may differ in its last bits
+_SAME_STATE = 1e-9  # of 1 − |overlap|; a ground state that is found again has another gauge
+
+
+def encode_problem(problem: Problem) -> dict[str, Any]:
+    """A product formula is stored by its Hamiltonian, dt and order; other steps by their gates."""
+    data: dict[str, Any] = {"n": problem.n, "notes": list(problem.notes)}
+    if problem.hamiltonian is None:
+        places = {step: place for place, step in enumerate(dict.fromkeys(problem.steps))}
+        data["steps"] = [_encode_step(step) for step in places]
+        data["sequence"] = None if problem.repeated else [places[step] for step in problem.steps]
+    else:
+        data["hamiltonian"] = _encode_terms(problem.hamiltonian)
+        data |= {"dt": problem.dt, "order": problem.order}
+        data["reference"] = problem.hamiltonian.reference
+    data["state_name"] = problem.state_name
+    if problem.preparation is not None:
+        data["preparation"] = _encode_step(problem.preparation)
+    if problem.state_tensors is not None:
+        data["state_tensors"] = [_encode_array(tensor) for tensor in problem.state_tensors]
+    return data
+
+
+def decode_problem(data: Data) -> Problem:
+    """The problem on LineQubits. Tests and circuits know only sites, so nothing is lost."""
+    n = whole_number("n", data["n"], 1, limits.MAX_QUBITS)
+    problem = Problem.__new__(Problem)
+    problem.qubits = tuple(cirq.LineQubit.range(n))
+    problem.notes, problem.state_name = tuple(data["notes"]), data["state_name"]
+    problem.preparation = _decode_gates(data["preparation"]) if "preparation" in data else None
+    if "state_tensors" in data:
+        problem.state_tensors = tuple(map(_decode_array, data["state_tensors"]))
+    if "hamiltonian" in data:
+        problem.hamiltonian = Hamiltonian(n, _decode_terms(data["hamiltonian"]), data["reference"])
+        problem.order, problem.steps = data["order"], ()
+        return problem if data["dt"] is None else problem.with_dt(data["dt"])
+    steps = [_decode_step(step, n) for step in data["steps"]]
+    problem.repeated = data["sequence"] is None
+    problem.steps = tuple(steps[place] for place in data["sequence"] or [0])
+    return problem
+
+
+def difference(stored: Data, given: Data) -> str | None:
+    """How the stored problem differs from the given one, beyond rounding; None if it does not."""
+    if ("hamiltonian" in stored) != ("hamiltonian" in given):
+        return "it has a Hamiltonian" if "hamiltonian" in stored else "it has a bare U"
+    for key, name in (("n", "number of qubits"), ("dt", "dt"), ("order", "order")):
+        if not _close(stored.get(key), given.get(key)):
+            return f"its {name} is {stored.get(key)}, not {given.get(key)}"
+    if not _close(stored.get("hamiltonian"), given.get("hamiltonian")):
+        return "its Hamiltonian has other terms, or has them in another order"
+    if not all(_close(stored.get(key), given.get(key)) for key in ("steps", "sequence")):
+        return "its U is another"
+    if "state_tensors" in stored and "state_tensors" in given:
+        same = abs(1 - abs(_overlap(stored["state_tensors"], given["state_tensors"]))) < _SAME_STATE
+    else:
+        same = _close(stored.get("preparation"), given.get("preparation"))
+    return None if same else "its state is another"
+
+
+def _close(one: Any, other: Any) -> bool:
+    if one == other:
+        return True
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING / 1000)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_close, one, other))
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_close(one[key], other[key]) for key in one)
+    return False
+
+
+def _overlap(bra: Sequence[Data], ket: Sequence[Data]) -> complex:
+    edge = np.ones((1, 1), dtype=complex)
+    for upper, lower in zip(map(_decode_array, bra), map(_decode_array, ket), strict=True):
+        edge = np.tensordot(upper.conj(), np.tensordot(edge, lower, 1), ([0, 1], [0, 1]))
+    return complex(edge[0, 0])
+
+
+def _encode_terms(hamiltonian: Hamiltonian) -> list[Any]:
+    return [[float(c), list(map(int, sites)), letters] for c, sites, letters in hamiltonian.terms]
+
+
+def _decode_terms(rows: Sequence[Any]) -> tuple[PauliTerm, ...]:
+    return tuple(PauliTerm(c, tuple(sites), letters) for c, sites, letters in rows)
+
+
+def _encode_array(array: NDArray[np.complex128]) -> dict[str, Any]:
+    flat = np.ravel(array).astype(complex)
+    return {"shape": list(array.shape), "real": flat.real.tolist(), "imag": flat.imag.tolist()}
+
+
+def _decode_array(data: Data) -> NDArray[np.complex128]:
+    pairs = np.column_stack([data["real"], data["imag"]]).astype(float)
+    return pairs.view(complex).reshape(data["shape"])
+
+
+def _encode_step(step: Step | Evolution) -> dict[str, Any]:
+    if isinstance(step, Evolution):
+        return {"hamiltonian": _encode_terms(step.hamiltonian), "time": float(step.time)}
+    return {"phase": float(step.phase), "operations": list(map(_encode_operation, step.operations))}
+
+
+def _decode_step(data: Data, n: int) -> Step | Evolution:
+    if "hamiltonian" in data:
+        return Evolution(Hamiltonian(n, _decode_terms(data["hamiltonian"])), data["time"])
+    return _decode_gates(data)
+
+
+def _decode_gates(data: Data) -> Step:
+    return Step(tuple(map(_decode_operation, data["operations"])), data["phase"])
+
+
+def _encode_operation(op: Operation) -> dict[str, Any]:
+    sites = list(map(int, op.sites))
+    if isinstance(op, Rotation):
+        return {"sites": sites, "letters": op.letters, "angle": float(op.angle)}
+    return {"sites": sites, "matrix": _encode_array(op.matrix)}
+
+
+def _decode_operation(data: Data) -> Operation:
+    if "matrix" in data:
+        return Gate(_decode_array(data["matrix"]), tuple(data["sites"]))
+    return Rotation(data["angle"], tuple(data["sites"]), data["letters"])
