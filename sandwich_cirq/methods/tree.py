@@ -1,6 +1,5 @@
 """The cheapest sum tree, chosen from a pilot and read through linear fringes."""
 
-import functools
 import math
 from collections.abc import Mapping
 
@@ -10,7 +9,6 @@ from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Request, Setting
 from sandwich_cirq.methods.tree_base import FEWEST_SHOTS, Shots, TreeBase
 from sandwich_cirq.methods.tree_pilot import Pilot
-from sandwich_cirq.planning.spans import Intervals, Lengths
 from sandwich_cirq.planning.tree_shots import best_shares, error_of, fill
 
 _OPENING_SHARE = 0.08  # of the forecast cost
@@ -21,17 +19,23 @@ class TreeMethod(TreeBase):
 
     The tree is fixed by the first round that holds one of its fringes or leaves, so a resumed
     run keeps it under any ε.
+
+    Args:
+        pilot: One that is already measured, whose tree is then fixed.
     """
 
-    def __init__(self, k: int, epsilon: float, setting: Setting) -> None:
+    def __init__(
+        self, k: int, epsilon: float, setting: Setting, pilot: Pilot | None = None
+    ) -> None:
         super().__init__(k, epsilon, setting)
-        self._fixed = False
-        if k:
-            self._candidates = Lengths.up_to(k) if setting.repeated else Intervals(k)
-            self._update()
+        self._fixed = pilot is not None
+        self._pilot_step: Request | str | None = None
+        if pilot is not None:
+            self._pilot = pilot
+        self._update()
 
     def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
-        if self._reading is not None and self.pilot.ready:
+        if self._reading is not None and self._pilot.ready:
             self._fixed |= any(
                 test in counts and not (isinstance(test, SandwichTest) and not test.angles)
                 for test in self._reading.tests
@@ -42,19 +46,18 @@ class TreeMethod(TreeBase):
         if not self._k:
             return
         if not self._fixed:
-            self.pilot = Pilot(self._candidates, self._counts, self._setting, self._classical)
-            self._piloting = functools.cache(lambda: self.pilot.next(self._epsilon, self._spent))
-        self._reading = TreeReading(self.pilot.tree, self._signals(), Signals.fringe)
+            self._pilot = Pilot(self._k, self._counts, self._setting)
+        self._reading = TreeReading(self._pilot.tree, self._signals(), Signals.fringe)
+        piloting = self._reading.tests and not self._fixed
+        self._pilot_step = self._pilot.next(self._epsilon, self._spent) if piloting else None
 
     def _next(self) -> Request | str | None:
-        assert self._reading is not None
-        step = None if self._fixed or not self._reading.tests else self._piloting()
-        return super()._next() if step is None else step
+        return self._pilot_step or super()._next()
 
     def _opening(self, reading: TreeReading) -> Shots:
         """A share of what the moduli forecast, each node's part spread evenly over its tests."""
         prices = self._setting.prices
-        efforts = self.pilot.node_efforts(prices)
+        efforts = self._pilot.node_efforts(prices)
         total = _OPENING_SHARE * sum(efforts.values()) / self._epsilon**2
         shots: Shots = dict.fromkeys(reading.tests, FEWEST_SHOTS)
         for node in reading.nodes:

@@ -2,17 +2,18 @@
 
 import abc
 import cmath
+import functools
 import math
 from collections.abc import Mapping
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.experiments import Counts, HadamardTest, Test, merge_counts
+from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, merge_counts
 from sandwich_cirq.inference.fringe import MitigatedSignals, Signals
 from sandwich_cirq.inference.propagation import Linearised
 from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 from sandwich_cirq.methods.tree_doubts import contradiction, noise_verdict
-from sandwich_cirq.planning.spans import Span, Split
+from sandwich_cirq.planning.spans import Span
 from sandwich_cirq.planning.tree_shots import best_shares, error_of, fill
 from sandwich_cirq.results import AmplitudeResult
 
@@ -29,6 +30,32 @@ _SMALLEST_LEAF = 1e-8  # below this, a simulator's rounding would set the phase
 Shots = dict[Test, float]
 
 
+def classical_amplitude(setting: Setting, span: Span) -> complex | None:
+    """The amplitude of a span that a simulator gives as a leaf; None for any other."""
+    if setting.classical_leaf is None or span.length > setting.max_leaf:
+        return None
+    amplitude = setting.classical_leaf(span.start, span.stop)
+    return amplitude if abs(amplitude) > _SMALLEST_LEAF else 0j
+
+
+def check_depth(k: int, setting: Setting) -> None:
+    """Refuses where even the shallowest tree has a circuit that is too deep."""
+    prices = setting.prices
+    if setting.classical_leaf is not None and k <= setting.max_leaf:
+        return
+    depth = prices.depth.of(SandwichTest((1, k - 1), (0.0,)) if k > 1 else SandwichTest((1,)))
+    remedy = "lower k"
+    if k <= setting.max_leaf:
+        depth = min(depth, prices.depth.of(HadamardTest(k)))
+    if setting.classical_leaf is None and depth < (leaf := prices.depth.of(HadamardTest(1))):
+        depth, remedy = leaf, 'use leaf="classical"'
+    if depth > prices.max_depth:
+        raise InputError(
+            f"Every tree for k = {k} has a circuit of two-qubit depth {depth:,.0f}, above "
+            f"max_depth = {prices.max_depth:,.0f}. Raise max_depth, or {remedy}."
+        )
+
+
 class TreeBase(abc.ABC):
     """Measures a tree until its error, as the counts give it, is at most ε.
 
@@ -41,7 +68,7 @@ class TreeBase(abc.ABC):
         self._spent = 0
         self._reading: TreeReading | None = None
         if k:
-            self._check_depth()
+            check_depth(k, setting)
 
     def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
         merge_counts(self._counts, counts)
@@ -93,29 +120,7 @@ class TreeBase(abc.ABC):
 
     def _signals(self) -> Signals:
         kind = MitigatedSignals if self._setting.mitigate else Signals
-        return kind(self._counts, self._classical)
-
-    def _classical(self, span: Span) -> complex | None:
-        if self._setting.classical_leaf is None or span.length > self._setting.max_leaf:
-            return None
-        amplitude = self._setting.classical_leaf(span.start, span.stop)
-        return amplitude if abs(amplitude) > _SMALLEST_LEAF else 0j
-
-    def _check_depth(self) -> None:
-        """Refuses where even the shallowest tree has a circuit that is too deep."""
-        prices, root = self._setting.prices, Span(0, self._k)
-        if self._classical(root) is not None:
-            return
-        needed: list[Test] = [] if self._setting.classical_leaf else [HadamardTest(1)]
-        if self._k > 1:
-            ways: list[Test] = [Split(Span(0, 1), Span(0, self._k - 1)).test(0.0)]
-            ways += [HadamardTest(self._k)] if self._k <= self._setting.max_leaf else []
-            needed.append(min(ways, key=prices.depth.of))
-        if (depth := max(map(prices.depth.of, needed))) > prices.max_depth:
-            raise InputError(
-                f"Every tree for k = {self._k} has a circuit of two-qubit depth {depth:,.0f}, "
-                f"above max_depth = {prices.max_depth:,.0f}. Raise max_depth, or lower k."
-            )
+        return kind(self._counts, functools.partial(classical_amplitude, self._setting))
 
     def _next(self) -> Request | str | None:
         """The next round; or why there is none though ε is not reached; or None when it is."""

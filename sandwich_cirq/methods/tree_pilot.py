@@ -1,16 +1,22 @@
 """The pilot of the tree method: it measures moduli until one tree is known to be good."""
 
+import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
-from sandwich_cirq.methods.tree_base import FEWEST_SHOTS, SEARCH_SHARE, USELESS_ERROR
+from sandwich_cirq.methods.tree_base import (
+    FEWEST_SHOTS,
+    SEARCH_SHARE,
+    USELESS_ERROR,
+    classical_amplitude,
+)
 from sandwich_cirq.planning.prices import Prices
-from sandwich_cirq.planning.spans import Candidates, Span, SumTree
+from sandwich_cirq.planning.spans import Intervals, Lengths, Span, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts, counting_shots
 from sandwich_cirq.planning.trees import best_tree
 
@@ -28,18 +34,16 @@ class Pilot:
     Attributes:
         moduli: As measured, and divided by the forecast of their survival.
         seen: Where a modulus stands clear of 0.
-        tree: The cheapest, with each modulus taken a little lower than it was measured.
+        tree: The best, with each modulus taken a little lower than it was measured.
     """
 
     def __init__(
-        self,
-        candidates: Candidates,
-        counts: Mapping[Test, Counts],
-        setting: Setting,
-        known: Callable[[Span], complex | None],
+        self, k: int, counts: Mapping[Test, Counts], setting: Setting, *, objective: str = "cost"
     ) -> None:
-        self._candidates, self._setting = candidates, setting
-        self.spans = candidates.spans
+        self._candidates = Lengths.up_to(k) if setting.repeated else Intervals(k)
+        self._setting, self._objective = setting, objective
+        self.spans = self._candidates.spans
+        known = functools.partial(classical_amplitude, setting)
         self._index = {span: index for index, span in enumerate(self.spans)}
         self._tests = [span.modulus_test for span in self.spans]
         measured = [counts.get(test, Counts(0, 0)) for test in self._tests]
@@ -76,19 +80,23 @@ class Pilot:
             found[split.whole] = uses * float(efforts.splits(index[split.whole], first, second)[0])
         return found
 
-    def next(self, epsilon: float, spent: int) -> Request | str | None:
-        """More moduli; or why no tree can be found; or None when `tree` is good enough."""
+    def next(self, epsilon: float, spent: int, *, thorough: bool = False) -> Request | str | None:
+        """More moduli; or why no tree can be found; or None when `tree` is good enough.
+
+        Args:
+            thorough: Spend the pilot's whole share of the cost, even if the tree is not in doubt.
+        """
         prices, budget = self._setting.prices, self._setting.max_shots
         allowed = math.ceil(_BUDGET_SHARE * (budget - spent))
         wanted = np.maximum(self._shots, max(FEWEST_SHOTS, min(1e4, 0.25 / epsilon**2)))
-        if self._shots[self._open].any():
+        if self._shots[self._open].any() or not self._open.any():
             hopeful, effort = self._best(_HOPE, prices)
             if self._effort > 1e50:
                 return self._zero_leaf()
             level = _COST_SHARE * (effort / epsilon) ** 2 / sum(map(prices.of, self._tests))
             wanted = np.maximum(self._shots, level)
             if self.ready:
-                doubt = (self._effort / effort) ** 2
+                doubt = math.inf if thorough else (self._effort / effort) ** 2
                 settled = doubt < _WORTH_A_ROUND or wanted.sum() < 4 * self._shots.sum()
                 if settled or spent > _BUDGET_SHARE * budget / 2:
                     return None
@@ -119,7 +127,8 @@ class Pilot:
         )
 
     def _best(self, errors: float, prices: Prices) -> tuple[SumTree, float]:
-        found = best_tree(self._candidates, self._efforts(errors, prices))
+        widest = self.shifted_moduli(errors) if self._objective == "s_min" else None
+        found = best_tree(self._candidates, self._efforts(errors, prices), widest=widest)
         assert found is not None
         return found
 

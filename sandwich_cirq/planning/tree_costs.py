@@ -75,7 +75,7 @@ class Efforts:
         left, right, whole = self._moduli[first], self._moduli[second], self._moduli[index]
         product = left * right
         if self._phases is None:
-            defect = _likely_defect(left, right, whole)
+            defect = likely_defect(left, right, whole)
         else:
             defect = self._phases[index] - self._phases[first] - self._phases[second]
         direction = np.exp(1j * defect)
@@ -105,8 +105,8 @@ def _rate_effort(
     return np.sqrt(cost * rates * misses / np.maximum(survival, _TINY))
 
 
-def _likely_defect(
-    left: NDArray[np.float64], right: NDArray[np.float64], whole: float
+def likely_defect(
+    left: NDArray[np.float64] | float, right: NDArray[np.float64] | float, whole: float
 ) -> NDArray[np.float64]:
     """Half the largest defect that unitarity allows: |z − z_a z_b|² ≤ (1 − r_a²)(1 − r_b²)."""
     product = left * right

@@ -29,7 +29,7 @@ class TreePlan:
         graph: From each value to its parts. A node has `modulus` and `uses`, the number of times
             that its error enters the root's phase. An edge has `count`: 2 for halves, else 1.
         s_min: The smallest modulus of a node other than the root; 1 if there is none.
-        r_min: The smallest of all the given moduli between 0 and k, both left out.
+        r_min: The smallest of all the given moduli up to k, the root's included.
         cost: Applications of U for a phase of standard error ε, times ε².
     """
 
@@ -86,7 +86,7 @@ def plan_tree(
         k=k,
         graph=tree_graph(tree, by_span),
         s_min=s_min,
-        r_min=float(moduli[:-1].min(initial=1.0)),
+        r_min=float(moduli.min()),
         cost=effort * effort if s_min and moduli[-1] else math.inf,
     )
 
