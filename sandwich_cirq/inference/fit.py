@@ -63,6 +63,18 @@ class Fit:
         """The variance of a quantity with this slope."""
         return float(slope @ solve(self.lower, slope))
 
+    def inner_variance(self, slope: Vector) -> float:
+        """The variance that would be left if the phase of the first step were known.
+
+        The rest is a turn of the whole series, which the fit follows exactly however large it is.
+        """
+        model = self.model
+        leaf = model.slope_of(1, 1j * model.z[1])
+        if not leaf.any() or len(model.z) == 2:
+            return self.variance(slope)
+        towards = solve(self.lower, leaf)
+        return max(0.0, self.variance(slope) - (slope @ towards) ** 2 / (leaf @ towards))
+
     def draw_misses(self, count: int, rng: np.random.Generator) -> Matrix:
         """Columns that are each a plausible step from the fit to the truth."""
         normal = rng.standard_normal((self.model.size, count))

@@ -14,7 +14,7 @@ from sandwich_cirq.experiments import Counts, Test, merge_counts
 from sandwich_cirq.inference import branches
 from sandwich_cirq.inference.atlas import Atlas
 from sandwich_cirq.inference.fit import Fit
-from sandwich_cirq.inference.goodness import first_misfit
+from sandwich_cirq.inference.goodness import excess_scatter, first_misfit
 from sandwich_cirq.inference.likelihood import Data
 from sandwich_cirq.inference.model import Matrix, Model, Vector
 from sandwich_cirq.inference.table import BALANCE, HADAMARD, REVERSAL, Table
@@ -26,6 +26,7 @@ from sandwich_cirq.planning.pilot import pilot_shots
 _FIRST_REACH = 4
 _FEWEST_SHOTS = 10
 _MOST_SURVEYS = 2
+_RULED_OUT = 30.0  # a rival fit's misfit, above the best
 
 
 def menu_for(setting: Setting) -> Menu:
@@ -107,6 +108,16 @@ class JointEngine:
         return (
             f"No set of amplitudes explains the counts, so the error is not to be trusted. {remedy}"
         )
+
+    @property
+    def scatter(self) -> float:
+        """The factor by which errors grow because the fit fails its test."""
+        return excess_scatter(self.fit) if self.trouble else 1.0
+
+    def plausible_rivals(self) -> list[tuple[NDArray[np.complex128], float]]:
+        """The amplitudes of each rival fit that is not ruled out, and its distance in errors."""
+        gaps = ((rival.model.z, rival.misfit - self.fit.misfit) for rival in self.rivals)
+        return [(z, math.sqrt(gap + 1)) for z, gap in gaps if gap < _RULED_OUT]
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
         """Takes in one round, and refits."""

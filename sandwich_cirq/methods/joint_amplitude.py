@@ -1,21 +1,23 @@
 """One amplitude from the joint fit: `optimal`, and the baselines with their own tests."""
 
-import cmath
 import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.atlas import Atlas
-from sandwich_cirq.inference.goodness import excess_scatter, profile_stretch
-from sandwich_cirq.inference.model import Vector
-from sandwich_cirq.methods.joint_rounds import PLAUSIBLE, JointRounds
+from sandwich_cirq.inference.goodness import profile_stretch
+from sandwich_cirq.inference.model import Matrix
+from sandwich_cirq.methods.joint_rounds import JointRounds
 from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.planning.design import Design
 from sandwich_cirq.results import AmplitudeResult
 
-_BLIND = 0.5  # radians
+_BLIND = 0.4  # radians
+# Unless z_k stands this many errors clear of 0, along and across, its phase can be off by π
+# however small the error across it is.
+_CLEAR = 7.0
 
 
 class JointAmplitude(JointRounds):
@@ -30,60 +32,77 @@ class JointAmplitude(JointRounds):
             atlas = Atlas.grids(k, with_prefixes=False)
         super().__init__(k, epsilon, setting, atlas)
         self._span = atlas.number(0, k)
-        self._stretch: float | None = None
+        self._stretches: NDArray[np.float64] | None = None
 
     def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
         super().absorb(counts)
-        self._stretch = None
+        self._stretches = None
 
     @property
     def _value(self) -> complex:
         return complex(self.engine.fit.model.z[self._span]) or 1e-100
 
-    def _slope(self, direction: complex) -> Vector:
-        return self.engine.fit.model.slope_of(
-            self._span, direction * self._value / abs(self._value)
-        )
+    @property
+    def _slopes(self) -> Matrix:
+        """Of the phase and of the logarithm of the modulus."""
+        model, scale = self.engine.fit.model, 1 / self._value.conjugate()
+        return np.array([model.slope_of(self._span, way * scale) for way in (1j, 1)])
 
     @property
-    def _linear_error(self) -> float:
-        return math.sqrt(self.engine.fit.variance(self._slope(1j))) / abs(self._value)
+    def _linear_errors(self) -> NDArray[np.float64]:
+        return np.sqrt([self.engine.fit.variance(slope) for slope in self._slopes])
 
     @property
-    def _modulus_error(self) -> float:
-        return math.sqrt(self.engine.fit.variance(self._slope(1)))
+    def _errors(self) -> NDArray[np.float64]:
+        """The curvature's errors, widened until they cover the likelihood and every rival fit."""
+        errors = self._linear_errors
+        if self._stretches is None:
+            near = 0 < errors[0] < 2 / _CLEAR
+            self._stretches = np.array(
+                [profile_stretch(self.engine.fit, self._span) if near else 1, 1]
+            )
+        errors *= self._stretches
+        for rival, distance in self.engine.plausible_rivals():
+            ratio = rival[self._span] / self._value
+            errors = np.maximum(errors, np.abs([np.angle(ratio), abs(ratio) - 1]) / distance)
+        return errors
 
     @property
-    def error(self) -> float:
-        """The curvature's error, widened until it covers the likelihood and every rival fit."""
-        engine, error = self.engine, self._linear_error
-        if self._stretch is None:
-            self._stretch = profile_stretch(engine.fit, self._span) if 0 < error < 0.2 else 1.0
-        error *= self._stretch
-        for rival in engine.rivals:
-            behind = rival.misfit - engine.fit.misfit
-            apart = abs(cmath.phase(rival.model.z[self._span] / self._value))
-            if behind < PLAUSIBLE:
-                error = max(error, apart / math.sqrt(behind + 1))
-        return error
+    def _goals(self) -> NDArray[np.float64]:
+        """A sandwich method also reads the modulus to ε, which costs it next to nothing."""
+        modulus = self.epsilon / abs(self._value) if self.engine.menu.max_layers else 1
+        return np.minimum([self.epsilon, modulus], 1 / _CLEAR)
+
+    def _is_accurate(self) -> bool:
+        return bool((self._errors <= self._goals).all())
 
     def _is_blind(self) -> bool:
-        return self.error > _BLIND
+        inner = np.sqrt([self.engine.fit.inner_variance(slope) for slope in self._slopes])
+        return bool((inner * self._errors > _BLIND * self._linear_errors).any())
 
-    def _optimise(self, error: float, most: float) -> Design:
-        goal = (error * self._linear_error / self.error) ** 2
-        return self.engine.optimise(np.array([self._slope(1j) / abs(self._value)]), goal, most)
+    def _targets(self) -> tuple[Matrix, NDArray[np.intp]]:
+        scales = self._errors / self._linear_errors / self._goals
+        return self._slopes * scales[:, None], np.arange(2)
+
+    def _describe_error(self) -> str:
+        phase_error, relative_error = self._errors
+        if max(phase_error, relative_error) > _BLIND:
+            return f"z_{self.k} has not been told from 0, so its phase is unknown."
+        return f"The phase error is {phase_error:.2g}."
 
     def result(self) -> AmplitudeResult:
-        warnings = self._shortfalls()
-        if self.engine.reach < self.k:
+        engine, warnings = self.engine, self._shortfalls()
+        if engine.reach < self.k:
             return AmplitudeResult.of(self.k, 0, math.pi, 1, converged=False, warnings=warnings)
-        scatter = excess_scatter(self.engine.fit) if self.engine.trouble else 1.0
+        phase_error, relative_error = self._errors * engine.scatter
+        # The true modulus may be smaller than the fitted one, and the phase that much looser.
+        doubt = max(0.0, max(phase_error, relative_error) - 1 / _CLEAR)
+        phase_error = phase_error / (1 - 3 * doubt) if doubt < 1 / 3 else math.pi
         return AmplitudeResult.of(
             self.k,
             self._value,
-            self.error * scatter,
-            self._modulus_error * scatter,
+            phase_error,
+            relative_error * abs(self._value),
             converged=not warnings,
             warnings=warnings,
         )

@@ -1,21 +1,24 @@
-"""The rounds of a joint fit: a pilot, then designs that grow until the error is met."""
+"""The rounds of a joint fit: a pilot, then designs that grow until the errors are met."""
 
 import abc
 import math
 from collections.abc import Mapping
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.atlas import Atlas
+from sandwich_cirq.inference.model import Matrix
 from sandwich_cirq.methods.joint import JointEngine, add_shots
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
-from sandwich_cirq.planning.design import Design
 
-PLAUSIBLE = 30.0  # a rival fit is ruled out once its misfit is higher by this much
-
-_MOST_GROWTH = 1e4  # of the cost in one design
-_BLIND_GROWTH = 8.0
-_MARGIN = 0.985  # the last design aims this far within ε, so that it is seldom followed by another
+_MOST_GROWTH = 1e6  # of the cost, in one design
+_BLIND_GROWTH = 12.0  # of the cost, in one round while the fit is vague
+_MARGIN = 0.985  # the last design aims this far within ε, so that another seldom follows
+_HOPELESS = 30.0  # a vague fit is given up once it needs this many times the shots that are left
+_USUAL_ROUNDS = 6  # beyond ⌈log₂ k⌉
 _SPARE_ROUNDS = 30
 
 
@@ -24,6 +27,7 @@ class JointRounds(abc.ABC):
 
     def __init__(self, k: int, epsilon: float, setting: Setting, atlas: Atlas) -> None:
         self.k, self.epsilon, self.engine = k, epsilon, JointEngine(setting, atlas)
+        self._usual_rounds = math.ceil(math.log2(max(k, 1))) + _USUAL_ROUNDS
         farthest = self.engine.farthest(k)
         if farthest < k:
             remedy = f"k up to {farthest}" if farthest else 'leaf="classical"'
@@ -32,73 +36,89 @@ class JointRounds(abc.ABC):
                 f"within max_depth = {setting.prices.max_depth:g}. Raise max_depth, or use {remedy}."
             )
 
-    @property
     @abc.abstractmethod
-    def error(self) -> float:
-        """The standard error that is to be brought to ε."""
+    def _is_accurate(self) -> bool:
+        """Whether every error has met its goal."""
 
     @abc.abstractmethod
     def _is_blind(self) -> bool:
         """Whether the fit is still too vague for its slopes to be trusted."""
 
     @abc.abstractmethod
-    def _optimise(self, error: float, most: float) -> Design:
-        """The design that brings the error to `error`, at a cost of at most `most`."""
+    def _targets(self) -> tuple[Matrix, NDArray[np.intp]]:
+        """Slopes and their groups, scaled so that each group's goal is a variance of 1."""
+
+    @abc.abstractmethod
+    def _describe_error(self) -> str:
+        """A sentence on how far the errors are from their goals."""
 
     def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
         self.engine.absorb(counts)
 
     def propose(self) -> Request | None:
         engine = self.engine
-        if engine.shots_left <= 0 or engine.rounds >= self._most_rounds:
+        if engine.shots_left <= 0 or engine.rounds >= self._usual_rounds + _SPARE_ROUNDS:
             return None
         if pilot := engine.pilot(self.k):
-            if sum(map(math.ceil, pilot.values())) > engine.shots_left:
-                pilot = self._rationed(pilot)
             return self._request(pilot, "pilot")
-        if self.error <= self.epsilon:
+        if self._is_accurate():
             return None
-        spent, margin = engine.spent, _MARGIN ** max(1, engine.rounds - self._usual_rounds)
+        spent, late = engine.spent, engine.rounds - self._usual_rounds
+        targets, groups = self._targets()
+        margin = _MARGIN ** min(max(1, 2 * late), 8)
+        plan = engine.optimise(targets, margin**2, _MOST_GROWTH * spent, groups)
         if self._is_blind():
-            if engine.shots_left < engine.setting.max_shots * 0.9:
+            if plan.shots.sum() > _HOPELESS * engine.shots_left:
                 return None
-            plan = self._optimise(self.epsilon, _BLIND_GROWTH * spent / 2)
-            survey = engine.survey(plan.cost)
-            return self._request(add_shots(engine.shots_of(plan, 1), survey), "searching")
-        plan = self._optimise(margin * self.epsilon, _MOST_GROWTH * spent)
+            part = min(max(0.05 * plan.cost, 0.5 * spent), _BLIND_GROWTH * spent)
+            shots = add_shots(engine.shots_of(plan, part / plan.cost), engine.survey(part))
+            return self._request(shots, "searching")
         # Each design is only as good as the fit behind it, so the cost is spent in growing parts.
-        part = min(0.6 * plan.cost, max(1.5 * spent, math.sqrt(plan.cost * spent)))
-        last = (
-            plan.cost <= 0.4 * spent
-            or engine.rounds >= self._usual_rounds
-            and plan.cost < 3 * spent
-        )
-        return self._request(engine.shots_of(plan, 1 if last else part / plan.cost), "measuring")
-
-    def _rationed(self, pilot: dict[Test, float]) -> dict[Test, float]:
-        return pilot
-
-    @property
-    def _usual_rounds(self) -> int:
-        return math.ceil(math.log2(max(self.k, 1))) + 6
-
-    @property
-    def _most_rounds(self) -> int:
-        return self._usual_rounds + _SPARE_ROUNDS
+        if plan.cost <= (0.4 if late < 0 else 4) * spent:
+            return self._request(engine.shots_of(plan, 1), "measuring")
+        affordable = plan.cost * min(1, engine.shots_left / plan.shots.sum())
+        part = max(spent, (0.5 if late < -1 else 1.5) * math.sqrt(affordable * spent))
+        return self._request(engine.shots_of(plan, min(0.6, part / plan.cost)), "measuring")
 
     def _request(self, shots: Mapping[Test, float], purpose: str) -> Request | None:
-        allowed = within_budget(shots, self.engine.shots_left)
+        """The shots that the budget allows; none if that is too few to be worth a round."""
+        left = self.engine.shots_left
+        if left < min(sum(shots.values()), max(len(shots), self.engine.setting.max_shots / 100)):
+            return None
+        allowed = within_budget(shots, left)
         return Request(allowed, purpose=purpose) if allowed else None
 
     def _shortfalls(self) -> tuple[str, ...]:
         """Why the result has not converged; nothing if it has."""
         engine = self.engine
+        budget = f"max_shots = {engine.setting.max_shots:,}"
         if engine.reach < self.k:
             return (
-                f"max_shots = {engine.setting.max_shots:,} ran out in the pilot, at step "
-                f"{engine.reach} of {self.k}. Raise max_shots.",
+                f"{budget} is too few for the pilot, which reached step {engine.reach} of "
+                f"{self.k}. Raise max_shots.",
             )
         causes = [engine.trouble] if engine.trouble else []
-        if self.error > self.epsilon:
-            causes.append(f"The error is {self.error:.2g}, above ε = {self.epsilon:g}.")
+        if not self._is_accurate():
+            stalled = engine.rounds >= self._usual_rounds + _SPARE_ROUNDS
+            limit = f"{engine.rounds} rounds did not" if stalled else f"{budget} is too few to"
+            causes.append(f"{self._describe_error()} {limit} reach ε = {self.epsilon:g}.")
+            causes += self._obstacles()
         return tuple(causes)
+
+    def _obstacles(self) -> list[str]:
+        """What in the amplitudes themselves makes the phase dear."""
+        engine = self.engine
+        moduli = abs(engine.series()[0])
+        if engine.menu.max_layers == 0 or self.k < 2:
+            return []
+        if moduli[1 : engine.menu.max_leaf + 1].max() < 0.05 and engine.fit.model.first == 1:
+            return [
+                f"|z_1| is only about {moduli[1]:.1g}, and every later phase rests on its phase. "
+                "Use a shorter step, or a larger max_leaf."
+            ]
+        if moduli[: self.k].min() < 0.01:
+            return [
+                f"The way to z_{self.k} crosses a valley where |z_m| is below 0.01, from "
+                f"m = {np.argmax(moduli < 0.01)}. More layers or a larger max_leaf may help."
+            ]
+        return []

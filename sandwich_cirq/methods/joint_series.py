@@ -1,18 +1,15 @@
 """Every z_0 … z_k from one joint fit."""
 
-import math
-
 import numpy as np
+from numpy.typing import NDArray
 
 from sandwich_cirq.inference.atlas import Atlas
-from sandwich_cirq.inference.goodness import excess_scatter
-from sandwich_cirq.inference.model import Vector
-from sandwich_cirq.methods.joint_rounds import PLAUSIBLE, JointRounds
+from sandwich_cirq.inference.model import Matrix, Vector
+from sandwich_cirq.methods.joint_rounds import JointRounds
 from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.planning.design import Design
 from sandwich_cirq.results import SeriesResult
 
-_BLIND = 0.35
+_LOOSEST = 0.1  # a larger error than this is not described by the fit's curvature
 _MOST_TARGETS = 64
 _PHASE_FROM = 3.0  # errors between z_m and 0
 
@@ -33,36 +30,36 @@ class JointSeries(JointRounds):
     def _errors(self) -> Vector:
         """The curvature's errors, widened until they cover every rival fit."""
         engine, errors = self.engine, self._linear_errors()
-        for rival in engine.rivals:
-            behind = rival.misfit - engine.fit.misfit
-            if behind < PLAUSIBLE:
-                apart = abs(rival.model.z - engine.fit.model.z)[engine.prefixes()]
-                errors = np.maximum(errors, apart / math.sqrt(behind + 1))
+        for rival, distance in engine.plausible_rivals():
+            apart = abs(rival - engine.fit.model.z)[engine.prefixes()]
+            errors = np.maximum(errors, apart / distance)
         return errors
 
-    @property
-    def error(self) -> float:
-        return float(self._errors().max())
+    def _is_accurate(self) -> bool:
+        return bool(self._errors().max() <= min(self.epsilon, _LOOSEST))
 
     def _is_blind(self) -> bool:
-        return self.error > _BLIND
+        return bool(self._errors().max() > 2 * _LOOSEST)
 
-    def _optimise(self, error: float, most: float) -> Design:
-        engine, errors, linear = self.engine, self._errors(), self._linear_errors()
+    def _targets(self) -> tuple[Matrix, NDArray[np.intp]]:
+        model, spans = self.engine.fit.model, self.engine.prefixes()
+        errors, linear = self._errors() / min(self.epsilon, _LOOSEST), self._linear_errors()
         # Neighbours err alike, so in a long series the worst of each stretch stands for it.
         stretches = np.array_split(np.arange(1, self.k + 1), min(self.k, _MOST_TARGETS))
         chosen = [m for part in stretches if linear[m := part[errors[part].argmax()]] > 0]
-        targets = [
-            engine.fit.model.slope_of(engine.prefixes()[m], direction) * errors[m] / linear[m]
-            for m in chosen
-            for direction in (1, 1j)
+        slopes = [
+            model.slope_of(spans[m], way) * errors[m] / linear[m] for m in chosen for way in (1, 1j)
         ]
-        return engine.optimise(np.array(targets), error**2, most, np.arange(len(targets)) // 2)
+        return np.array(slopes), np.arange(len(slopes)) // 2
+
+    def _describe_error(self) -> str:
+        errors = self._errors()
+        return f"The error of z_{errors.argmax()} is {errors.max():.2g}."
 
     def result(self) -> SeriesResult:
         engine, warnings = self.engine, self._shortfalls()
         values, covariance = engine.series()
-        errors = self._errors() * (excess_scatter(engine.fit) if engine.trouble else 1.0)
+        errors = self._errors() * engine.scatter
         widening = np.repeat(errors / np.maximum(self._linear_errors(), 1e-300), 2)
         # What the pilot did not reach is known only to lie in the unit disc.
         missing = self.k - engine.reach

@@ -19,12 +19,10 @@ from sandwich_cirq.inference.table import BALANCE, RETURN, SANDWICH, Table
 from sandwich_cirq.planning.menu import Menu
 from sandwich_cirq.planning.search import climb, random_sandwiches
 
-import os
-
-_CAUTION = float(os.environ.get("CAUTION", 1.0))
+_CAUTION = 0.5
 _DRAWS = 6
-_SEARCHES = int(os.environ.get("SEARCHES", 3))
-_GENERATIONS = int(os.environ.get("GENS", 16))
+_SEARCHES = 4
+_GENERATIONS = 20
 _SWEEPS = 8
 _SKETCH = 8
 
