@@ -1,10 +1,11 @@
 """What the exact and MPS backends share: counts drawn from amplitudes that are computed once."""
 
 import abc
+import itertools
 import secrets
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, whole_number
-from sandwich_cirq.experiments import Counts, SpanAmplitude, Test, draw_counts
+from sandwich_cirq.experiments import Counts, SandwichTest, SpanAmplitude, Test, draw_counts
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.running.backend import seed_for
 
@@ -86,6 +87,9 @@ class Simulator(abc.ABC, Generic[Spans]):
             check_test(problem, test)
             whole_number("shots", count, 0, limits.MAX_SHOTS)
         amplitude = self._spans(problem)
+        if not problem.repeated:
+            for start, stop in _furthest_stops(shots).items():
+                amplitude(start, stop)
         counts = {}
         for test, count in shots.items():
             rng = np.random.default_rng(seed_for(self._seed, test, self._runs[test]))
@@ -112,6 +116,16 @@ class Simulator(abc.ABC, Generic[Spans]):
     @abc.abstractmethod
     def _make_spans(self, problem: Problem) -> Spans:
         """The amplitudes of the problem's spans. They must hold no reference to the problem."""
+
+
+def _furthest_stops(tests: Iterable[Test]) -> dict[int, int]:
+    """How far the spans from each start reach, so that each start is evolved once."""
+    stops: dict[int, int] = {}
+    for test in tests:
+        powers = test.powers[:-1] if isinstance(test, SandwichTest) else ()
+        for start in itertools.accumulate(powers, initial=test.start):
+            stops[start] = max(stops.get(start, 0), test.stop)
+    return stops
 
 
 def check_reach(problem: Problem, k: int) -> int:

@@ -74,12 +74,10 @@ class _Spans:
             else:
                 source = functools.partial(_forward_series, self._ket, self._steps[i:])
             self._rows[start] = LazyList(source)
-        if self._repeated or len(self._rows) * self._ket.nbytes <= _KEPT_BYTES:
-            return self._rows[start][j - i]
-        # With no room to keep the state, go twice as far as asked: restarts then cost little.
-        self._rows[start][min(1 << (j - i - 1).bit_length(), len(self._steps) - i)]
-        self._rows[start].release()
-        return self._rows[start][j - i]
+        value = self._rows[start][j - i]
+        if not self._repeated and len(self._rows) * self._ket.nbytes > _KEPT_BYTES:
+            self._rows[start].release()
+        return value
 
 
 def _forward_series(ket: Complex, steps: Sequence[Propagator]) -> Iterator[complex]:

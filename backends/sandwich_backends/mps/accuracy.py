@@ -1,0 +1,160 @@
+"""The error of each amplitude, and the search for a truncation that keeps it small enough."""
+
+import cmath
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sandwich_backends.mps.chain import FINEST_CUTOFF, Truncation
+from sandwich_backends.mps.evolution import Sample
+from sandwich_backends.simulator import LazyList
+
+_CUTOFF_RATIO = 100  # between rungs; errors go as the square root of the cutoff, or faster
+_BOND_RATIO = 0.6  # of a reference run's cap to that of the run it checks
+_COARSEST_EXPONENT = -6
+_WINDOW = 6  # steps over which a gap between two runs is remembered
+_UNRESOLVED = 1e-6  # no feasible number of shots gives the phase of a smaller amplitude
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Every z_m within `tolerance`, and z_k within `tolerance` |z_k| if `relative`.
+
+    All of z_0 … z_k come from one run.
+    """
+
+    tolerance: float
+    k: int = 0
+    relative: bool = False
+
+    def allowed(self, m: int, log_value: complex) -> float:
+        if self.relative and m == self.k:
+            return self.tolerance * max(math.exp(log_value.real), _UNRESOLVED)
+        return self.tolerance
+
+    @property
+    def first_cutoff(self) -> float:
+        exponent = min(round(2 * math.log10(self.tolerance)), _COARSEST_EXPONENT)
+        return max(10.0**exponent, FINEST_CUTOFF)
+
+
+class Estimate(NamedTuple):
+    """ln z_m and the logarithm of its error, from a run that reached `bond`."""
+
+    log_value: complex
+    log_error: float
+    bond: int
+    met: bool
+
+
+class Ladder:
+    """The amplitudes from one start, each from the first rung of cutoffs that meets a goal.
+
+    The rung of z_m depends on the goal and on m alone, never on what was asked before.
+
+    Args:
+        source: The samples of a run at a given truncation.
+        coarsest: The largest cutoff to try, and the cap on the bond.
+        rounding: The relative error that rounding adds in one step.
+    """
+
+    def __init__(
+        self,
+        source: Callable[[Truncation], Iterator[Sample]],
+        coarsest: Truncation,
+        rounding: float,
+    ) -> None:
+        self._source, self._rounding = source, rounding
+        self._cutoff, self._max_bond = coarsest
+        self._runs: dict[Truncation, LazyList[Sample]] = {}
+        self._estimates: dict[Goal, LazyList[Estimate]] = {}
+
+    def estimates(self, goal: Goal) -> LazyList[Estimate]:
+        if goal not in self._estimates:
+            self._estimates[goal] = LazyList(functools.partial(self._climb, goal))
+        return self._estimates[goal]
+
+    def release(self) -> None:
+        """Frees the states. The amplitudes so far are kept."""
+        for run in self._runs.values():
+            run.release()
+
+    def _climb(self, goal: Goal) -> Iterator[Estimate]:
+        """A run is given up at its first step that fails, so the coarse rungs cost little."""
+        cutoff, m = min(goal.first_cutoff, self._cutoff), 0
+        held: list[Estimate] = []
+        while True:
+            estimate, final = self._estimate(cutoff, m, goal)
+            if not (estimate.met or final):
+                for truncation, run in self._runs.items():
+                    if truncation.cutoff > cutoff:
+                        run.release()
+                cutoff = _rung(cutoff / _CUTOFF_RATIO)
+                if m <= goal.k:
+                    m, held = 0, []
+                continue
+            held.append(estimate)
+            if m >= goal.k:
+                yield from held
+                held = []
+            m += 1
+
+    def _estimate(self, cutoff: float, m: int, goal: Goal) -> tuple[Estimate, bool]:
+        """z_m at this cutoff, and whether a finer one would be of no use."""
+        run = self._run(cutoff, self._max_bond)
+        sample = run[m]
+        log_error = _log(self._rounding * m) + _log_scale(run, m)
+        rounded = log_error
+        if sample.distance:
+            log_error = _log_sum(log_error, self._log_truncation_error(cutoff, m))
+        met = log_error <= math.log(goal.allowed(m, sample.log_value))
+        capped = sample.forced > 0.9 * sample.discarded
+        final = capped or cutoff <= FINEST_CUTOFF or log_error < rounded + 1
+        return Estimate(sample.log_value, log_error, sample.bond, met), final
+
+    def _log_truncation_error(self, cutoff: float, m: int) -> float:
+        run = self._run(cutoff, self._max_bond)
+        sample, scale = run[m], _log_scale(run, m)
+        bound = math.log(min(sample.distance, 1 + math.exp(sample.log_value.real)))
+        if bound < _log(100 * self._rounding * m) + scale:
+            return bound
+        narrow = math.ceil(_BOND_RATIO * self._max_bond)
+        coarse = _rung(cutoff * _CUTOFF_RATIO)
+        reference = self._run(coarse, self._max_bond if sample.bond <= narrow else narrow)
+        gap = max(
+            _log_gap(run[j].log_value, reference[j].log_value)
+            + min(0.0, _log_scale(run, m) - _log_scale(run, j))
+            for j in range(max(1, m - _WINDOW), m + 1)
+        )
+        return min(bound, _log_sum(gap, scale + 2 * math.log(sample.drift)))
+
+    def _run(self, cutoff: float, max_bond: int) -> LazyList[Sample]:
+        truncation = Truncation(cutoff, max_bond)
+        if truncation not in self._runs:
+            self._runs[truncation] = LazyList(functools.partial(self._source, truncation))
+        return self._runs[truncation]
+
+
+def _rung(cutoff: float) -> float:
+    return max(10.0 ** round(math.log10(cutoff)), FINEST_CUTOFF)
+
+
+def _log_scale(run: LazyList[Sample], m: int) -> float:
+    return max(run[j].log_value.real for j in range(max(0, m - 1), m + 1))
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value else -math.inf
+
+
+def _log_sum(a: float, b: float) -> float:
+    high, low = max(a, b), min(a, b)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))
+
+
+def _log_gap(a: complex, b: complex) -> float:
+    """ln |e^a − e^b|."""
+    high, low = (a, b) if a.real > b.real else (b, a)
+    return high.real if low.real == -math.inf else high.real + _log(abs(1 - cmath.exp(low - high)))

@@ -1,0 +1,197 @@
+"""Counts from matrix product states, at an accuracy that the user asks for."""
+
+import cmath
+import dataclasses
+import functools
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_backends.mps.accuracy import Estimate, Goal, Ladder
+from sandwich_backends.mps.chain import FINEST_CUTOFF, Truncation
+from sandwich_backends.mps.evolution import Dynamics
+from sandwich_backends.simulator import Series, Simulator, check_reach, check_test
+from sandwich_cirq.errors import InputError, positive_number, whole_number
+from sandwich_cirq.experiments import Test
+from sandwich_cirq.problem import Problem
+
+_DEFAULT_TOLERANCE = 1e-6
+_DEFAULT_BOND = 256  # where neither a tolerance nor a bond is given
+_BOND_ALONE_TOLERANCE = 1e-8  # what a run aims for when it is given a bond and nothing else
+_SHARE_OF_EPSILON = 0.1
+_UNTRUNCATED_SITES = 12  # a chain this short is cheap at full bond
+_HELD_STATES = 6  # a ket and a bra, for each of a run, its reference and a step in progress
+_ROUNDING = 2e-16  # of one operation
+
+
+class MPSBackend(Simulator["_Spans"]):
+    """Draws counts from matrix product states, without noise. Time and memory are linear in n.
+
+    Args:
+        tolerance: The truncation error allowed in each z_m. The bond grows until it is met. By
+            default it is ε |z_k| / 10 in an estimate, and 1e-6 outside one.
+        max_bond: The bond is never larger. It is 256 if `tolerance` is not given either.
+        max_memory: In GiB, for the states. It caps the bond too.
+        seed: For the counts. An estimate replaces it with its own.
+    """
+
+    name = "mps"
+
+    def __init__(
+        self,
+        *,
+        tolerance: float | None = None,
+        max_bond: int | None = None,
+        max_memory: float = 4.0,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(seed)
+        self._tolerance = None if tolerance is None else positive_number("tolerance", tolerance)
+        self._max_bond = None if max_bond is None else whole_number("max_bond", max_bond, 1)
+        self._max_memory = positive_number("max_memory", max_memory)
+
+    def expect(self, problem: Problem, k: int, epsilon: float) -> None:
+        """Sets the accuracy of the amplitudes that counts are drawn from."""
+        k, tolerance = (
+            check_reach(problem, k),
+            _SHARE_OF_EPSILON * positive_number("epsilon", epsilon),
+        )
+        goal = Goal(self._tolerance, k) if self._tolerance else Goal(tolerance, k, relative=True)
+        self._spans(problem).aim(goal)
+
+    def amplitudes(self, problem: Problem, k: int) -> Series:
+        """z_0 … z_k, with the truncation error of each. A cap that stops the run is warned of."""
+        k = check_reach(problem, k)
+        series = self._series(problem, dataclasses.replace(self._standing_goal(), k=k), k)
+        for message in series.warnings:
+            warnings.warn(message, stacklevel=2)
+        return series
+
+    def truncation(self, problem: Problem, k: int) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+        """The error of each z_0 … z_k behind the counts, and any warnings."""
+        k = check_reach(problem, k)
+        series = self._series(problem, self._spans(problem).goal, k)
+        return series.errors, series.warnings
+
+    def probability(self, problem: Problem, test: Test) -> float:
+        """The chance of a hit, by evolving the test's own circuit in quimb.
+
+        `run` finds the same number from the series, much faster. This is the check on it.
+        """
+        from sandwich_backends.mps.circuit import evolve_test
+
+        check_test(problem, test)
+        tolerance = self._tolerance or _DEFAULT_TOLERANCE
+        cutoff = max(min(tolerance / 10, 1e-3) ** 2, FINEST_CUTOFF)
+        bond, cap = self._cap(problem.n)
+        truncation = Truncation(FINEST_CUTOFF if self._untruncated(problem.n) else cutoff, bond)
+        chance, lost = evolve_test(problem, test, truncation)
+        if lost > 100 * tolerance**2 + 1e-11:
+            warnings.warn(
+                f"The probability may be off by {math.sqrt(lost):.0e}: the MPS lost {lost:.0e} "
+                f"of its weight at {cap}",
+                stacklevel=2,
+            )
+        return chance
+
+    def _make_spans(self, problem: Problem) -> "_Spans":
+        bond, _ = self._cap(problem.n)
+        return _Spans(
+            problem,
+            self._standing_goal(),
+            Truncation(FINEST_CUTOFF if self._untruncated(problem.n) else 1.0, bond),
+            self._max_memory * 2**30,
+        )
+
+    def _standing_goal(self) -> Goal:
+        """The goal outside an estimate."""
+        default = _BOND_ALONE_TOLERANCE if self._max_bond else _DEFAULT_TOLERANCE
+        return Goal(self._tolerance or default)
+
+    def _untruncated(self, n: int) -> bool:
+        return self._tolerance is None and n <= _UNTRUNCATED_SITES
+
+    def _cap(self, n: int) -> tuple[int, str]:
+        """The largest bond allowed, and words for what sets it and how to lift it."""
+        affordable = math.isqrt(int(self._max_memory * 2**30 / _state_bytes(n, 1)))
+        if affordable < 1:
+            raise InputError(
+                f"max_memory = {self._max_memory:g} GiB cannot hold {n} sites. Raise it."
+            )
+        asked = self._max_bond or (affordable + 1 if self._tolerance else _DEFAULT_BOND)
+        if asked <= affordable:
+            return asked, f"max_bond = {asked}. Raise max_bond, or take fewer steps."
+        return affordable, (
+            f"bond {affordable}, the most that max_memory = {self._max_memory:g} GiB holds. "
+            "Raise max_memory, or take fewer steps."
+        )
+
+    def _series(self, problem: Problem, goal: Goal, k: int) -> Series:
+        estimates = self._spans(problem).estimates(0, k, goal)
+        logs = np.array([estimate.log_value for estimate in estimates])
+        log_errors = np.array([estimate.log_error for estimate in estimates])
+        errors, widest = np.exp(log_errors), max(estimate.bond for estimate in estimates)
+        asked = bool(self._tolerance or goal.relative)
+        missed = [
+            m
+            for m, estimate in enumerate(estimates)
+            if not estimate.met and (asked or errors[m] > _DEFAULT_TOLERANCE)
+        ]
+        notices: tuple[str, ...] = ()
+        if missed:
+            worst, (bond, cap) = max(missed, key=lambda m: errors[m]), self._cap(problem.n)
+            notices = (
+                f"The MPS missed its tolerance from step {missed[0]} on: z_{worst}, of modulus "
+                f"{math.exp(logs[worst].real):.1e}, may be off by {errors[worst]:.1e}. It stopped "
+                + (f"at {cap}" if 2 * widest > bond else "at rounding error. Ask for less."),
+            )
+        phases = np.angle(np.exp(1j * logs.imag))
+        return Series(np.exp(logs), errors, logs.real, phases, log_errors, widest, notices)
+
+
+class _Spans:
+    """One ladder for a repeated step; for different steps, one from each start."""
+
+    def __init__(self, problem: Problem, goal: Goal, coarsest: Truncation, memory: float) -> None:
+        self._dynamics, self._repeated, self._n = Dynamics(problem), problem.repeated, problem.n
+        self._coarsest, self._memory = coarsest, memory
+        operations = max((len(step.step.operations) for step in self._dynamics.steps), default=0)
+        self._rounding = _ROUNDING * (operations + problem.n + 10)
+        self._ladders: dict[int, Ladder] = {}
+        self._held: dict[int, int] = {}  # the bytes in the states of each ladder
+        self.aim(goal)
+
+    def aim(self, goal: Goal) -> None:
+        self.goal = goal
+        self._values: dict[int, list[complex]] = {}
+
+    def __call__(self, i: int, j: int) -> complex:
+        if i == j:
+            return 1 + 0j
+        start = 0 if self._repeated else i
+        values = self._values.setdefault(start, [])
+        if j - i >= len(values):
+            goal = self.goal if start == 0 else Goal(self.goal.tolerance)
+            new = self.estimates(start, j - i, goal, first=len(values))
+            values += [cmath.exp(estimate.log_value) for estimate in new]
+        return values[j - i]
+
+    def estimates(self, start: int, last: int, goal: Goal, first: int = 0) -> list[Estimate]:
+        """Those of the spans from `start` whose length is from `first` to `last`."""
+        if start not in self._ladders:
+            forward = functools.partial(self._dynamics.forward, start)
+            source = self._dynamics.repeated if self._repeated else forward
+            self._ladders[start] = Ladder(source, self._coarsest, self._rounding)
+        series = self._ladders[start].estimates(goal)
+        estimates = [series[m] for m in range(first, last + 1)]
+        self._held[start] = _state_bytes(self._n, estimates[-1].bond)
+        if sum(self._held.values()) > self._memory:
+            self._ladders[start].release()
+            del self._held[start]
+        return estimates
+
+
+def _state_bytes(n: int, bond: int) -> int:
+    return _HELD_STATES * n * 2 * bond**2 * 16

@@ -1,0 +1,141 @@
+"""A step as sweeps along the chain: gates on neighbours, and MPOs for all that reaches further."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sandwich_backends.fusion import Complex, Frontier, fuse_pairs
+from sandwich_backends.mps.kernels import split
+from sandwich_cirq.problem import Gate, Operation, Rotation, Step
+from sandwich_cirq.problem.step import PAULI_MATRICES
+
+Frame = Mapping[int, Complex]
+"""A unitary for each site whose basis is changed. Its columns are the new basis."""
+
+_IDENTITY = np.eye(2, dtype=complex)
+_ROUNDING = 1e-15  # smaller entries of a gate are zeros that a change of basis has blurred
+
+
+@dataclass(frozen=True, eq=False)
+class Mpo:
+    """An operator on consecutive `sites`, a tensor (left, out, in, right) for each."""
+
+    tensors: tuple[Complex, ...]
+    sites: tuple[int, ...]
+
+
+class Program:
+    """A step in the basis of `frame`, ordered to start from either end of the chain."""
+
+    def __init__(self, step: Step, frame: Frame) -> None:
+        self.step, self._frame = step, frame
+        self._orders: dict[bool, list[Gate | Mpo]] = {}
+
+    def sweeps(self, rightwards: bool) -> list[Gate | Mpo]:
+        """One-site gates, gates on neighbours and MPOs, in the order in which to apply them."""
+        if rightwards not in self._orders:
+            fused = fuse_pairs(_commuting_runs_sorted(self.step.operations, rightwards))
+            self._orders[rightwards] = [
+                _lower(op, self._frame) for op in _in_sweeps(fused, rightwards)
+            ]
+        return self._orders[rightwards]
+
+    @functools.cached_property
+    def transposed(self) -> "Program":
+        """The transpose in the frame, which is the conjugate of the inverse."""
+        operations = tuple(_transpose(op) for op in reversed(self.step.operations))
+        frame = {site: basis.conj() for site, basis in self._frame.items()}
+        return Program(Step(operations, self.step.phase), frame)
+
+
+def _transpose(op: Operation) -> Operation:
+    if isinstance(op, Gate):
+        return Gate(op.matrix.T, op.sites)
+    return op.inverse() if op.letters.count("Y") % 2 else op
+
+
+def _commuting_runs_sorted(operations: Sequence[Operation], ascending: bool) -> list[Operation]:
+    """Sorts by site each run of rotations that agree in their letters, so one sweep does it."""
+    runs: list[list[Operation]] = [[]]
+    letters: dict[int, str] = {}
+    for op in operations:
+        names = op.letters if isinstance(op, Rotation) else "?" * len(op.sites)
+        pairs = list(zip(op.sites, names, strict=True))
+        if any(site in letters and (name == "?" or letters[site] != name) for site, name in pairs):
+            runs.append([])
+            letters = {}
+        runs[-1].append(op)
+        letters.update(pairs)
+    return [
+        op for run in runs for op in sorted(run, key=lambda op: op.sites, reverse=not ascending)
+    ]
+
+
+def _in_sweeps(operations: list[Operation], rightwards: bool) -> Iterator[Operation]:
+    """Goes to and fro, taking each operation that is ready when the sweep first touches it."""
+    frontier = Frontier(operations)
+    sites = sorted(frontier.queues, reverse=not rightwards)
+    while frontier.left:
+        for site in sites:
+            while op := frontier.ready(site):
+                frontier.take(op)
+                yield op
+        sites.reverse()
+
+
+def _lower(op: Operation, frame: Frame) -> Gate | Mpo:
+    """The operation in the frame, as a gate on one site or two neighbours, or else as an MPO."""
+    bases = [frame.get(site, _IDENTITY) for site in op.sites]
+    if isinstance(op, Rotation):
+        paulis = [
+            _in_basis(PAULI_MATRICES[letter], [basis])
+            for letter, basis in zip(op.letters, bases, strict=True)
+        ]
+        return _rotation_mpo(op.angle, dict(zip(op.sites, paulis, strict=True)))
+    gate = Gate(_in_basis(op.matrix, bases), op.sites)
+    return gate if max(op.sites) - min(op.sites) <= 1 else _gate_mpo(gate)
+
+
+def _in_basis(matrix: Complex, bases: Sequence[Complex]) -> Complex:
+    basis = functools.reduce(_kron, bases)
+    changed = np.ascontiguousarray(basis.conj().T @ matrix @ basis)
+    changed[np.abs(changed) < _ROUNDING] = 0
+    return changed
+
+
+def _kron(left: Complex, right: Complex) -> Complex:
+    """`np.kron` for square matrices, without its overhead."""
+    return (left[:, None, :, None] * right[:, None, :]).reshape(len(left) * len(right), -1)
+
+
+def _rotation_mpo(angle: float, paulis: Mapping[int, Complex]) -> Mpo:
+    """cos(angle) − i sin(angle) P, of bond 2."""
+    sites = tuple(range(min(paulis), max(paulis) + 1))
+    tensors = [np.zeros((2, 2, 2, 2), dtype=complex) for _ in sites]
+    for site, tensor in zip(sites, tensors, strict=True):
+        tensor[0, :, :, 0], tensor[1, :, :, 1] = _IDENTITY, paulis.get(site, _IDENTITY)
+    tensors[0] = math.cos(angle) * tensors[0][:1] - 1j * math.sin(angle) * tensors[0][1:]
+    tensors[-1] = tensors[-1].sum(axis=3, keepdims=True)
+    return Mpo(tuple(tensors), sites)
+
+
+def _gate_mpo(gate: Gate) -> Mpo:
+    """The gate split site by site, with identities on the sites that it passes over."""
+    width = len(gate.sites)
+    axes = itertools.chain.from_iterable((i, width + i) for i in np.argsort(gate.sites))
+    rest = gate.matrix.reshape((2,) * 2 * width).transpose(*axes).reshape(-1, 1).copy()
+    sites = tuple(range(min(gate.sites), max(gate.sites) + 1))
+    tensors: list[Complex] = []
+    for site in reversed(sites[1:]):
+        bond = rest.shape[1]
+        if site in gate.sites:
+            rest, rows, _, _ = split(rest.reshape(-1, 4 * bond), True, _ROUNDING**2, rest.size)
+            tensors.append(math.sqrt(2) * rows.reshape(-1, 2, 2, bond))
+            rest /= math.sqrt(2)
+        else:
+            tensors.append(np.einsum("ab,st->astb", np.eye(bond), _IDENTITY))
+    return Mpo((rest.reshape(1, 2, 2, -1), *reversed(tensors)), sites)
