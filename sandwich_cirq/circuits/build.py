@@ -1,0 +1,152 @@
+"""The circuit of each kind of test."""
+
+import functools
+import itertools
+import weakref
+from collections.abc import Sequence
+
+import cirq
+
+from sandwich_cirq.circuits.gates import H, X, controlled_pauli, inverse, phase_gate
+from sandwich_cirq.circuits.moments import Program
+from sandwich_cirq.circuits.ordering import pack
+from sandwich_cirq.circuits.piece import Piece, join, one_gate
+from sandwich_cirq.circuits.routing import gather
+from sandwich_cirq.circuits.selective import selective_phase
+from sandwich_cirq.circuits.steps import Layout
+from sandwich_cirq.errors import InputError, whole_number
+from sandwich_cirq.experiments import (
+    EchoTest,
+    HadamardTest,
+    ReadoutTest,
+    ReversalTest,
+    SandwichTest,
+    Test,
+    VerifiedTest,
+)
+from sandwich_cirq.problem import Gate, Problem
+from sandwich_cirq.problem.reversal import half_step, reversing_string
+
+_MAX_CZ = 5_000_000  # in one circuit, which then takes some gigabytes
+
+
+def build_circuit(problem: Problem, test: Test) -> cirq.Circuit:
+    """The circuit of a test on n + 1 GridQubits in a line.
+
+    It holds CZ between neighbours, one-qubit gates, and last one measurement with the key "m":
+    of the sites in their order and then the ancilla, or of the ancilla alone. A hit is a shot in
+    which every measured bit is 0.
+    """
+    program = compiler_for(problem).program(test)
+    return program.circuit(cirq.GridQubit.rect(1, program.piece.width))
+
+
+class Compiler:
+    """Makes a problem's circuits from pieces that it compiles once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.n = problem, problem.n
+        self.plain = Layout(problem, 0)
+
+    @functools.cached_property
+    def layered(self) -> Layout:
+        """The layout of tests that have a selective phase."""
+        return self.plain
+
+    def program(self, test: Test) -> Program:
+        if not isinstance(test, Test):
+            raise InputError(
+                f"test must be a SandwichTest or a HadamardTest, not {type(test).__name__}."
+            )
+        if test.stop > test.start:
+            self.problem.gate_step(test.stop - 1)
+        pieces, measured = self._pieces(test)
+        if (count := sum(len(piece.pairs) for piece in pieces)) > _MAX_CZ:
+            raise InputError(
+                f"The circuit of {test} has {count:,} CZ, above the limit of {_MAX_CZ:,}. "
+                "Use a smaller k, or the exact or mps backend."
+            )
+        return Program(join(pieces), tuple(measured))
+
+    def layer(self, angle: float) -> list[Piece]:
+        """R(angle) = W R₀ W†."""
+        prepare = self.layered.preparation
+        return [prepare.inverse, selective_phase(self.n, self.layered.ancilla, 2 * angle), prepare]
+
+    def _pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
+        layout = self.layered if isinstance(test, SandwichTest) and test.angles else self.plain
+        everything = [*layout.sites, layout.ancilla]
+        if isinstance(test, ReadoutTest):
+            site = whole_number("site", test.site, 0, self.n - 1)
+            return [one_gate(self.n + 1, X, layout.sites[site])], everything
+        if isinstance(test, HadamardTest):
+            pieces, wire = self._interfere(test, test.start)
+            return pieces, [wire]
+        if isinstance(test, VerifiedTest):
+            return self._verified(test)
+        if isinstance(test, ReversalTest):
+            return self._reversal(test), [0]
+        if isinstance(test, EchoTest):
+            body = layout.steps(test.start, test.stop)
+            body += [piece.inverse for piece in reversed(body)]
+        else:
+            spans = itertools.pairwise(itertools.accumulate(test.powers, initial=test.start))
+            body = layout.steps(*next(spans))
+            for angle, span in zip(test.angles, spans, strict=True):
+                body += self.layer(angle) + layout.steps(*span)
+        return [layout.preparation, *body, layout.preparation.inverse], everything
+
+    def _interfere(self, test: HadamardTest | VerifiedTest, cut: int) -> tuple[list[Piece], int]:
+        """The steps, under control from `cut` on; and the control's last wire."""
+        layout = self.plain
+        pieces = [layout.preparation, *layout.steps(test.start, cut)]
+        if self.problem.repeated and cut < test.stop:
+            pieces.append(layout.head)
+        sweeps, wire = layout.controlled_steps(cut, test.stop)
+        return [*pieces, self._split(test.angle), *sweeps, one_gate(self.n + 1, H, wire)], wire
+
+    def _verified(self, test: VerifiedTest) -> tuple[list[Piece], Sequence[int]]:
+        pieces, wire = self._interfere(test, test.stop - test.controlled)
+        closing = [self.plain.head.inverse] if self.problem.repeated else []
+        closing.append(self.plain.preparation.inverse)
+        sites = [site + (wire == 0) for site in range(self.n)]
+        return [*pieces, join(closing).shifted([wire, *sites])], [*sites, wire]
+
+    def _reversal(self, test: ReversalTest) -> list[Piece]:
+        """Where the ancilla is 0, the string P before and after makes the steps run backward."""
+        opening, closing = self.reversers
+        pieces = [self.plain.preparation, opening, *self.plain.steps(0, test.power // 2)]
+        if test.power % 2:
+            pieces.append(self.half_step)
+        angle = test.angle + test.power * self.problem.gate_step(0).phase
+        return [self._split(angle), *pieces, closing, one_gate(self.n + 1, H, 0)]
+
+    @functools.cached_property
+    def reversers(self) -> tuple[Piece, Piece]:
+        """P where the ancilla is 0; and the same without the last ladder, which nothing reads."""
+        string = {site + 1: letter for site, letter in reversing_string(self.problem).items()}
+        if not string:
+            return (Piece.of(self.n + 1, []),) * 2
+        ladder, letter = gather(string, 1)
+        flip = Gate(X, (0,))
+        reverse = [*ladder, flip, Gate(controlled_pauli("Z" + letter), (0, 1)), flip]
+        return pack(self.n + 1, reverse + inverse(ladder)), pack(self.n + 1, reverse)
+
+    @functools.cached_property
+    def half_step(self) -> Piece:
+        return self.plain.compile(half_step(self.problem))
+
+    def _split(self, angle: float) -> Piece:
+        return one_gate(self.n + 1, phase_gate(angle, 0).matrix @ H, 0)
+
+
+_COMPILERS: "weakref.WeakKeyDictionary[Problem, Compiler]" = weakref.WeakKeyDictionary()
+
+
+def compiler_for(problem: Problem) -> Compiler:
+    """The problem's compiler, which lives as long as the problem does."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    if problem not in _COMPILERS:
+        _COMPILERS[problem] = Compiler(weakref.proxy(problem))
+    return _COMPILERS[problem]

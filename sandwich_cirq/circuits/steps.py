@@ -1,0 +1,138 @@
+"""A problem's steps and preparation as pieces, for one place of the ancilla. Each is made once."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sandwich_cirq.circuits.control import Sweep, controlled_step
+from sandwich_cirq.circuits.gates import controlled_pauli, is_diagonal
+from sandwich_cirq.circuits.ordering import fuse, peel, simplify
+from sandwich_cirq.circuits.piece import Piece
+from sandwich_cirq.circuits.routing import compile_line
+from sandwich_cirq.circuits.shannon import diagonal_rotations, expand
+from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
+
+_SETTLING_CZ = 1_000_000  # the most that are followed to find the depth of a long run of steps
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A repeated step, cut so that its half steps merge: U^m is head, m − 1 cores, rest."""
+
+    head: Sequence[Operation]
+    core: Sequence[Operation]
+    rest: Sequence[Operation]
+
+    @classmethod
+    def of(cls, step: Step) -> "Cycle":
+        if any(len(op.sites) > 2 for op in step.operations):
+            return cls((), step.operations, step.operations)
+        head, rest = peel(fuse(step.operations))
+        return cls(head, simplify([*rest, *head]), rest)
+
+
+class Layout:
+    """The sites in their order on n + 1 wires, around the ancilla on wire `ancilla`."""
+
+    def __init__(self, problem: Problem, ancilla: int) -> None:
+        self.problem, self.ancilla, self.n = problem, ancilla, problem.n
+        self.sites = [site + (site >= ancilla) for site in range(problem.n)]
+        self._steps: dict[int, Piece] = {}
+        self._sweeps: dict[tuple[int, int], Sweep] = {}
+
+    def compile(self, operations: Sequence[Operation]) -> Piece:
+        """Operations on sites, which leave the ancilla as it is."""
+        placed = [op.moved(self.sites) for op in operations]
+        if self.ancilla:
+            placed = [part for op in placed for part in self._bridge(op)]
+        return compile_line(self.n + 1, placed)
+
+    @functools.cached_property
+    def preparation(self) -> Piece:
+        return self.compile(expand(self.problem.gate_preparation()).operations)
+
+    def step(self, index: int) -> Piece:
+        if index not in self._steps:
+            self._steps[index] = self.compile(expand(self.problem.gate_step(index)).operations)
+        return self._steps[index]
+
+    def steps(self, start: int, stop: int) -> list[Piece]:
+        """The steps from `start` up to `stop`."""
+        if not self.problem.repeated:
+            return [self.step(index) for index in range(start, stop)]
+        if stop - start <= 1:
+            return [self.step(0) for _ in range(start, stop)]
+        head, core, rest = self.repeats
+        return [head, *[core] * (stop - start - 1), rest]
+
+    @functools.cached_property
+    def cycle(self) -> Cycle:
+        return Cycle.of(expand(self.problem.gate_step(0)))
+
+    @functools.cached_property
+    def head(self) -> Piece:
+        return self.compile(self.cycle.head)
+
+    @functools.cached_property
+    def repeats(self) -> tuple[Piece, Piece, Piece]:
+        """The head, core and rest of a repeated step; the step whole where the cut saves no CZ."""
+        whole = self.step(0)
+        if any(len(op.sites) > 1 for op in self.cycle.head):
+            core = self.compile(self.cycle.core)
+            if len(core.pairs) < len(whole.pairs):
+                return self.head, core, self.compile(self.cycle.rest)
+        return self.compile([]), whole, whole
+
+    def step_depth(self) -> tuple[float, float]:
+        """a and b such that m steps in a row have a depth of at most a m + b.
+
+        Steps overlap in time, so a can be far below the depth of one. Once two more cores delay
+        no wire by more than 2a, no later two do.
+        """
+        if not self.problem.repeated:
+            return max(self.step(index).depth for index in range(len(self.problem.steps))), 0
+        head, core, rest = self.repeats
+        clocks = [0] * (self.n + 1)
+        head.advance(clocks)
+        history, depths = [], [self.step(0).depth]
+        for _ in range(4 + min(self.n, _SETTLING_CZ // (1 + len(core.pairs)))):
+            core.advance(clocks)
+            history.append(list(clocks))
+            closed = list(clocks)
+            rest.advance(closed)
+            depths.append(max(closed))
+        rate = max(now - then for now, then in zip(history[-1], history[-3], strict=True)) / 2
+        return rate, max(0, *(depth - rate * m for m, depth in enumerate(depths, 1)))
+
+    def sweep(self, index: int, start: int) -> Sweep:
+        """One controlled step. For a repeated step that is its core: U = head† · core · head."""
+        key = (0 if self.problem.repeated else index, start)
+        if key not in self._sweeps:
+            step = self.problem.gate_step(index)
+            step = Step(tuple(self.cycle.core), step.phase) if self.problem.repeated else step
+            self._sweeps[key] = controlled_step(self.n, expand(step), start)
+        return self._sweeps[key]
+
+    def controlled_steps(self, start: int, stop: int) -> tuple[list[Piece], int]:
+        """The sweeps of a control that starts on wire 0, and the wire on which it ends."""
+        pieces, wire = [], 0
+        for index in range(start, stop):
+            piece, wire = self.sweep(index, wire)
+            pieces.append(piece)
+        return pieces, wire
+
+    def _bridge(self, op: Operation) -> list[Operation]:
+        """A rotation across the ancilla, which is 0 and so can carry one side's parity.
+
+        The far bond of that side fits between the two CZ, so an Ising step stays at depth 4.
+        """
+        left, right = self.ancilla - 1, self.ancilla + 1
+        if sorted(op.sites) != [left, right]:
+            return [op]
+        if isinstance(op, Rotation):
+            carry = Gate(controlled_pauli(op.letters[0] + "X"), (left, self.ancilla))
+            return [carry, Rotation(op.angle, (self.ancilla, right), "Z" + op.letters[1]), carry]
+        if is_diagonal(op.matrix):
+            parts = diagonal_rotations(op.matrix, op.sites)
+            return [gate for part in parts for gate in self._bridge(part)]
+        return [op]
