@@ -7,6 +7,7 @@ Format = Literal["problem", "fcidump", "qasm", "cirq", "pauli_json", "pauli"]
 
 CIRCUIT_FORMATS = ("qasm", "cirq")
 
+_COMMENT_LINE = re.compile(r"^[ \t]*(?:[#!%]|//).*", re.MULTILINE)
 _SIGNATURES: tuple[tuple[Format, str], ...] = (
     ("cirq", r'"cirq_type"\s*:'),
     ("pauli_json", r'\A\s*(?:\{|\[\s*(?:\{|\[\s*(?:"[^"\n]*"\s*,|[-0-9\[])))'),
@@ -18,6 +19,7 @@ _SIGNATURES: tuple[tuple[Format, str], ...] = (
 
 def detect_format(text: str) -> Format:
     """The first format whose signature the text bears. Pauli text has none and comes last."""
+    text = _COMMENT_LINE.sub("", text)
     for name, signature in _SIGNATURES:
         if re.search(signature, text, re.IGNORECASE | re.MULTILINE):
             return name

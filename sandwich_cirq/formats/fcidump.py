@@ -1,5 +1,6 @@
 """FCIDUMP files with real, spin-restricted integrals."""
 
+import dataclasses
 import re
 
 from sandwich_cirq import limits
@@ -26,7 +27,11 @@ def read_fcidump(text: str) -> Hamiltonian:
         orbitals, up, down = _read_header(text[start.start() : end.start()])
     first_line = text.count("\n", 0, end.end()) + 1
     integrals = _read_integrals(text[end.end() :], first_line, orbitals)
-    return Molecule(orbitals, up, down, integrals).hamiltonian()
+    hamiltonian = Molecule(orbitals, up, down, integrals).hamiltonian()
+    if (0, 0, 0, 0) in integrals:
+        return hamiltonian
+    note = "The FCIDUMP has no core energy (a row 0 0 0 0), so it was taken as 0."
+    return dataclasses.replace(hamiltonian, notes=(*hamiltonian.notes, note))
 
 
 def _read_header(header: str) -> tuple[int, int, int]:
@@ -86,8 +91,8 @@ def _read_integrals(body: str, first_line: int, orbitals: int) -> dict[Indices, 
                     f"There are more than {limits.MAX_TERMS:,} integrals, the limit. "
                     "Choose a smaller active space."
                 )
-    if not any(any(indices) for indices in integrals):
-        raise InputError("There is no integral after the header. Is the file cut short?")
+    if not any(i and not k for i, _, k, _ in integrals):
+        raise InputError("There is no one-electron integral. Is the file cut short?")
     return integrals
 
 

@@ -44,6 +44,7 @@ class _Line(NamedTuple):
 
 def read_pauli_text(text: str) -> list[WrittenTerm]:
     """The terms of a file: one or more a line, or strings and coefficients on alternate lines."""
+    text = _COMMENT.sub("", text)
     rows = _rows(text)
     if rows and _HEADING.fullmatch(rows[0][1][:100]):
         del rows[0]
@@ -54,6 +55,8 @@ def read_pauli_text(text: str) -> list[WrittenTerm]:
     if patterns != {"p"} and patterns <= {"n", "s", "p"}:
         return list(_alternating(lines))
     _refuse_halves(lines, patterns)
+    if text.count("[") > text.count("]"):
+        raise InputError("A bracket is not closed. Is the file cut short?", rows[-1][0])
     return _sum(lines)
 
 
@@ -77,7 +80,7 @@ def read_coefficient(word: str) -> complex:
 
 def _rows(text: str) -> list[tuple[str, str]]:
     """The place and text of the lines that say something, up to just past the limit."""
-    numbered = enumerate(_COMMENT.sub("", text).split("\n"), 1)
+    numbered = enumerate(text.split("\n"), 1)
     rows = ((f"line {number}", row) for number, row in numbered if row and not row.isspace())
     kept = list(itertools.islice(rows, 2 * limits.MAX_TERMS + 2))
     if next(rows, None):
@@ -160,6 +163,15 @@ def _sum(lines: list[_Line]) -> list[WrittenTerm]:
     for place, kinds, items in lines:
         if re.fullmatch(r"p[ns]\+?", kinds):
             kinds, items = kinds[1] + "p" + kinds[2:], [items[1], items[0], *items[2:]]
+        elif re.fullmatch(r"(?:p[ns])+", kinds) and isinstance(items[0], str):  # pairs in a list
+            kinds, items = (
+                "+np" * (len(kinds) // 2),
+                [
+                    item
+                    for pair in zip(items[::2], items[1::2], strict=True)
+                    for item in (1, *pair[::-1])
+                ],
+            )
         if not _SUM.fullmatch(kinds) or re.search("[ns]s(?!p)", kinds):
             raise InputError(f"This is not a coefficient and a Pauli string. {_EXAMPLES}", place)
         for part in re.finditer(r"\+|[ns]p?|p", kinds):

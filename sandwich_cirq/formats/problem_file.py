@@ -18,7 +18,7 @@ from sandwich_cirq.formats.tables import Table
 from sandwich_cirq.formats.text import read_text
 from sandwich_cirq.problem import Hamiltonian, Problem
 from sandwich_cirq.problem.cirq_steps import check_gate_count
-from sandwich_cirq.problem.formulas import Order, formula_size
+from sandwich_cirq.problem.formulas import Order, check_evolution, formula_size
 from sandwich_cirq.problem.placed import PlacedStep
 from sandwich_cirq.problem.states import GroundState, is_product_state, product_letters
 
@@ -138,6 +138,8 @@ class _Builder:
             steps = self._steps()
             return Problem.from_steps(steps, self._state_for(steps))
         hamiltonian = self._hamiltonian("[hamiltonian]", tables["hamiltonian"])
+        with located(self._place("[evolution]")):
+            check_evolution(**tables.get("evolution", {}))
         state = self._state(hamiltonian.n)
         return Problem.from_hamiltonian(hamiltonian, state, **tables.get("evolution", {}))
 

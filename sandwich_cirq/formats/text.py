@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import os
+import re
 from typing import Any
 
 from sandwich_cirq import limits
@@ -12,6 +13,7 @@ from sandwich_cirq.errors import InputError, shown
 # Fortran writes the exponent with a D. Each digit has one reading, so that a match is linear.
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 
+_JSON_COMMENT = re.compile(r'("(?:[^"\\\n]++|\\.)*+"?)|(?:#|//).*')  # keeps what is in a string
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,9 +74,9 @@ def read_real(word: str) -> float:
 
 
 def read_json(text: str, **hooks: Any) -> Any:
-    """JSON as plain data; `hooks` are those of `json.loads`."""
+    """JSON, which may have comments, as plain data; `hooks` are those of `json.loads`."""
     try:
-        return json.loads(text, **hooks)
+        return json.loads(_JSON_COMMENT.sub(r"\1", text), **hooks)
     except InputError:
         raise
     except json.JSONDecodeError as error:

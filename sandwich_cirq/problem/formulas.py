@@ -23,6 +23,12 @@ def check_order(order: Order) -> Order:
     return _ORDERS[_ORDERS.index(order)]
 
 
+def check_evolution(dt: float | None = None, order: Order = 2) -> tuple[float | None, Order]:
+    if dt is not None and finite_number("dt", dt) == 0:
+        raise InputError("dt must not be 0.")
+    return None if dt is None else float(dt), check_order(order)
+
+
 def formula_size(hamiltonian: Hamiltonian, order: Order) -> int:
     """The rotations of one step before merging; for "exact", the terms."""
     sweeps = 2 * len(_SWEEP_SHARES[order]) if check_order(order) in (2, 4) else 1

@@ -1,6 +1,6 @@
 """A step on named qubits, and the line on which the qubits of several such steps stand."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import cirq
@@ -39,6 +39,40 @@ class PlacedStep:
             for coefficient, sites, letters in self.step.hamiltonian.terms
         )
         return Evolution(Hamiltonian.from_terms(len(line), terms), self.step.time)
+
+
+class Measurements:
+    """Lets a reader drop final measurements, and resets at the start of W, and refuse the rest."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._measured: set[Hashable] = set()
+        self._touched: set[Hashable] = set()
+        self._was_reset = False
+
+    def measure(self, qubits: Iterable[Hashable]) -> None:
+        self._measured.update(qubits)
+
+    def reset(self, qubits: Iterable[Hashable]) -> None:
+        if self._name != "W" or not self._touched.isdisjoint(qubits):
+            raise InputError(
+                f"{self._name} holds a reset. Remove it: {self._name} must be unitary."
+            )
+        self._was_reset = True
+
+    def act(self, qubits: Collection[Hashable]) -> None:
+        if not self._measured.isdisjoint(qubits):
+            raise InputError(
+                f"{self._name} acts on a qubit after its measurement. Remove the measurement: "
+                f"{self._name} must be unitary."
+            )
+        self._touched.update(qubits)
+
+    def notes(self) -> tuple[str, ...]:
+        dropped = {"final measurements": bool(self._measured), "first resets": self._was_reset}
+        return tuple(
+            f"The {what} of {self._name} were dropped." for what in dropped if dropped[what]
+        )
 
 
 def numbered(n: int) -> Line:

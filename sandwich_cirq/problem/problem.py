@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, whole_number
-from sandwich_cirq.problem import interop
+from sandwich_cirq.problem import interop, mps_state
 from sandwich_cirq.problem.cirq_steps import check_gate_count, circuit_from_step
 from sandwich_cirq.problem.default_state import choose_state
-from sandwich_cirq.problem.formulas import Order, check_order, product_formula
+from sandwich_cirq.problem.formulas import Order, check_evolution, product_formula
 from sandwich_cirq.problem.hamiltonian import Hamiltonian
 from sandwich_cirq.problem.placed import PlacedStep, line_up, name_sites
 from sandwich_cirq.problem.states import (
@@ -232,8 +232,6 @@ class Problem:
             self.state_name = product_letters(state, self.n)
             self.preparation = product_preparation(self.state_name)
         elif isinstance(state, GroundState):
-            from sandwich_cirq.problem import mps_state
-
             operator = interop.to_hamiltonian_on(state.operator, self.qubits)
             tensors, notes = mps_state.ground_state(operator, max_bond=state.max_bond)
             self._set_state(TensorState(tensors, "a DMRG ground state", notes))
@@ -250,10 +248,7 @@ class Problem:
 
     def _set_formula(self, dt: float | None, order: Order) -> None:
         assert self.hamiltonian is not None
-        self.order = check_order(order)
-        self.dt = None if dt is None else finite_number("dt", dt)
-        if self.dt == 0:
-            raise InputError("dt must not be 0.")
+        self.dt, self.order = check_evolution(dt, order)
         if self.dt is None:
             self.steps = ()
         else:
@@ -276,9 +271,7 @@ class Problem:
 def _as_state(state: object) -> State:
     if isinstance(state, State):
         return state
-    if interop.is_instance(state, "quimb.tensor", "TensorNetwork"):
-        from sandwich_cirq.problem import mps_state
-
+    if mps_state.is_mps(state):
         sites = state.L  # type: ignore[attr-defined]
         return TensorState(mps_state.tensors_from_mps(state, sites), "an MPS")
     if isinstance(state, Hamiltonian | cirq.PauliSum):

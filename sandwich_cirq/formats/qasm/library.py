@@ -1,0 +1,119 @@
+"""The built-in gates, and those of qelib1.inc and stdgates.inc, by their matrices.
+
+With M the usual matrix of three Euler angles, whose first entry is cos(θ/2), OpenQASM 3 defines
+U as e^{iθ/2} M, and u3 and u2 as e^{−i(φ+λ)/2} M. OpenQASM 2 leaves a global phase unobservable,
+so there all three are M, and rz, sx, rxx and rzz are the usual matrices too, as in Qiskit.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sandwich_cirq.formats.qasm.pieces import SWAP, Piece
+from sandwich_cirq.problem.step import PAULI_MATRICES, Gate, Rotation
+
+
+class LibraryGate(NamedTuple):
+    """A gate whose `pieces`, given its parameters, act on sites 0 to `qubits` − 1."""
+
+    parameters: int
+    qubits: int
+    pieces: Callable[..., list[Piece]]
+
+
+def _euler(theta: float, phi: float, lam: float, phase: float = 0.0) -> NDArray[np.complex128]:
+    cos, sin = math.cos(theta / 2), math.sin(theta / 2)
+    turns = np.exp(1j * (phase + np.array([[0, lam], [phi, phi + lam]])))
+    return np.array([[cos, -sin], [sin, cos]]) * turns
+
+
+def _matrix_gate(parameters: int, matrix: Callable[..., ArrayLike]) -> LibraryGate:
+    def pieces(*angles: float) -> list[Piece]:
+        return [Piece(Gate(np.asarray(matrix(*angles), dtype=complex), (0,)))]
+
+    return LibraryGate(parameters, 1, pieces)
+
+
+def _fixed(matrix: ArrayLike) -> LibraryGate:
+    return _matrix_gate(0, lambda: matrix)
+
+
+def _rotation(letters: str) -> LibraryGate:
+    sites = tuple(range(len(letters)))
+    return LibraryGate(1, len(sites), lambda angle: [Piece(Rotation(angle / 2, sites, letters))])
+
+
+def _controlled(gate: LibraryGate, *values: int) -> LibraryGate:
+    """`gate` where the first qubits have `values`."""
+    qubits = gate.qubits + len(values)
+    places, controls = range(len(values), qubits), tuple(enumerate(values))
+
+    def pieces(*angles: float) -> list[Piece]:
+        return [piece.moved(places).under(controls) for piece in gate.pieces(*angles)]
+
+    return LibraryGate(gate.parameters, qubits, pieces)
+
+
+def _both(first: LibraryGate, second: LibraryGate) -> LibraryGate:
+    return LibraryGate(0, first.qubits, lambda: first.pieces() + second.pieces())
+
+
+def _shared_gates() -> dict[str, LibraryGate]:
+    x, y, z = PAULI_MATRICES.values()
+    root_x = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
+    gates = {
+        "id": LibraryGate(0, 1, list),
+        "u0": LibraryGate(1, 1, lambda _: []),
+        "x": _fixed(x),
+        "y": _fixed(y),
+        "z": _fixed(z),
+        "h": _fixed((x + z) / math.sqrt(2)),
+        "s": _fixed(np.diag([1, 1j])),
+        "sdg": _fixed(np.diag([1, -1j])),
+        "t": _fixed(np.diag([1, 1j**0.5])),
+        "tdg": _fixed(np.diag([1, 1j**-0.5])),
+        "sx": _fixed(root_x),
+        "sxdg": _fixed(root_x.conj()),
+        "swap": LibraryGate(0, 2, lambda: [Piece(Gate(SWAP, (0, 1)))]),
+        "cu": _controlled(_matrix_gate(4, _euler), 1),
+        "cu3": _controlled(_matrix_gate(3, _euler), 1),
+        "rccx": _both(_controlled(_fixed(z), 1, 0), _controlled(_fixed(y), 1, 1)),
+        "rc3x": _both(_controlled(_fixed(1j * z), 1, 1, 0), _controlled(_fixed(1j * y), 1, 1, 1)),
+        "c3sqrtx": _controlled(_fixed(root_x), 1, 1, 1),
+    }
+    shift = _matrix_gate(1, lambda angle: np.diag([1, cmath.exp(1j * angle)]))
+    gates |= dict.fromkeys(("p", "phase", "u1"), shift)
+    gates |= {f"r{axes}": _rotation(axes.upper()) for axes in (*"xyz", "xx", "yy", "zz", "zx")}
+    for name in (*"xyzhp", "sx", "phase", "u1", "rx", "ry", "rz", "swap"):
+        gates[f"c{name}"] = _controlled(gates[name], 1)
+    for name, count in (("ccx", 2), ("c3x", 3), ("c4x", 4)):
+        gates[name] = _controlled(gates["x"], *[1] * count)
+    return gates
+
+
+def _special(theta: float, phi: float, lam: float) -> NDArray[np.complex128]:
+    return _euler(theta, phi, lam, -(phi + lam) / 2)
+
+
+LIBRARIES = {
+    2: _shared_gates()
+    | dict.fromkeys(("U", "u", "u3"), _matrix_gate(3, _euler))
+    | {"u2": _matrix_gate(2, lambda phi, lam: _euler(math.pi / 2, phi, lam))},
+    3: _shared_gates()
+    | {
+        "U": _matrix_gate(3, lambda theta, phi, lam: _euler(theta, phi, lam, theta / 2)),
+        "u3": _matrix_gate(3, _special),
+        "u2": _matrix_gate(2, lambda phi, lam: _special(math.pi / 2, phi, lam)),
+    },
+}
+GLOBAL_PHASE = LibraryGate(1, 0, lambda angle: [Piece(angle)])
+
+# The gates to which the standard's text and Qiskit give different global phases.
+DISPUTED = {
+    2: {"U", "u", "u1", "u2", "u3", "p", "rz", "sx", "sxdg", "ch", "rxx", "rzz"},
+    3: {"U", "u2", "u3"},
+}

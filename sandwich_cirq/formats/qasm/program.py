@@ -1,0 +1,205 @@
+"""An OpenQASM program as a step. Its registers stand on the line in the order of declaration."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from openqasm3 import ast
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number
+from sandwich_cirq.formats.qasm.expressions import Evaluator, Number
+from sandwich_cirq.formats.qasm.gates import CALLS, Gates
+from sandwich_cirq.formats.qasm.library import DISPUTED
+from sandwich_cirq.formats.qasm.pieces import Piece, step_from_pieces
+from sandwich_cirq.formats.qasm.syntax import Statement, parse_program
+from sandwich_cirq.problem.cirq_steps import check_gate_count
+from sandwich_cirq.problem.placed import Measurements, PlacedStep, numbered
+
+_CONVENTIONS = {
+    2: "OpenQASM 2 does not fix a global phase. In {name}, {gates} have their usual matrices, as "
+    "in Qiskit.",
+    3: "In {name}, {gates} have the global phases of the OpenQASM 3 standard, which are not those "
+    "that Qiskit gives them.",
+}
+
+
+def read_qasm(name: str, text: str) -> PlacedStep:
+    """The program's unitary part. `name` is U, W or a step, for messages and notes."""
+    version, statements = parse_program(text)
+    program = _Program(name, version)
+    try:
+        program.run(statements, {})
+    except RecursionError:
+        raise InputError("Gates, loops or brackets are nested too deeply. Unroll them.") from None
+    return program.finish()
+
+
+class _Program:
+    def __init__(self, name: str, version: int) -> None:
+        self._name, self._version = name, version
+        self._gates = Gates(name, version)
+        self._registers: dict[str, Sequence[int] | int] = {}
+        self._declared = self._physical = 0  # qubits in registers, and those written as $0
+        self._pieces: list[Piece] = []
+        self._measurements = Measurements(name)
+
+    def run(self, statements: list[Statement], scope: dict[str, Number]) -> None:
+        for statement in statements:
+            try:
+                self._execute(Evaluator(statement, scope, self._version), scope)
+            except InputError as error:
+                if error.place.startswith("line"):
+                    raise
+                with located(f"line {statement.line}"):
+                    raise
+
+    def finish(self) -> PlacedStep:
+        if self._declared and self._physical:
+            raise InputError("Registers and physical qubits such as $0 are mixed. Use one kind.")
+        if not self._declared + self._physical:
+            raise InputError("The circuit has no qubit. Declare some, as in qreg q[2];")
+        notes = self._measurements.notes()
+        # The global phase of W cancels.
+        if self._name != "W" and (disputed := self._gates.used & DISPUTED[self._version]):
+            gates = "the gates " + ", ".join(sorted(disputed))
+            notes += (_CONVENTIONS[self._version].format(name=self._name, gates=gates),)
+        step = step_from_pieces(self._name, self._pieces)
+        return PlacedStep(step, numbered(self._declared + self._physical), notes)
+
+    def _execute(self, values: Evaluator, scope: dict[str, Number]) -> None:
+        statement = values.statement
+        node = statement.node
+        if isinstance(node, CALLS):
+            self._call(values)
+        elif isinstance(node, ast.QuantumGateDefinition):
+            self._gates.define(statement, dict(scope))
+        elif isinstance(node, ast.QubitDeclaration):
+            self._declare_qubits(values)
+        elif isinstance(node, ast.AliasStatement):
+            self._registers[statement.name(node.target)] = self._operand(node.value, values)
+        elif isinstance(node, ast.QuantumMeasurementStatement):
+            self._measurements.measure(self._sites(node.measure.qubit, values))
+        elif isinstance(node, ast.QuantumReset):
+            self._measurements.reset(self._sites(node.qubits, values))
+        elif isinstance(node, ast.ConstantDeclaration | ast.ClassicalDeclaration):
+            self._declare_value(values, scope)
+        elif isinstance(node, ast.ForInLoop):
+            self._loop(values)
+        elif isinstance(node, ast.Box | ast.CompoundStatement):
+            self.run(statement.body, dict(scope))
+        elif not isinstance(node, ast.IODeclaration):  # an input is a free symbol where it is used
+            raise InputError(
+                f"{self._name} must be unitary, so only declarations, gates and for loops are "
+                "read: no conditions, assignments or subroutines. Remove this statement."
+            )
+
+    def _call(self, values: Evaluator) -> None:
+        operands = [self._operand(qubit, values) for qubit in values.statement.node.qubits]
+        sizes = {len(operand) for operand in operands if not isinstance(operand, int)}
+        if len(sizes) > 1:
+            raise InputError("A gate is applied to registers of different sizes. Index them.")
+        for index in range(max(sizes, default=1)):
+            sites = [part if isinstance(part, int) else part[index] for part in operands]
+            self._measurements.act(sites)
+            self._pieces += self._gates.apply(values, sites)
+
+    def _declare_qubits(self, values: Evaluator) -> None:
+        node = values.statement.node
+        name = values.statement.name(node.qubit)
+        if name in self._registers:
+            raise InputError(f"The register {shown(name)} is declared twice. Rename one.")
+        size = (
+            1 if node.size is None else whole_number("A register's size", values.whole(node.size))
+        )
+        first = self._declared
+        self._declared = whole_number("The number of qubits", first + size, 0, limits.MAX_QUBITS)
+        self._registers[name] = first if node.size is None else range(first, first + size)
+
+    def _declare_value(self, values: Evaluator, scope: dict[str, Number]) -> None:
+        node = values.statement.node
+        name, initial = values.statement.name(node.identifier), node.init_expression
+        if isinstance(initial, ast.QuantumMeasurement):
+            self._measurements.measure(self._sites(initial.qubit, values))
+        elif initial is not None and isinstance(node.type, ast.IntType | ast.UintType):
+            scope[name] = values.whole(initial)
+        elif initial is not None and isinstance(node.type, ast.FloatType):
+            scope[name] = values.real(initial)
+        elif initial is not None and isinstance(node.type, ast.AngleType):
+            scope[name] = values.real(initial) % math.tau
+
+    def _loop(self, values: Evaluator) -> None:
+        statement = values.statement
+        node = statement.node
+        if not isinstance(node.set_declaration, ast.RangeDefinition | ast.DiscreteSet):
+            raise InputError("A loop must run over a range such as [0:3] or a set such as {0, 2}.")
+        is_real = isinstance(node.type, ast.FloatType | ast.AngleType)
+        turns: Sequence[Number]
+        if is_real and isinstance(node.set_declaration, ast.DiscreteSet):
+            turns = [values.real(value) for value in node.set_declaration.values]
+        else:
+            turns = values.selection(node.set_declaration)
+        # A body without braces is part of the loop's own syntax tree.
+        body = [
+            dataclasses.replace(statement, node=inner) for inner in node.block
+        ] or statement.body
+        self._gates.charge(len(turns))
+        before = self._gates.work
+        for done, turn in enumerate(turns, 1):
+            self.run(
+                body,
+                {**values.scope, statement.name(node.identifier): float(turn) if is_real else turn},
+            )
+            # Refuse early where even a quarter of the pace so far would pass the limit.
+            check_gate_count(self._name, (self._gates.work - before) * len(turns) // (4 * done))
+
+    def _sites(self, node: Any, values: Evaluator) -> Sequence[int]:
+        operand = self._operand(node, values)
+        sites = [operand] if isinstance(operand, int) else operand
+        self._gates.charge(len(sites) // 64)
+        return sites
+
+    def _operand(self, node: Any, values: Evaluator) -> Sequence[int] | int:
+        """The site of one qubit, or the sites of a register or a part of one."""
+        if isinstance(node, ast.Identifier):
+            return self._register(values.statement.name(node))
+        if isinstance(node, ast.Concatenation):
+            joined = [*self._sites(node.lhs, values), *self._sites(node.rhs, values)]
+            whole_number("The length of an alias", len(joined), 0, limits.MAX_QUBITS)
+            return joined
+        if isinstance(node, ast.IndexExpression):
+            whole, indices = node.collection, [node.index]
+        elif isinstance(node, ast.IndexedIdentifier):
+            whole, indices = node.name, node.indices
+        else:
+            raise InputError("This is not a qubit. Write one as q[0].")
+        sites = self._operand(whole, values)
+        for index in indices:
+            sites = _pick(sites, index, values)
+        return sites
+
+    def _register(self, name: str) -> Sequence[int] | int:
+        if name in self._registers:
+            return self._registers[name]
+        if name[0] == "$" and name[1:].isdecimal() and len(name) < 12:
+            site = whole_number("A physical qubit", int(name[1:]), 0, limits.MAX_QUBITS - 1)
+            self._physical = max(self._physical, site + 1)
+            return site
+        if not self._registers:
+            raise InputError(f"The register {shown(name)} is not declared. Declare it first.")
+        return self._registers[one_of("register", name, self._registers)]
+
+
+def _pick(sites: Sequence[int] | int, index: Any, values: Evaluator) -> Sequence[int] | int:
+    if isinstance(sites, int) or (isinstance(index, list) and len(index) != 1):
+        raise InputError("There is an index too many. A register takes one, and a qubit none.")
+    index = index[0] if isinstance(index, list) else index
+    picked = []
+    for position in values.selection(index, len(sites)):
+        if not -len(sites) <= position < len(sites):
+            raise InputError(
+                f"Index {position} is outside a register of {len(sites)} qubits. They count from 0."
+            )
+        picked.append(sites[position])
+    return picked if isinstance(index, ast.RangeDefinition | ast.DiscreteSet) else picked[0]
