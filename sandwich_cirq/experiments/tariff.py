@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sandwich_cirq.experiments.kinds import HadamardTest, SandwichTest, Test, VerifiedTest
+from sandwich_cirq.experiments.kinds import (
+    HadamardTest,
+    ReversalTest,
+    SandwichTest,
+    Test,
+    VerifiedTest,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +25,7 @@ class Tariff:
         layer: A selective phase, with its W† and W.
         control: Once in a test that has a control.
         controlled_step: A controlled step.
+        reversal: The two controlled Pauli strings of a reversal test.
     """
 
     base: float = 0.0
@@ -26,6 +33,7 @@ class Tariff:
     layer: float = 0.0
     control: float = 0.0
     controlled_step: float = 1.0
+    reversal: float = 0.0
 
     def of(self, test: Test) -> float:
         """The value for one shot of `test`."""
@@ -33,9 +41,9 @@ class Tariff:
         controlled = test.power if isinstance(test, HadamardTest) else 0
         if isinstance(test, VerifiedTest):
             controlled = test.controlled
-        return self.total(test.applications, layers, controlled)
+        return self.total(test.applications, layers, controlled, isinstance(test, ReversalTest))
 
-    def total(self, applications: Any, layers: Any, controlled: Any) -> Any:
+    def total(self, applications: Any, layers: Any, controlled: Any, reverses: Any = False) -> Any:
         """The value for these numbers of parts, which may be arrays."""
         return (
             self.base
@@ -43,4 +51,5 @@ class Tariff:
             + self.layer * layers
             + self.control * (controlled > 0)
             + self.controlled_step * controlled
+            + self.reversal * reverses
         )

@@ -11,7 +11,7 @@ from sandwich_cirq.inference.model import Model
 
 _WINDOW = 48  # spans that are refitted after each new one
 _VALLEY = 0.15
-_RESTART_WORK = 2e10  # floating-point operations of one factorisation, summed over restarts
+_RESTART_SIZE = 800  # coordinates, summed over the valleys that are tried in one round
 
 
 def grow(model: Model, data: Data, count: int) -> Fit:
@@ -84,7 +84,7 @@ def rivals(fit: Fit, since: int = 0) -> list[Fit]:
     found = [fit]
     if not fit.model.atlas.repeated:
         return found
-    allowed = int(np.clip(_RESTART_WORK / max(1, fit.model.size) ** 3 / 3, 0, 3))
+    allowed = min(3, _RESTART_SIZE // max(1, fit.model.size))
     for run in [run for run in valleys(fit) if run[-1] + 1 >= since][:allowed] if allowed else []:
         best = found[0]
         for turn in (1j, -1, -1j):

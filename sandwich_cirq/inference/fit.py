@@ -42,7 +42,7 @@ class Fit:
 
     @functools.cached_property
     def information(self) -> Matrix:
-        """The Fisher information of the free coordinates, with the prior's."""
+        """The Fisher information of the free coordinates, with the prior's; see `gram`."""
         information = gram(self.slopes, self.weights)
         information.flat[:: len(information) + 1] += self.model.prior()[0]
         return information
@@ -78,7 +78,9 @@ class Fit:
     def draw_misses(self, count: int, rng: np.random.Generator) -> Matrix:
         """Columns that are each a plausible step from the fit to the truth."""
         normal = rng.standard_normal((self.model.size, count))
-        return scipy.linalg.solve_triangular(self.lower, normal, lower=True, trans="T")
+        return scipy.linalg.solve_triangular(
+            self.lower, normal, lower=True, trans="T", check_finite=False
+        )
 
 
 def refine(

@@ -112,12 +112,14 @@ def evaluate(
 
 @numba.njit(cache=True)
 def sparse_gram(values: Array, columns: Array, bounds: Array, weights: Array, size: int) -> Array:
-    """Jᵀ diag(weights) J as a dense matrix, for J in CSR form."""
+    """The upper triangle of Jᵀ diag(weights) J, for J in CSR form with sorted columns."""
     gram = np.zeros((size, size))
     for row in range(len(weights)):
+        if weights[row] == 0:
+            continue
         for a in range(bounds[row], bounds[row + 1]):
             line, scaled = gram[columns[a]], weights[row] * values[a]
-            for b in range(bounds[row], bounds[row + 1]):
+            for b in range(a, bounds[row + 1]):
                 line[columns[b]] += scaled * values[b]
     return gram
 

@@ -102,21 +102,27 @@ class Model:
 
 
 def gram(slopes: scipy.sparse.csr_array, weights: Vector) -> Matrix:
-    """Jᵀ diag(weights) J."""
+    """Jᵀ diag(weights) J. Only its upper triangle is sure to be filled, which `factor` reads."""
     if slopes.shape[1] <= _DENSE_COLUMNS:
         dense = slopes.toarray()
         dense *= np.sqrt(weights)[:, None]
         return dense.T @ dense
+    slopes.sort_indices()
     return kernels.sparse_gram(slopes.data, slopes.indices, slopes.indptr, weights, slopes.shape[1])
 
 
 def factor(matrix: Matrix, diagonal: Vector | float = 0.0) -> Matrix:
-    """The lower Cholesky factor of `matrix` plus a diagonal, nudged where rounding spoils it."""
+    """The Cholesky factor of `matrix` plus a diagonal, nudged where rounding spoils it.
+
+    Only the lower triangle of the result has meaning.
+    """
     nudge = 0.0
     while True:
         trial = matrix.copy()
         trial.flat[:: len(matrix) + 1] += diagonal + nudge * matrix.diagonal()
-        lower, failed = scipy.linalg.lapack.dpotrf(trial.T, lower=True, overwrite_a=True)
+        lower, failed = scipy.linalg.lapack.dpotrf(
+            trial.T, lower=True, clean=False, overwrite_a=True
+        )
         if not failed:
             return lower
         if nudge > 1:

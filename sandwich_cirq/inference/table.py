@@ -95,7 +95,8 @@ class Table:
 
     def charge(self, tariff: Tariff) -> NDArray[np.float64]:
         """`Tariff.of` for every row."""
-        return np.asarray(tariff.total(self.applications, self.layers, self.controlled), float)
+        parts = self.applications, self.layers, self.controlled, self.kinds == REVERSAL
+        return np.asarray(tariff.total(*parts), dtype=float)
 
     def widened(self, width: int) -> "Table":
         more = ((0, 0), (0, width - self.cuts.shape[1]))

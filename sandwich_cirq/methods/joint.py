@@ -164,7 +164,7 @@ class JointEngine:
         model = self.fit.model
         if model.first == 1 and not model.relative and k and too_deep(1):
             return 0
-        low = min(k, max(1, self.reach))
+        low = min(k, max(1, self.reach)) if self.menu.max_layers else 0
         return low + bisect.bisect(range(low + 1, k + 1), False, key=too_deep)
 
     def noise_bias(self) -> Vector:
@@ -190,14 +190,21 @@ class JointEngine:
         return design(self.fit, self.menu, targets, goal, most=most, rng=rng, groups=groups)
 
     def shots_of(self, plan: Design, share: float) -> dict[Test, float]:
-        """A share of a design, without the tests that would get too few shots to be worth a circuit."""
+        """A share of a design, without the tests that add too little to be worth a circuit.
+
+        Each kind is thinned by itself: the leaf may take nearly all of the cost, while the
+        answer rests on the cheap sandwiches just as much.
+        """
         shots, costs = plan.shots * share, plan.shots * self.menu.cost(plan.table)
-        order = np.argsort(costs)
-        minor = np.zeros(len(shots), dtype=bool)
-        minor[order] = np.cumsum(costs[order]) < 0.1 * plan.cost
-        minor &= (shots < _FEWEST_SHOTS) | (costs < 0.05 * plan.cost / self.fit.model.size)
-        scale = plan.cost / costs[~minor].sum()
-        return _as_tests(plan.table[~minor], shots[~minor] * scale)
+        for kind in np.unique(plan.table.kinds):
+            rows = np.flatnonzero(plan.table.kinds == kind)
+            rows, total = rows[np.argsort(costs[rows])], costs[rows].sum()
+            minor = (shots[rows] < _FEWEST_SHOTS) | (
+                costs[rows] < 0.05 * total / self.fit.model.size
+            )
+            minor &= np.cumsum(costs[rows]) < 0.1 * total
+            shots[rows] *= ~minor * total / costs[rows[~minor]].sum()
+        return _as_tests(plan.table[shots > 0.2], shots[shots > 0.2])
 
     def design(self, targets: Matrix, variance: float, share: float = 1.0) -> dict[Test, float]:
         """A share of the cheapest shots that bring the targets' summed variance to `variance`.

@@ -24,22 +24,18 @@ _DRAWS = 6
 _SEARCHES = 4
 _GENERATIONS = 20
 _SWEEPS = 8
-_SKETCH = 8
+_SKETCH = 8  # random mixtures that stand for many targets in the search
+_LARGE = 800  # coordinates; a larger fit gets half as many searches
+_NEGLIGIBLE = 1e-3  # of an even share
 
 
 @dataclass(frozen=True)
 class Design:
-    """Tests and their shots.
-
-    Attributes:
-        cost: Of all the shots.
-        variance: What the targets' variance is expected to be after them.
-    """
+    """Tests, their shots, and the cost of them all."""
 
     table: Table
     shots: Vector
     cost: float
-    variance: float
 
 
 class _Yield:
@@ -66,11 +62,6 @@ class _Yield:
         variances = (chances + doubt + 1e-30) * (1 - chances + doubt + CEILING_GAP)
         return slopes, appeal / variances, owners
 
-    def score(self, table: Table, directions: Matrix) -> Vector:
-        """The fall in variance per unit cost, for `directions` = M⁻¹Cᵀ."""
-        slopes, weights, owners = self.rows(table)
-        return np.bincount(owners, weights * np.square(slopes @ directions).sum(axis=1), len(table))
-
 
 def design(
     fit: Fit,
@@ -88,47 +79,87 @@ def design(
         targets: Slopes, one a row, of the quantities whose variances are summed.
         groups: Labels of the rows. Each group's sum must then meet the goal by itself.
     """
-    groups = np.zeros(len(targets), dtype=np.intp) if groups is None else groups
     model, yields = fit.model, _Yield(fit, menu, rng)
     leaves = menu.leaves(model.atlas, model.first, len(model.z))
-    taken = fit.data.table[fit.data.table.kinds != RETURN]
-    stress = np.ones(groups.max() + 1)
-    pool, spend = taken[:0], np.zeros(0)
-    cost = min(most, float(fit.data.shots @ menu.cost(fit.data.table)))
-    directions = solve(fit.lower, targets.T)
-    for search in range(_SEARCHES):
+    seeds = fit.data.table[fit.data.table.kinds != RETURN]
+    split = _Split(fit, targets, groups, goal, most, fit.data.shots @ menu.cost(fit.data.table))
+    pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
+    for search in range(searches):
+        directions = split.directions
         if directions.shape[1] > _SKETCH:
             directions = directions @ rng.standard_normal((directions.shape[1], _SKETCH))
-        new = _newcomers(fit, menu, yields, directions, pool if search else taken, rng)
-        offered = Table.join(pool, leaves, taken if not search else taken[:0], new)
-        spend = np.r_[spend, np.zeros(len(offered) - len(pool))]
+        new = _newcomers(fit, menu, yields, directions, seeds, rng)
+        offered = Table.join(pool, leaves, seeds, new)
         distinct = offered.distinct()
-        pool, spend = offered[distinct], spend[distinct]
-        slopes, weights, owners = yields.rows(pool)
-        spend += (0.25 if search else 1) * cost / len(pool)
-        for _ in range(_SWEEPS * (2 if search == _SEARCHES - 1 else 1)):
-            spend *= cost / spend.sum()
-            solved = solve(
-                factor(fit.information + gram(slopes, weights * spend[owners])), targets.T
-            )
-            variances = np.bincount(groups, np.einsum("ij,ji->i", targets, solved))
-            stress *= (variances / variances.max()) ** 1.5
-            stress = np.maximum(stress / stress.sum(), 1e-3 / len(stress))
-            directions = solved * np.sqrt(stress[groups])
-            gains = np.bincount(
-                owners, weights * np.square(slopes @ directions).sum(axis=1), len(pool)
-            )
-            planned, variance = (spend.copy(), cost), float(variances.max())
-            # Newton's step for the total; the share of each test grows with its gain.
-            elasticity = max(spend @ gains / (stress @ variances), 1e-3)
-            cost = min(
-                most, cost * float(np.exp(np.clip(np.log(variance / goal) / elasticity, -1, 3)))
-            )
-            spend *= (gains / (gains.max() + 1e-300)) ** 0.75 + 1e-12
-        keep = planned[0] > 1e-3 * planned[1] / len(pool)
-        pool, spend = pool[keep], spend[keep] * (cost / spend.sum())
-    shares = planned[0][keep] / planned[0][keep].sum()
-    return Design(pool, cost * shares / menu.cost(pool), cost, goal if cost < most else variance)
+        pool = offered[distinct]
+        split.shares = np.r_[split.shares, np.zeros(len(offered) - len(split.shares))][distinct]
+        split.shares += 0.25 / len(pool)
+        rows = yields.rows(pool)
+        for _ in range(_SWEEPS * (2 if search == searches - 1 else 1)):
+            split.improve(*rows)
+        keep = split.shares > _NEGLIGIBLE / len(pool)
+        seeds = pool = pool[keep]
+        split.shares = split.shares[keep]
+    return Design(pool, split.cost * split.shares / menu.cost(pool), split.cost)
+
+
+class _Split:
+    """The total cost and each test's share of it, as they converge.
+
+    Attributes:
+        directions: M⁻¹Cᵀ, each target weighted by how much its group binds.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        targets: Matrix,
+        groups: NDArray[np.intp] | None,
+        goal: float,
+        most: float,
+        cost: float,
+    ) -> None:
+        self._information, self._targets, self._goal, self._most = (
+            fit.information,
+            targets,
+            goal,
+            most,
+        )
+        self._groups = np.zeros(len(targets), dtype=np.intp) if groups is None else groups
+        self._stress = np.ones(self._groups.max() + 1)
+        self.cost, self.shares = min(most, max(1.0, float(cost))), np.zeros(0)
+        self._weigh(solve(fit.lower, targets.T))
+
+    def improve(
+        self, slopes: scipy.sparse.csr_array, weights: Vector, owners: NDArray[np.intp]
+    ) -> None:
+        """Each share grows with its test's gain, and the total takes Newton's step to the goal."""
+        shares = self.shares / self.shares.sum()
+        spend = self.cost * np.where(shares > _NEGLIGIBLE / len(shares), shares, 0)
+        information = gram(slopes, weights * spend[owners])
+        information += self._information
+        variances = self._weigh(solve(factor(information), self._targets.T))
+        gains = _gains(slopes, weights, owners, self.directions)
+        elasticity = max(spend @ gains / (self._stress @ variances), 1e-3)
+        growth = np.clip(np.log(variances.max() / self._goal) / elasticity, -1, 3)
+        self.cost = min(self._most, self.cost * float(np.exp(growth)))
+        shares *= (gains / (gains.max() + 1e-300)) ** 0.75 + 1e-12
+        self.shares = shares / shares.sum()
+
+    def _weigh(self, solved: Matrix) -> Vector:
+        """Shifts the stress towards the groups that are worst, and returns their variances."""
+        variances = np.bincount(self._groups, np.einsum("ij,ji->i", self._targets, solved))
+        stress = self._stress * (variances / variances.max()) ** 1.5
+        self._stress = np.maximum(stress / stress.sum(), 1e-4 / len(stress))
+        self.directions = solved * np.sqrt(self._stress[self._groups])
+        return variances
+
+
+def _gains(
+    slopes: scipy.sparse.csr_array, weights: Vector, owners: NDArray[np.intp], directions: Matrix
+) -> Vector:
+    """The fall in variance per unit cost of each test."""
+    return np.bincount(owners, weights * np.square(slopes @ directions).sum(axis=1))
 
 
 def _newcomers(
@@ -142,7 +173,7 @@ def _newcomers(
     climbers = min(150 + 6 * spans, 1000 + spans)
 
     def score(table: Table) -> Vector:
-        return yields.score(table, directions)
+        return _gains(*yields.rows(table), directions)
 
     def best(table: Table, count: int) -> Table:
         """The best of each span first, so that the newcomers do not all do one job."""
