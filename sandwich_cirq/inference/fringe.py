@@ -101,6 +101,15 @@ class MitigatedSignals(Signals):
         echo = self._divisor(EchoTest(half, span.start))
         return self._idle * (echo / self._idle) ** (span.length / (2 * half))
 
+    def kept(self, part: Span | Split) -> Linearised:
+        """The share of a leaf's or a split's signal that survives its gates."""
+        span = part.whole if isinstance(part, Split) else part
+        echo = self.echo(span)
+        echo = Linearised(max(echo.value.real, 1e-30), echo.slopes)
+        if isinstance(part, Split):
+            return self.of(part.test(0.0)) / echo / self._idle
+        return self.leaf(part).modulus() / echo**0.5 / self._idle
+
     def _sandwich(self, split: Split, angle: float) -> Linearised:
         """The twin at φ = 0 has the same gates, and without noise it would read |z_whole|²."""
         return self.of(split.test(angle)) / self._divisor(split.test(0.0)) * self.echo(split.whole)

@@ -12,7 +12,7 @@ from sandwich_cirq.inference.fringe import MitigatedSignals, Signals
 from sandwich_cirq.inference.propagation import Linearised
 from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
-from sandwich_cirq.methods.tree_doubts import contradiction, noise_verdict
+from sandwich_cirq.methods.tree_doubts import contradiction, remaining_noise
 from sandwich_cirq.planning.spans import Span
 from sandwich_cirq.planning.tree_shots import best_shares, error_of, fill
 from sandwich_cirq.results import AmplitudeResult
@@ -84,21 +84,20 @@ class TreeBase(abc.ABC):
             return AmplitudeResult.of(0, 1 + 0j, 0.0, 0.0, converged=True)
         reading, step = self._reading, self._next()
         assert reading is not None
-        warnings = [] if step is None else [step if isinstance(step, str) else "Not finished."]
-        bias, drowned = 0.0, False
         if self._setting.mitigate:
-            bias, drowned, remarks = noise_verdict(reading, self._setting.n, self._epsilon)
+            bias, doubt = remaining_noise(reading, self._setting.n)
         else:
-            remarks = contradiction(reading, self._epsilon)
-            drowned = bool(remarks)
+            bias, doubt = 0.0, contradiction(reading, self._epsilon)
+        shortfall = "More shots are needed." if isinstance(step, Request) else step
+        warnings = tuple(warning for warning in (doubt, shortfall) if warning)
         modulus, modulus_error = reading.modulus()
         return AmplitudeResult.of(
             self._k,
             cmath.rect(modulus, reading.phase.value.real),
             reading.error,
             modulus_error,
-            converged=step is None and not drowned,
-            warnings=(*warnings, *remarks),
+            converged=not warnings,
+            warnings=warnings,
             noise_bias=bias,
         )
 

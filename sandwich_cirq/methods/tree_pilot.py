@@ -96,8 +96,8 @@ class Pilot:
             level = _COST_SHARE * (effort / epsilon) ** 2 / sum(map(prices.of, self._tests))
             wanted = np.maximum(self._shots, level)
             if self.ready:
-                doubt = math.inf if thorough else (self._effort / effort) ** 2
-                settled = doubt < _WORTH_A_ROUND or wanted.sum() < 4 * self._shots.sum()
+                settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
+                settled |= not thorough and self._effort**2 < _WORTH_A_ROUND * effort**2
                 if settled or spent > _BUDGET_SHARE * budget / 2:
                     return None
             else:
