@@ -17,6 +17,13 @@ from sandwich_cirq.cli.frame import as_command
 VERBS = (
     "estimate",
     "series",
+    "energy",
+    "plan",
+    "compare",
+    "sweep",
+    "export",
+    "import_",
+    "analyze",
 )
 
 _HELP = """The phase of ⟨ψ|U^k|ψ⟩, and the energies behind it, without controlling U^k.

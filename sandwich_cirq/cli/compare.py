@@ -1,0 +1,33 @@
+"""`sandwich compare`."""
+
+from typing import Annotated
+
+from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.frame import Without
+from sandwich_cirq.cli.output import finish
+
+
+def command(
+    *,
+    source: flags.ProblemFlags,
+    steps: flags.StepFlags,
+    epsilon: flags.Epsilon = flags.EPSILON,
+    machine: flags.BackendFlags,
+    options: Annotated[flags.OptionFlags, Without("method", "mitigate")],
+    as_json: flags.Json = False,
+    plot: flags.Plot = None,
+) -> None:
+    """Forecast what each method would cost on a backend, and recommend one. Takes no shot."""
+    from sandwich_cirq.running.comparison import compare_methods
+    from sandwich_cirq.running.options import Options
+    from sandwich_cirq.running.task import Task, resolve_steps
+
+    problem, k = resolve_steps(source.load(), steps.k, steps.time)
+    comparison = compare_methods(
+        problem,
+        Task("amplitude", epsilon, k),
+        Options(**options.keywords()),
+        machine.make(problem),
+        progress=True,
+    )
+    finish(comparison, as_json=as_json, plot=plot)
