@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from sandwich_cirq.results import AmplitudeResult, SeriesResult
     from sandwich_cirq.running.api import estimate_amplitude, estimate_energy, estimate_series
     from sandwich_cirq.running.backend import Backend
+    from sandwich_cirq.running.manual import ManualRun
+    from sandwich_cirq.sweeping.api import sweep
 
 _HOMES = {
     "AmplitudeResult": "results",
@@ -25,6 +27,7 @@ _HOMES = {
     "Counts": "experiments",
     "HadamardTest": "experiments",
     "InputError": "errors",
+    "ManualRun": "running.manual",
     "Problem": "problem",
     "SandwichTest": "experiments",
     "SeriesResult": "results",
@@ -35,6 +38,7 @@ _HOMES = {
     "estimate_series": "running.api",
     "load_problem": "formats",
     "plan_tree": "planning.trees",
+    "sweep": "sweeping.api",
 }
 
 __all__ = [
@@ -43,6 +47,7 @@ __all__ = [
     "Counts",
     "HadamardTest",
     "InputError",
+    "ManualRun",
     "Problem",
     "SandwichTest",
     "SeriesResult",
@@ -54,6 +59,7 @@ __all__ = [
     "load_problem",
     "models",
     "plan_tree",
+    "sweep",
 ]
 
 

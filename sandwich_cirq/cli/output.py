@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +26,19 @@ def show(value: object, *, as_json: bool) -> None:
 
 
 def finish(
-    result: Any, *, as_json: bool, plot: Path | None = None, csv: Path | None = None
+    result: Any,
+    *,
+    as_json: bool,
+    plot: Path | None = None,
+    csv: Path | None = None,
+    extra: Mapping[str, object] | None = None,
 ) -> None:
     """Prints a result, writes its files, and exits with status 3 unless it converged.
 
-    The result is printed first, so that a disk that has filled up cannot lose it.
+    The result is printed first, so that a disk that has filled up cannot lose it. `extra` adds
+    keys to its JSON.
     """
-    show(result, as_json=as_json)
+    show({**extra, **to_plain(result)} if as_json and extra else result, as_json=as_json)
     if csv is not None:
         result.to_csv(csv)
     if plot is not None:

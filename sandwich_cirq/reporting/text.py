@@ -16,7 +16,7 @@ def printable(text: str) -> str:
 
 def with_error(value: float, error: float) -> str:
     """Such as "1.234 ± 0.030": two digits of the error, and the value to the same place."""
-    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+    if not (abs(value) < 1e15 and 0 < error < 1e15):
         return f"{value:.12g} ± {error:.2g}"
     places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
     if places > 6 and abs(value) < 1e-3:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from importlib.metadata import entry_points
 from typing import Protocol, TypeGuard, runtime_checkable
 
+import cirq
 import numpy as np
 from numpy.typing import NDArray
 
@@ -67,6 +68,12 @@ class Truncating(Protocol):
 class Device(Protocol):
     def tariffs(self, problem: Problem) -> tuple[Tariff, Tariff] | None:
         """The native two-qubit depth of a test and its expected errors; None without a device."""
+
+
+@runtime_checkable
+class Compiling(Protocol):
+    def compile(self, problem: Problem, test: Test) -> cirq.Circuit:
+        """The test's circuit on a device's own qubits and gates, with the measurement key "m"."""
 
 
 def seed_for(seed: int, *keys: object) -> int:

@@ -75,6 +75,11 @@ class RunDirectory:
         """Whether another writer has added to the run since it was read."""
         return self._journal.changed
 
+    @property
+    def problem_sha256(self) -> str | None:
+        header = self._header()
+        return header and header.problem_sha256
+
     def join(
         self, problem: Problem, task: Task, options: Options, backend: Backend | None
     ) -> tuple[Options, Ledger]:
@@ -202,14 +207,23 @@ def _reading(place: Path | str) -> Iterator[None]:
         raise InputError(f"It is damaged ({cause}). Restore it from a copy.", str(place)) from None
 
 
+def problem_sha256(problem: Problem) -> str:
+    """The hash that a directory of this problem would hold."""
+    return _sha256(_problem_text(encode_problem(problem)))
+
+
+def _problem_text(data: dict[str, Any]) -> str:
+    lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
 def _sha256(text: str) -> str:
     return hashlib.sha256(text.strip().encode()).hexdigest()
 
 
 def _first_files(problem: dict[str, Any], task: Task, options: Options) -> dict[str, str]:
     """The header comes first, since it is what marks a directory as ours."""
-    lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in problem.items())
-    problem_text = "{\n" + ",\n".join(lines) + "\n}\n"
+    problem_text = _problem_text(problem)
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

@@ -102,6 +102,11 @@ class Run:
         backends = self.ledger.backends or [self._backend_name]
         if len(backends) > 1:
             warnings.append(f"The counts come from different backends: {', '.join(backends)}.")
+        if self.options.mitigate and MANUAL in self.ledger.backends:
+            warnings.append(
+                "Exported circuits are not twirled. Unless the device twirled them, its coherent "
+                "errors may shift the result by more than is stated."
+            )
         return dataclasses.replace(
             result,
             converged=result.converged and not self._stopped,

@@ -1,0 +1,42 @@
+"""`sandwich export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.handover import hand_over
+
+
+def command(
+    *,
+    source: flags.ProblemFlags,
+    run_dir: Annotated[Path, typer.Option(help="Where the run is kept.", metavar="DIR")],
+    steps: flags.StepFlags,
+    epsilon: flags.Epsilon = flags.EPSILON,
+    series: Annotated[bool, typer.Option("--series", help="Estimate all of z_0 … z_k.")] = False,
+    precision: Annotated[
+        float | None, typer.Option(help="Estimate the energy, to this standard error.")
+    ] = None,
+    backend: Annotated[
+        str, typer.Option(help="Plan and compile for willow_pink, weber or rainbow.")
+    ] = "auto",
+    options: flags.OptionFlags,
+    as_json: flags.Json = False,
+) -> None:
+    """Write the next round's circuits, to run on any device."""
+    from sandwich_cirq.running.manual import ManualRun
+
+    run = ManualRun(
+        source.load(),
+        steps.k,
+        epsilon=epsilon,
+        time=steps.time,
+        series=series,
+        precision=precision,
+        device=None if backend == "auto" else backend,
+        run_dir=run_dir,
+        **options.keywords(),
+    )
+    hand_over(run, run_dir, as_json=as_json)

@@ -1,0 +1,1 @@
+"""Circuits out to any device, and its results back in."""

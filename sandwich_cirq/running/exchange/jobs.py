@@ -1,0 +1,90 @@
+"""The circuits of a round under their names, and the files that hold them."""
+
+import dataclasses
+import functools
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import cirq
+
+from sandwich_cirq.experiments import Test
+from sandwich_cirq.reporting.files import write_whole
+from sandwich_cirq.reporting.progress import Progress
+from sandwich_cirq.running.backend import seed_for
+from sandwich_cirq.running.directory import FORMAT_VERSION
+from sandwich_cirq.running.exchange.qasm import to_qasm
+from sandwich_cirq.running.records import Plan, describe_test
+
+MANIFEST = "manifest.json"
+NAME = re.compile(r"r(\d{1,6})_c(\d{1,9})_[0-9a-f]{8}", re.IGNORECASE | re.ASCII)
+
+
+def job_name(run_key: object, plan: Plan, place: int, test: Test) -> str:
+    """The round, the place in it, and a hash that tells this run's circuits from another's."""
+    tag = seed_for(0, run_key, plan.dt, json.dumps(describe_test(test))) % 16**8
+    return f"r{plan.round:02}_c{place:03}_{tag:08x}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """One circuit that waits for shots.
+
+    Attributes:
+        name: Under which its results come back. It is also the circuit's measurement key.
+        shots: How many it still lacks.
+        bits: The width of its measurement.
+        dt: The time step of its round; None for a bare U.
+    """
+
+    name: str
+    shots: int
+    bits: int
+    round: int
+    test: Test
+    dt: float | None
+    _build: Callable[[], cirq.Circuit] = field(repr=False)
+
+    @functools.cached_property
+    def circuit(self) -> cirq.Circuit:
+        """Built on first use."""
+        return cirq.with_measurement_key_mapping(self._build(), {"m": self.name})
+
+    @property
+    def qasm(self) -> str:
+        """The circuit as OpenQASM 2."""
+        return to_qasm(self.circuit)
+
+
+def write_jobs(folder: Path, jobs: Sequence[Job], display: Progress) -> Path:
+    """Writes each job's two files and then the manifest, whose path is returned."""
+    display.stage("Writing circuits", len(jobs))
+    entries = []
+    for listed in jobs:
+        job = dataclasses.replace(listed)  # a copy, so that one circuit is in memory at a time
+        stem = f"round-{job.round:02}/{job.name}"
+        (folder / stem).parent.mkdir(exist_ok=True)
+        write_whole(folder / f"{stem}.json", cirq.to_json(job.circuit, indent=None) or "")
+        write_whole(folder / f"{stem}.qasm", job.qasm)
+        entries.append(
+            {
+                "name": job.name,
+                "shots": job.shots,
+                "bits": job.bits,
+                "cirq": f"{stem}.json",
+                "qasm": f"{stem}.qasm",
+                "dt": job.dt,
+                **describe_test(job.test),
+            }
+        )
+        display.advance()
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "round": jobs[0].round if jobs else None,
+        "shots": sum(job.shots for job in jobs),
+        "circuits": entries,
+    }
+    write_whole(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+    return folder / MANIFEST
