@@ -1,0 +1,88 @@
+import dataclasses
+from pathlib import Path
+
+import pytest
+
+import sandwich_cirq as sw
+from sandwich_cirq.circuits import cz_count, cz_tariff, depth_tariff, two_qubit_depth
+from sandwich_cirq.running.comparison import compare_methods
+from sandwich_cirq.running.options import METHODS, Options
+from sandwich_cirq.running.task import Task
+
+TILTED = sw.Problem.from_hamiltonian(sw.models.ising(5, h=3.0, g=0.3), state="+", dt=0.1)
+
+
+class Chip:
+    """A device with this chance of an error in each CZ. It has no `run` to spend shots on."""
+
+    def __init__(self, error):
+        self._error = error
+
+    def tariffs(self, problem):
+        gates = dataclasses.asdict(cz_tariff(problem))
+        decay = {name: self._error * count for name, count in gates.items()}
+        return depth_tariff(problem), dataclasses.replace(cz_tariff(problem), **decay)
+
+
+def on_chip(error, k=8, **options):
+    comparison = compare_methods(
+        TILTED, Task("amplitude", 0.05, k), Options(seed=0, max_layers=1, **options), Chip(error)
+    )
+    return comparison, {row.method: row for row in comparison.methods}
+
+
+def test_reversal_wins_on_the_plain_chain_and_the_report_says_so(sandwich):
+    outcome = sandwich("compare", "chain.toml", "--k", 6, "--seed", 1, "--plot", "methods.png")
+    assert outcome.status == 0 and all(method in outcome.out for method in METHODS)
+    text = " ".join(outcome.out.split())
+    assert "Run reversal" in text and "beats the Sandwich test" in text and "simulator" in text
+    assert Path("methods.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_figures_are_those_of_built_circuits_and_real_runs(sandwich):
+    report = sandwich("compare", "chain.toml", "--k", 6, "--seed", 1, "--json").json
+    rows = {row["method"]: row for row in report["methods"]}
+    problem = sw.load_problem("chain.toml")
+    circuit = sw.build_circuit(problem, sw.HadamardTest(6))
+    hadamard = rows["hadamard"]
+    assert hadamard["qubits"] == len(circuit.all_qubits())
+    assert (hadamard["depth"], hadamard["cz_count"]) == (
+        two_qubit_depth(circuit),
+        cz_count(circuit),
+    )
+    assert hadamard["total_depth"] == hadamard["shots"] * hadamard["depth"]
+    result = sw.estimate_amplitude(problem, 6, method="tree", cost="depth", seed=2)
+    assert rows["tree"]["shots"] == pytest.approx(result.cost.shots, rel=0.25)
+
+
+def test_noise_raises_the_shots_until_the_hadamard_test_loses():
+    quiet, quiet_rows = on_chip(1e-5)
+    noisy, noisy_rows = on_chip(2e-2)
+    assert quiet.recommended == "hadamard"
+    assert noisy.recommended in ("optimal", "tree", "sequential")
+    assert noisy_rows["hadamard"].survival < 0.01 < noisy_rows["tree"].survival
+    assert noisy_rows["tree"].shots > 1.5 * quiet_rows["tree"].shots
+    assert "anticommutes" in noisy_rows["reversal"].cause
+
+
+def test_a_method_that_does_not_fit_keeps_its_figures_and_is_not_recommended():
+    comparison, rows = on_chip(0.0, max_depth=100)
+    assert rows["hadamard"].depth > 100 and "max_depth" in rows["hadamard"].cause
+    assert rows[comparison.recommended].depth <= 100
+
+
+@pytest.mark.parametrize("flags", [("--max-shots", 10), ("--max-depth", 2)])
+def test_no_method_within_the_limits_has_status_3(sandwich, flags):
+    outcome = sandwich("compare", "chain.toml", "--k", 3, *flags, "--json", "--plot", "m.svg")
+    assert outcome.status == 3 and outcome.json["recommended"] is None
+    assert all(row["cause"] for row in outcome.json["methods"])
+
+
+def test_no_steps_cost_nothing(sandwich):
+    report = sandwich("compare", "chain.toml", "--k", 0, "--json", "--plot", "m.svg").json
+    assert {row["shots"] for row in report["methods"]} == {0}
+
+
+def test_a_problem_without_gates_is_refused(sandwich):
+    outcome = sandwich("compare", "chain.toml", "--k", 3, "--order", "exact")
+    assert outcome.status == 2 and "no gates" in outcome.err
