@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sandwich_cirq import models
     from sandwich_cirq.circuits import build_circuit
+    from sandwich_cirq.energy_result import EnergyResult
     from sandwich_cirq.errors import InputError
     from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test
     from sandwich_cirq.formats import load_problem
@@ -25,6 +26,7 @@ _HOMES = {
     "AmplitudeResult": "results",
     "Backend": "running.backend",
     "Counts": "experiments",
+    "EnergyResult": "energy_result",
     "HadamardTest": "experiments",
     "InputError": "errors",
     "ManualRun": "running.manual",
@@ -45,6 +47,7 @@ __all__ = [
     "AmplitudeResult",
     "Backend",
     "Counts",
+    "EnergyResult",
     "HadamardTest",
     "InputError",
     "ManualRun",

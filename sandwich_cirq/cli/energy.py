@@ -1,0 +1,37 @@
+"""`sandwich energy`."""
+
+from typing import Annotated
+
+import typer
+
+from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.output import finish
+
+
+def command(
+    *,
+    source: flags.ProblemFlags,
+    precision: Annotated[
+        float,
+        typer.Option(help="The miss to stay within, in the units of H: three standard errors."),
+    ] = 1e-3,
+    run_dir: flags.RunDir = None,
+    machine: flags.BackendFlags,
+    options: flags.OptionFlags,
+    as_json: flags.Json = False,
+    plot: flags.Plot = None,
+    csv: flags.Csv = None,
+) -> None:
+    """Estimate the lowest level that the state overlaps, and the other levels."""
+    from sandwich_cirq.running.api import estimate_energy
+
+    problem = source.load()
+    result = estimate_energy(
+        problem,
+        precision=precision,
+        backend=machine.make(problem),
+        run_dir=run_dir,
+        progress=True,
+        **options.keywords(),
+    )
+    finish(result, as_json=as_json, plot=plot, csv=csv)

@@ -1,0 +1,142 @@
+"""The lowest level of the product formula at one time step, and the shots that sharpen it."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.spectral_lines import RESOLVED, Line, lowest_line
+from sandwich_cirq.inference.spectrum import MAIN_LOBE, SIGNIFICANCE, Signal
+from sandwich_cirq.methods.energy_series import StridedSeries
+from sandwich_cirq.methods.energy_survey import Band
+from sandwich_cirq.methods.protocol import Setting
+
+FIRST_REACH = 32
+MOST_REACH = 128
+
+_MOST_GAIN = 20.0  # in any error in one round: a design is only as good as the fit behind it
+_AIM = 0.93  # of a goal, so that a round seldom falls just short
+_SPREAD_SHARE = 3.0  # the hunt for a hidden twin then costs about as much as the energy
+_STEADY = 0.05  # radians a stride; the ends of the branch have room for several times this
+_MOST_ROUNDS = 30
+
+
+class Rung:
+    """One step size of the ladder from which the energy is extrapolated.
+
+    Args:
+        floor: The least weight of a level that counts.
+    """
+
+    def __init__(self, setting: Setting, dt: float, band: Band, floor: float) -> None:
+        self.dt, self.band = dt, band
+        self.floor = max(floor, 1.5 * band.outside)
+        self.series = StridedSeries(setting, math.floor(band.interval / dt * (1 + 1e-9)))
+        self.interval = dt * self.series.stride
+        self._rounds = 0
+
+    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        self.series.absorb(counts)
+        self._rounds += 1
+        for derived in ("signal", "line"):
+            self.__dict__.pop(derived, None)
+
+    @functools.cached_property
+    def signal(self) -> Signal:
+        middle = (self.band.low + self.band.high) / 2
+        return Signal(*self.series.series(), self.interval, middle - math.pi / self.interval)
+
+    @functools.cached_property
+    def line(self) -> Line | None:
+        return lowest_line(self.signal, self.floor) if self.series.reach >= 2 else None
+
+    @property
+    def time(self) -> float:
+        """The longest time of the series."""
+        return self.interval * self.series.reach
+
+    @property
+    def is_spent(self) -> bool:
+        return self._rounds >= _MOST_ROUNDS
+
+    @property
+    def missed_weight(self) -> float:
+        """The most weight that a level below the lowest one found could have."""
+        assert self.line is not None
+        unseen = self.signal.spectrum.most_weight(self._below())
+        return min(1.0, max(unseen, self.line.weight_below, self.band.outside))
+
+    @property
+    def blindness(self) -> float:
+        """By what factor the noise is too high to be sure which level is the lowest.
+
+        A light level may hide below it, or a shift may carry levels across the end of the branch.
+        """
+        noise = self.signal.spectrum.errors[self._below()].max(initial=0.0)
+        return max(float(SIGNIFICANCE * noise / self.floor), self._drift)
+
+    @property
+    def gap(self) -> float:
+        """From the lowest level to its nearest neighbour, once the branch is certain."""
+        return self.line.gap if self.line and self._drift <= 1 else math.inf
+
+    @property
+    def _drift(self) -> float:
+        return self.signal.shift_error * self.interval / _STEADY
+
+    def reach_for(self, gap: float) -> int:
+        """The reach at which levels `gap` apart are resolved."""
+        return math.ceil(min(1e9, RESOLVED * math.pi / (gap * self.interval)))
+
+    def extension(self, gap: float) -> dict[Test, float]:
+        """Shots towards a series that is long enough for a neighbour at `gap`, and firm."""
+        reach = self.series.reach
+        wanted = max(reach, FIRST_REACH)
+        if reach >= FIRST_REACH and self.reach_for(gap) > reach:
+            wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(0.8 * gap)))
+        return self.series.pilot(wanted)
+
+    def shortfall(self, goal: float, precision: float) -> float:
+        """The largest factor by which anything asked of this rung is still unmet."""
+        if self.line is None:
+            return math.inf
+        spread = self.line.spread_error / self._spread_goal(goal, precision)
+        return max(self.line.error / goal, spread / 3, self.blindness)
+
+    def design(self, goal: float, precision: float) -> dict[Test, float]:
+        """Shots towards the standard error `goal`, and towards showing that the level is alone."""
+        line, signal = self.line, self.signal
+        if line is None:
+            rows = signal.noisiest_filters(np.arange(len(signal.spectrum.energies)), 8)
+            return self.series.design(rows / signal.error_of(rows)[:, None] * _MOST_GAIN / 4)
+        # A doubt falls with the noise of the data that would show a neighbour, or rule it out.
+        room = max(goal**2 - line.doubt**2, goal**2 / 2)
+        spread_goal = self._spread_goal(goal, precision)
+        if line.doubt > goal / math.sqrt(2):
+            spread_goal = min(spread_goal, line.spread_error * min(0.5, goal / 2 / line.doubt))
+        rows = np.vstack(
+            [
+                line.gradient / min(math.sqrt(room), 0.7 * _STEADY / self.interval),
+                line.spread_gradient / spread_goal,
+                signal.noisiest_filters(self._below(), 4) * SIGNIFICANCE / (0.7 * self.floor),
+            ]
+        )
+        errors = np.sqrt(np.einsum("ij,ij->i", rows @ signal.covariance, rows).clip(0))
+        return self.series.design(rows / np.maximum(_AIM, errors / _MOST_GAIN)[:, None])
+
+    def _spread_goal(self, goal: float, precision: float) -> float:
+        """Two levels a `precision` apart should show as a spread, where that can be afforded."""
+        affordable = _SPREAD_SHARE * goal / self.time * math.sqrt(self.dt / self.time)
+        return max(precision**2 / 4, affordable)
+
+    def _below(self) -> NDArray[np.intp]:
+        """The points of the spectrum below the lowest level that no level's peak covers."""
+        assert self.line is not None
+        signal, spectrum = self.signal, self.signal.spectrum
+        energies, lobe = spectrum.energies, MAIN_LOBE * signal.cell
+        highest = energies[spectrum.stands_out(self.floor)].max(initial=self.line.energy)
+        start = max(self.band.low, highest + lobe - (signal.top - signal.bottom))
+        return np.flatnonzero((energies >= start) & (energies < self.line.energy - lobe))

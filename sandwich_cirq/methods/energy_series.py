@@ -1,0 +1,217 @@
+"""The series z_0, z_s, z_2s, … of a stride s, learnt at one time step.
+
+The product formula wants a short step, and levels need a long time to part. A joint fit of every
+z_m between would be slow, and would spend shots on values that add nothing. So U^s stands in for
+the step. Sandwiches of U^s fix its series up to the phase of z_s, which a short fit on U itself
+supplies, and so no more than `max_leaf` steps are ever controlled.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.experiments import Counts, ReadoutTest, SandwichTest, Tariff, Test, VerifiedTest
+from sandwich_cirq.inference.spectrum import Reals, as_real, turning_of
+from sandwich_cirq.methods.joint import JointEngine, add_shots
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.planning.design import Design
+
+_ONE_LINK = 32  # the longest stride that one short fit spans
+_FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
+_MOST_SEQUENTIAL = 512  # steps; the sequential method needs every z_m on the way
+
+
+def longest_stride(setting: Setting) -> int:
+    """Beyond this, a finer step shortens the time that the series covers."""
+    return _MOST_SEQUENTIAL // 16 if setting.method == "sequential" else 48 * _FIRST_LINK
+
+
+class StridedSeries:
+    """Joint fits on ever longer strides, each of which ties down the phase of the next.
+
+    Attributes:
+        stride: The one asked for, or a little less.
+    """
+
+    def __init__(self, setting: Setting, stride: int) -> None:
+        stride = max(1, min(stride, longest_stride(setting)))
+        self._skip = 1  # of the last fit's values, one in this many is used
+        if setting.method == "sequential":
+            self._strides, self._skip = [1], stride
+        elif setting.method in ("hadamard", "reversal") or stride <= setting.max_leaf:
+            self._strides = [stride]
+        elif stride <= _ONE_LINK:
+            self._strides = [1, stride]
+        else:
+            stride -= stride % _FIRST_LINK
+            self._strides = [1, _FIRST_LINK, stride]
+        self.stride = stride
+        self._engines = [
+            JointEngine(_on_stride(setting, own), relative=index > 0)
+            for index, own in enumerate(self._strides)
+        ]
+        self._last = self._engines[-1]
+        # Each short fit, the length that it must reach, and how often that goes into the stride.
+        self._links = [
+            (engine, end // own, stride // end)
+            for engine, (own, end) in zip(
+                self._engines, itertools.pairwise(self._strides), strict=False
+            )
+        ]
+
+    @property
+    def reach(self) -> int:
+        """In strides."""
+        tied = all(link.reach >= length for link, length, _ in self._links)
+        return self._last.reach // self._skip if tied else 0
+
+    @property
+    def trouble(self) -> str | None:
+        return next((engine.trouble for engine in self._engines if engine.trouble), None)
+
+    def farthest(self, reach: int) -> int:
+        """The longest reach, up to `reach`, that the method and `max_depth` allow."""
+        if any(link.farthest(length) < length for link, length, _ in self._links):
+            return 0
+        return self._last.farthest(min(reach * self._skip, _MOST_SEQUENTIAL)) // self._skip
+
+    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        ends = [*self._strides[1:], math.inf]
+        for engine, stride, end in zip(self._engines, self._strides, ends, strict=True):
+            own = {
+                shortened: count
+                for test, count in counts.items()
+                if test.stop <= end
+                and _rescaled(shortened := _rescaled(test, 1, stride), stride, 1) == test
+            }
+            if own:
+                engine.absorb(own)
+
+    def pilot(self, reach: int) -> dict[Test, float]:
+        """Shots that take every fit towards its length; none once all are there, and firm."""
+        ties = [link.pilot(length) for link, length, _ in self._links]
+        return self._joined([*ties, self._last.pilot(self.farthest(reach) * self._skip)])
+
+    def series(self) -> tuple[NDArray[np.complex128], Reals]:
+        """The values up to `reach`, and the covariance of (Re z_0, Im z_0, Re z_s, …)."""
+        if not self.reach:
+            return np.ones(1, complex), np.zeros((2, 2))
+        own, covariance = self._last.series()
+        mapping = self._mapping()
+        values = (mapping @ as_real(own)).view(complex)
+        turning = turning_of(values) * math.sqrt(sum(variance for _, variance in self._ties()))
+        return values, mapping @ covariance @ mapping.T + np.outer(turning, turning)
+
+    def noise_bias(self, row: Reals) -> float:
+        """How far a device's noise may still shift a linear functional of the series."""
+        bias = row_sizes(row @ self._mapping()) @ self._last.noise_bias()
+        turn = abs(row @ turning_of(self.series()[0]))
+        for (link, _, _), (tie, _) in zip(self._links, self._ties(), strict=True):
+            bias += turn * row_sizes(tie) @ link.noise_bias()
+        return float(bias)
+
+    def design(self, rows: Reals) -> dict[Test, float]:
+        """The cheapest shots that bring the variance of each row to 1.
+
+        Only the first row may depend on the phase of z_s. The fits share its variance as the
+        square roots of what a unit of variance has cost each so far.
+        """
+        ties, own = self._ties(), rows @ self._mapping()
+        turn = float(rows[0] @ turning_of(self.series()[0]))
+        variances = [turn**2 * variance for _, variance in ties]
+        variances.append(float(own[0] @ self._last.series()[1] @ own[0]))
+        prices = np.sqrt(np.multiply(variances, [e.spent for e in self._engines]).clip(1e-300))
+        shares = (prices / prices.sum()).clip(0.02)
+        scales = np.sqrt(shares.sum() / shares)
+        own[0] *= scales[-1]
+        targets = [turn * x * tie[None] for (tie, _), x in zip(ties, scales, strict=False)]
+        return self._joined(list(map(_meet_each, self._engines, [*targets, own])))
+
+    def _ties(self) -> list[tuple[Reals, float]]:
+        """For each short fit, the slope of the phase of z_s in its series, and its variance."""
+        ties = []
+        for link, length, repeats in self._links:
+            values, covariance = link.series()
+            slope = np.zeros(len(values), complex)
+            slope[length] = 1j * repeats / (values[length].conjugate() or 1e-9)
+            row = as_real(slope)
+            ties.append((row, float(row @ covariance @ row)))
+        return ties
+
+    def _mapping(self) -> Reals:
+        """The matrix that turns the last fit's series by the phase of z_s, and thins it."""
+        phase = sum(np.angle(link.series()[0][k]) * repeats for link, k, repeats in self._links)
+        kept = np.arange(self.reach + 1)
+        turns = np.zeros((len(kept), self._last.reach + 1), complex)
+        turns[kept, kept * self._skip] = np.exp(1j * phase * kept)
+        return np.kron(turns.real, np.eye(2)) + np.kron(turns.imag, [[0, -1], [1, 0]])
+
+    def _joined(self, requests: list[dict[Test, float]]) -> dict[Test, float]:
+        shots: dict[Test, float] = {}
+        for request, stride in zip(requests, self._strides, strict=True):
+            shots = add_shots(shots, {_rescaled(t, stride, 1): n for t, n in request.items()})
+        return shots
+
+
+def row_sizes(row: Reals) -> Reals:
+    """How much a functional of (Re z_0, Im z_0, …) can change with a unit shift of each z."""
+    return np.hypot(row[::2], row[1::2])
+
+
+def _meet_each(engine: JointEngine, rows: Reals) -> dict[Test, float]:
+    """The shots that bring the variance of each row to 1."""
+    model, spans = engine.fit.model, engine.prefixes()
+    slopes = [
+        sum(map(model.slope_of, spans, np.ascontiguousarray(row).view(complex))) for row in rows
+    ]
+    unmet = np.array([slope for slope in slopes if engine.fit.variance(slope) > 1])
+    if not len(unmet):
+        return {}
+    plan = engine.optimise(unmet, 1.0, groups=np.arange(len(unmet)))
+    # On a short step the leaf takes nearly all the cost. The sandwiches are cheap but vital, so
+    # each kind is thinned by its own measure.
+    shots: dict[Test, float] = {}
+    for kind in np.unique(plan.table.kinds):
+        own = plan.table.kinds == kind
+        table, counts = plan.table[own], plan.shots[own]
+        part = Design(table, counts, float(counts @ engine.menu.cost(table)))
+        shots = add_shots(shots, engine.shots_of(part, 1.0))
+    return shots
+
+
+def _on_stride(setting: Setting, stride: int) -> Setting:
+    """The setting in which U^stride is the step."""
+
+    def scaled(tariff: Tariff) -> Tariff:
+        return dataclasses.replace(
+            tariff, step=stride * tariff.step, controlled_step=stride * tariff.controlled_step
+        )
+
+    prices, leaf = setting.prices, setting.classical_leaf
+    return dataclasses.replace(
+        setting,
+        max_leaf=max(1, setting.max_leaf // stride),
+        classical_leaf=None if leaf is None else lambda i, j: leaf(i * stride, j * stride),
+        prices=dataclasses.replace(
+            prices, cost=scaled(prices.cost), depth=scaled(prices.depth), decay=scaled(prices.decay)
+        ),
+    )
+
+
+def _rescaled(test: Test, times: int, over: int) -> Test:
+    """The test with its numbers of steps multiplied by `times` / `over`, rounded up."""
+
+    def scale(steps: int) -> int:
+        return -(-steps * times // over)
+
+    if times == over or isinstance(test, ReadoutTest):
+        return test
+    if isinstance(test, SandwichTest):
+        return dataclasses.replace(test, powers=tuple(map(scale, test.powers)))
+    if isinstance(test, VerifiedTest):
+        return dataclasses.replace(test, power=scale(test.power), controlled=scale(test.controlled))
+    return dataclasses.replace(test, power=scale(test.power))
