@@ -15,5 +15,7 @@ MAX_SHOTS = 10**18  # counts stay within 64-bit integers
 MAX_ROUNDS = 500  # of one run; a method that asks for more has not settled
 MAX_FILE_BYTES = 64 * 2**20
 MAX_PROBLEM_FILE_BYTES = 4 * 2**20  # of the TOML itself; a long sum goes in a file of its own
+MAX_SWEEP_POINTS = 10_000
+MAX_WORKERS = 256  # local processes
 MAX_QASM_TOKENS = 10_000  # in the statements that differ in more than their names and numbers
 MAX_GROUND_STATE_BOND = 1024

@@ -79,7 +79,8 @@ class ProblemFile:
         with located(str(self.path)):
             tables = layout.with_values(self.tables, values)
             state = self.state if tables.get("state") == self.tables.get("state") else None
-            return dataclasses.replace(self, tables=tables, state=state)._with_texts()
+            bare = self.bare and not any(name.endswith(("file", "circuit")) for name in values)
+            return dataclasses.replace(self, tables=tables, state=state, bare=bare)._with_texts()
 
     def overridden(
         self,

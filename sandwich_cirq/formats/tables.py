@@ -30,6 +30,7 @@ _HOMES = {key: "hamiltonian" for keys in (SOURCES, *_MODEL_KEYS.values()) for ke
     "order": "evolution",
     "product": "state",
 }
+PARAMETERS = tuple(_HOMES)  # the keys that need no path
 
 
 def read_tables(text: str) -> Table:

@@ -1,0 +1,129 @@
+"""`sandwich sweep`."""
+
+import json
+import math
+import re
+from typing import Annotated, Any
+
+import typer
+
+from sandwich_cirq import limits
+from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.output import finish
+from sandwich_cirq.errors import InputError, located, shown, whole_number
+
+_TEXTS = ("state", "product", "file", "circuit")  # 0011 is four letters here, not a number
+
+
+def _flag(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Sweep", **settings)
+
+
+def command(
+    *,
+    source: flags.ProblemFlags,
+    vary: Annotated[
+        list[str] | None,
+        _flag(
+            "A key of the file or a flag, and its values: h=0.5,1,2, or h=0:2:9 for nine from 0 "
+            "to 2. Repeat it for a grid.",
+            metavar="NAME=VALUES",
+        ),
+    ] = None,
+    seeds: Annotated[int, _flag("How many seeds to run at each point, from --seed on.")] = 1,
+    workers: Annotated[int | None, _flag("Local processes. By default one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, _flag("Run on the Dask scheduler at this address.", metavar="ADDRESS")
+    ] = None,
+    steps: flags.StepFlags,
+    epsilon: Annotated[
+        float | None,
+        typer.Option(
+            help="The standard error asked of each phase.", show_default=str(flags.EPSILON)
+        ),
+    ] = None,
+    precision: Annotated[
+        float | None, typer.Option(help="Estimate the energy, to this standard error.")
+    ] = None,
+    run_dir: flags.RunDir = None,
+    machine: flags.BackendFlags,
+    options: flags.OptionFlags,
+    as_json: flags.Json = False,
+    plot: flags.Plot = None,
+    csv: flags.Csv = None,
+) -> None:
+    """Estimate z_k, or the energy, over a grid of parameters and seeds."""
+    axes = read_axes(vary or [])
+
+    from sandwich_cirq.formats.problem_file import ProblemFile
+    from sandwich_cirq.sweeping.api import sweep
+
+    result = sweep(
+        ProblemFile.read(source.file).overridden(**source.overrides()),
+        axes,
+        k=steps.k,
+        time=steps.time,
+        epsilon=epsilon,
+        precision=precision,
+        seeds=seeds,
+        workers=workers,
+        scheduler=scheduler,
+        run_dir=run_dir,
+        progress=True,
+        **vars(machine),
+        **options.keywords(),
+    )
+    finish(result, as_json=as_json, plot=plot, csv=csv)
+
+
+def read_axes(texts: list[str]) -> dict[str, list[Any]]:
+    """The values of each parameter, from texts such as "h=0.5,1,2" and "k=10:40:4"."""
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        name = name.lstrip("-").replace("-", "_")
+        with located(f"--vary {shown(text)}"):
+            if not (name and equals and values):
+                raise InputError("Write a name and its values, as in h=0.5,1,2.")
+            if name in axes:
+                raise InputError("This parameter is varied twice. Give all its values at once.")
+            axes[name] = _values(values, as_text=name.rpartition(".")[2] in _TEXTS)
+    return axes
+
+
+def _values(text: str, *, as_text: bool) -> list[Any]:
+    if text.startswith("["):  # couplings for each site
+        try:
+            return list(json.loads(f"[{text}]"))
+        except (ValueError, RecursionError):
+            raise InputError("Write lists as in J=[1,2],[3,4].") from None
+    words = [word.strip() for word in text.split(",")]
+    if not all(words):
+        raise InputError("A value is empty. Remove the spare comma.")
+    values: list[Any] = []
+    for word in words:
+        values += [word] if as_text else _spaced(word) if ":" in word else [_value(word)]
+        whole_number("The number of values", len(values), 1, limits.MAX_SWEEP_POINTS)
+    return values
+
+
+def _value(word: str) -> Any:
+    number = word.replace("−", "-")
+    if re.fullmatch(r"[-+]?[0-9]{1,19}", number):
+        return int(number)
+    try:
+        return float(number)
+    except ValueError:
+        return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def _spaced(word: str) -> list[float]:
+    """Evenly spaced values, which are whole numbers if the ends and the spacing are."""
+    parts = [_value(part.strip()) for part in word.split(":")]
+    if len(parts) != 3 or not all(type(x) in (int, float) and math.isfinite(x) for x in parts):
+        raise InputError("Write a range as first:last:count, as in h=0:2:9.")
+    first, last, count = parts
+    gaps = whole_number("In first:last:count, the count", count, 2, limits.MAX_SWEEP_POINTS) - 1
+    if isinstance(first + last, int) and (last - first) % gaps == 0:
+        return [first + (last - first) // gaps * index for index in range(count)]
+    return [float(f"{(first * (gaps - i) + last * i) / gaps:.14g}") for i in range(count)]

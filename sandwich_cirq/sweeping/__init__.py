@@ -1,0 +1,1 @@
+"""One estimate at each point of a grid, on local processes or a Dask cluster."""

@@ -1,0 +1,131 @@
+"""`sweep`."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError, one_of, positive_number, shown, whole_number
+from sandwich_cirq.formats.problem_file import ProblemFile
+from sandwich_cirq.problem import Problem
+from sandwich_cirq.reporting.files import FilePath
+from sandwich_cirq.reporting.progress import Progress
+from sandwich_cirq.reporting.text import counted
+from sandwich_cirq.running.options import Options
+from sandwich_cirq.sweeping import result as table
+from sandwich_cirq.sweeping.grid import (
+    ARGUMENTS,
+    OPTIONS,
+    Failure,
+    Outcome,
+    Values,
+    grid_values,
+    make_points,
+)
+from sandwich_cirq.sweeping.result import SweepResult, make_row
+from sandwich_cirq.sweeping.workers import run_locally, run_on_cluster
+
+
+def sweep(
+    problem: FilePath | ProblemFile | Problem | Callable[..., Problem],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    k: int | None = None,
+    time: float | None = None,
+    epsilon: float | None = None,
+    precision: float | None = None,
+    backend: object = "auto",
+    seed: int | None = None,
+    seeds: int | Iterable[int] = 1,
+    workers: int | None = None,
+    scheduler: object = None,
+    run_dir: FilePath | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> SweepResult:
+    """Runs `estimate_amplitude`, or `estimate_energy` given a `precision`, over a grid.
+
+    A row is what the single estimate gives with that row's values and seed, wherever it ran. A
+    point that fails has the cause in its row, and the others go on.
+
+    Args:
+        problem: A file for `load_problem`, a function from parameters to a problem, or a problem.
+        vary: The values of each parameter: a key of the file, an argument of the function, or an
+            argument of the estimate such as "k" or "method". Every combination is run.
+        seed: The first seed. By default one is drawn; with `run_dir` it is 0.
+        seeds: How many seeds from `seed` on to run at each point, or the seeds themselves.
+        workers: The number of local processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, or a client, in place of local processes.
+        run_dir: A directory with a run directory for each point, so that the same call resumes.
+        options: Those of the estimates, and `max_bond` and `tolerance` for the mps backend.
+
+    Raises:
+        InputError: For input that no point can use.
+    """
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f'vary must be like {{"h": [0.5, 1, 2]}}, not {shown(vary)}.')
+    axes = dict(vary or {})
+    given = {"k": k, "time": time, "epsilon": epsilon, "precision": precision, **options}
+    fixed = {name: value for name, value in given.items() if value is not None}
+    columns = _check_arguments(fixed, axes)
+    if "seed" in axes and not (seed is None and isinstance(seeds, int) and seeds == 1):
+        raise InputError("The seed is varied, and also given. Keep one of the two.")
+    first = 0 if seed is None and run_dir is not None else seed
+    axes["seed"] = axes.pop("seed") if "seed" in axes else _seeds(first, seeds)
+    if workers is not None:
+        if scheduler is not None:
+            raise InputError("A scheduler has its own workers. Give workers or a scheduler.")
+        workers = whole_number("workers", workers, 1, limits.MAX_WORKERS)
+    grid = grid_values(axes)
+    folder = None if run_dir is None else Path(os.path.abspath(run_dir))
+    points = make_points(problem, grid, fixed | {"backend": backend}, folder)
+
+    found: dict[int, Outcome] = {}
+    stream = (
+        run_locally(points, workers) if scheduler is None else run_on_cluster(points, scheduler)
+    )
+    with contextlib.closing(stream), Progress(progress) as display:
+        display.stage(f"Sweeping {counted(len(points), 'point')}", len(points))
+        for index, outcome in stream:
+            found[index] = outcome
+            display.advance()
+    outcomes = [found[index] for index in range(len(points))]
+    refusals = [x.cause for x in outcomes if isinstance(x, Failure) and x.bad_input]
+    if len(refusals) == len(outcomes):
+        raise InputError(refusals[0])
+    return SweepResult(
+        parameters=tuple(axes)[:-1],
+        rows=tuple(
+            make_row(values, columns, outcome.cause if isinstance(outcome, Failure) else outcome)
+            for values, outcome in zip(grid, outcomes, strict=True)
+        ),
+        results=tuple(None if isinstance(x, Failure) else x for x in outcomes),
+    )
+
+
+def _check_arguments(fixed: Values, axes: Mapping[str, object]) -> tuple[str, ...]:
+    """Refuses what would fail at every point, and returns the columns of the estimate."""
+    for name in fixed:
+        one_of("option", name, ARGUMENTS)
+    Options(**{name: value for name, value in fixed.items() if name in OPTIONS})
+    for name in fixed.keys() & {"epsilon", "precision"}:
+        positive_number(name, fixed[name])
+    names = fixed.keys() | axes.keys()
+    columns: tuple[str, ...] = table.AMPLITUDE_COLUMNS
+    if "precision" in names:
+        columns = table.ENERGY_COLUMNS
+        if unused := sorted(names & {"k", "time", "epsilon"}):
+            raise InputError(f"precision asks for an energy, which takes no {unused[0]}. Keep one.")
+    if taken := sorted(axes.keys() & {*columns, *table.RUN_COLUMNS} - set(ARGUMENTS)):
+        raise InputError(f"The table has a column {taken[0]} of its own. Rename the parameter.")
+    return columns
+
+
+def _seeds(first: int | None, seeds: int | Iterable[int]) -> Iterable[int]:
+    if isinstance(seeds, Iterable):
+        return seeds
+    start = secrets.randbelow(2**31) if first is None else whole_number("seed", first)
+    return range(start, start + whole_number("seeds", seeds, 1, limits.MAX_SWEEP_POINTS))
