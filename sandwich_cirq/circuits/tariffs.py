@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from sandwich_cirq.circuits.build import compiler_for
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.circuits.steps import Layout
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Tariff
 from sandwich_cirq.problem import Problem
 
@@ -43,7 +44,12 @@ def _tariff(problem: Problem, size: Size, slope: Slope) -> Tariff:
     layered_base = 2 * size(layered.preparation) + layered_margin
     indices: Sequence[int] = range(1 if problem.repeated else len(problem.steps))
     ends = {0} | {plain.sweep(index, 0).end for index in indices}
+    try:
+        reversal = sum(map(size, compiler.reversers)) + max(0, size(compiler.half_step) - step)
+    except InputError:
+        reversal = 0
     return Tariff(
+        reversal=reversal,
         base=base,
         step=max(step, layered_step),
         layer=size(join(compiler.layer(1.0))) + layered_margin + max(0, layered_base - base),

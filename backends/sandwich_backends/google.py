@@ -1,0 +1,86 @@
+"""Google's processors: on the Quantum Virtual Machine, and through Quantum Engine."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from types import ModuleType
+from typing import Any
+
+import cirq
+
+from sandwich_backends.google_chip import Chip
+from sandwich_backends.sampler import SamplerBackend
+from sandwich_cirq.errors import InputError, import_extra
+
+
+def _cirq_google() -> ModuleType:
+    return import_extra("cirq_google", "google", "A Google device")
+
+
+class _VirtualChip(Chip):
+    """A processor whose published calibration ships with Cirq. It is sent to workers by name."""
+
+    def __init__(self, name: str) -> None:
+        engine = _cirq_google().engine
+        device = engine.create_device_from_processor_id(name)
+        super().__init__(name, device, engine.load_device_noise_properties(name))
+
+    def __reduce__(self) -> tuple[Any, tuple[str | None]]:
+        return virtual_chip, (self.name,)
+
+
+@functools.cache
+def virtual_chip(name: str) -> Chip:
+    return _VirtualChip(name)
+
+
+@functools.lru_cache(maxsize=16)
+def _noise_model(name: str, line: frozenset[cirq.Qid]) -> cirq.NoiseModel:
+    """The published model, cut down to the line: it searches all its entries for every gate."""
+    noise = virtual_chip(name).noise
+    by_qubit = {
+        table: {qubit: value for qubit, value in getattr(noise, table).items() if qubit in line}
+        for table in ("t1_ns", "tphi_ns", "readout_errors")
+    }
+    by_gate = {
+        table: {key: value for key, value in getattr(noise, table).items() if {*key.qubits} <= line}
+        for table in ("gate_pauli_errors", "fsim_errors")
+    }
+    model = _cirq_google().NoiseModelFromGoogleNoiseProperties
+    return model(dataclasses.replace(noise, **by_qubit, **by_gate))
+
+
+def _simulator(name: str, qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
+    qsimcirq = import_extra("qsimcirq", "google", "A virtual Google device")
+    return qsimcirq.QSimSimulator(noise=_noise_model(name, frozenset(qubits)), seed=seed)
+
+
+def virtual_device(
+    name: str, *, seed: int | None = None, executor: Executor | None = None
+) -> SamplerBackend:
+    """A processor of the Quantum Virtual Machine, with its published noise."""
+    source = functools.partial(_simulator, name)
+    return SamplerBackend._owning(name, source, virtual_chip(name), seed, executor)
+
+
+willow_pink = functools.partial(virtual_device, "willow_pink")
+weber = functools.partial(virtual_device, "weber")
+rainbow = functools.partial(virtual_device, "rainbow")
+
+
+def engine_target(processor: Any) -> Chip:
+    """A Quantum Engine processor, with its current calibration."""
+    engine, name = _cirq_google().engine, processor.processor_id
+    device, calibration = processor.get_device(), processor.get_current_calibration()
+    if calibration is None:
+        raise InputError(
+            f"The processor {name} has no calibration, so no line can be chosen. "
+            "Export the circuits and place them yourself."
+        )
+    times = dict(engine.calibration_to_noise_properties.DEFAULT_GATE_NS)
+    if device.metadata.gate_durations:
+        times |= engine.extract_gate_times_ns_from_device(device)
+    return Chip(
+        name, device, engine.noise_properties_from_calibration(calibration, gate_times_ns=times)
+    )
