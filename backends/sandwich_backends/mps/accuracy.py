@@ -13,8 +13,10 @@ from sandwich_backends.simulator import LazyList
 
 _CUTOFF_RATIO = 100  # between rungs; errors go as the square root of the cutoff, or faster
 _BOND_RATIO = 0.6  # of a reference run's cap to that of the run it checks
-_COARSEST_EXPONENT = -6
-_WINDOW = 6  # steps over which a gap between two runs is remembered
+_COARSEST_EXPONENT = -7
+_GAP_MEMORY = 6  # steps, since two runs may agree by chance at one
+_SCALE_MEMORY = 4  # steps, since an error does not shrink as fast as z does in a valley
+_LOST = 0.5  # past this discarded weight, a run tells nothing
 _UNRESOLVED = 1e-6  # no feasible number of shots gives the phase of a smaller amplitude
 
 
@@ -67,7 +69,7 @@ class Ladder:
         rounding: float,
     ) -> None:
         self._source, self._rounding = source, rounding
-        self._cutoff, self._max_bond = coarsest
+        self._cutoff, self._max_bond = coarsest.cutoff, coarsest.max_bond
         self._runs: dict[Truncation, LazyList[Sample]] = {}
         self._estimates: dict[Goal, LazyList[Estimate]] = {}
 
@@ -115,20 +117,35 @@ class Ladder:
         return Estimate(sample.log_value, log_error, sample.bond, met), final
 
     def _log_truncation_error(self, cutoff: float, m: int) -> float:
+        """From a reference run with a coarser cutoff and a lower cap; see docs/long-chains.md.
+
+        With w the weight discarded, and ρ² its ratio to the reference's, the error is taken as
+
+            2 min(1, 2√ρ) |z − z_reference| + |z| (1.5 ρ √w + 10 w),
+
+        each modulus the largest of the last few steps. The second term covers what both runs drop
+        alike. The factors are the least that covered every error in a wide range of oracle cases.
+        """
         run = self._run(cutoff, self._max_bond)
         sample, scale = run[m], _log_scale(run, m)
         bound = math.log(min(sample.distance, 1 + math.exp(sample.log_value.real)))
-        if bound < _log(100 * self._rounding * m) + scale:
+        if sample.discarded > _LOST or bound < _log(100 * self._rounding * m) + scale:
             return bound
-        narrow = math.ceil(_BOND_RATIO * self._max_bond)
+        narrow = int(_BOND_RATIO * self._max_bond)
+        if narrow == 0:
+            return bound
         coarse = _rung(cutoff * _CUTOFF_RATIO)
         reference = self._run(coarse, self._max_bond if sample.bond <= narrow else narrow)
         gap = max(
             _log_gap(run[j].log_value, reference[j].log_value)
-            + min(0.0, _log_scale(run, m) - _log_scale(run, j))
-            for j in range(max(1, m - _WINDOW), m + 1)
+            - max(0.0, _log_scale(run, j) - scale)
+            for j in range(max(1, m - _GAP_MEMORY), m + 1)
         )
-        return min(bound, _log_sum(gap, scale + 2 * math.log(sample.drift)))
+        weight = sample.discarded
+        ratio = math.sqrt(weight / max(weight, reference[m].discarded))
+        seen = gap + math.log(2 * min(1.0, 2 * math.sqrt(ratio)))
+        unseen = scale + math.log(1.5 * ratio * math.sqrt(weight) + 10 * weight)
+        return min(bound, _log_sum(seen, unseen))
 
     def _run(self, cutoff: float, max_bond: int) -> LazyList[Sample]:
         truncation = Truncation(cutoff, max_bond)
@@ -142,7 +159,7 @@ def _rung(cutoff: float) -> float:
 
 
 def _log_scale(run: LazyList[Sample], m: int) -> float:
-    return max(run[j].log_value.real for j in range(max(0, m - 1), m + 1))
+    return max(run[j].log_value.real for j in range(max(0, m - _SCALE_MEMORY), m + 1))
 
 
 def _log(value: float) -> float:

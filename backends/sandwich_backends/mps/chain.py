@@ -2,26 +2,35 @@
 
 import cmath
 import copy
+import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from sandwich_backends.fusion import Complex
-from sandwich_backends.mps.kernels import block_product, split
+from sandwich_backends.mps.kernels import FINEST_CUTOFF, block_product, split
 from sandwich_backends.mps.program import Mpo, Program
-
-FINEST_CUTOFF = 1e-28  # a little above the weight of rounding noise
 
 _DENSE_PRODUCT = 30_000  # multiplications up to which a search for blocks does not pay
 
 
-class Truncation(NamedTuple):
+@dataclass(frozen=True)
+class Truncation:
     """Each split drops at most `cutoff` of the weight, and more only to stay within `max_bond`."""
 
     cutoff: float
     max_bond: int
+
+    @functools.cached_property
+    def spare(self) -> int:
+        """States kept beyond the cutoff: one more for each factor of 100 in it.
+
+        Two runs then differ even where no weight lies between their cutoffs, so that comparing
+        them shows an error.
+        """
+        return max(0, math.ceil(-math.log10(self.cutoff) / 2 - 2.25))
 
 
 class Chain:
@@ -36,15 +45,13 @@ class Chain:
         discarded: The shares of weight that were dropped, summed.
         forced: The part of `discarded` that was dropped for `max_bond`.
         distance: The sum of their square roots, which bounds the distance to the true state.
-        drift: The same sum with one root for each step, where losses at different places add
-            in quadrature.
         bond: The largest bond so far.
     """
 
     def __init__(self, tensors: Sequence[Complex], truncation: Truncation) -> None:
         self.tensors = [np.array(tensor, dtype=complex, order="C") for tensor in tensors]
         self.log_scale = 0j
-        self.discarded = self.forced = self.distance = self.drift = 0.0
+        self.discarded = self.forced = self.distance = 0.0
         self.bond = 1
         self._centre, self._truncation = 0, truncation
         if (widest := max(len(tensor) for tensor in tensors)) > 1:
@@ -52,7 +59,6 @@ class Chain:
             self._move_to(len(tensors) - 1)
             self._truncation, self.bond = truncation, 1
             self._move_to(0)
-            self.drift = math.sqrt(self.discarded)
 
     def conjugate(self) -> "Chain":
         other = copy.copy(self)
@@ -63,7 +69,6 @@ class Chain:
     def apply(self, program: Program) -> None:
         """Applies one step, sweeping away from the end that the centre is nearer to."""
         operations = program.sweeps(rightwards=2 * self._centre < len(self.tensors))
-        before = self.discarded
         for index, op in enumerate(operations):
             first = op.sites[0]
             if isinstance(op, Mpo):
@@ -74,7 +79,6 @@ class Chain:
                 following = operations[min(index + 1, len(operations) - 1)]
                 self._apply_pair(op.matrix, first, leftwards=following.sites[0] <= first)
         self.log_scale += 1j * program.step.phase
-        self.drift += math.sqrt(self.discarded - before)
 
     def _apply_pair(self, gate: Complex, first: int, leftwards: bool) -> None:
         self._move_to(min(max(self._centre, first), first + 1))
@@ -126,7 +130,9 @@ class Chain:
 
     def _split(self, matrix: Complex, leftwards: bool, rule: Truncation) -> tuple[Complex, Complex]:
         """Two factors of the centre, of which the one that it moves to carries the weight."""
-        left, right, whole, dropped = split(matrix, leftwards, rule.cutoff, rule.max_bond)
+        left, right, whole, dropped = split(
+            matrix, leftwards, rule.cutoff, rule.spare, rule.max_bond
+        )
         share = dropped / whole
         self.discarded += share
         self.distance += math.sqrt(share)

@@ -1,6 +1,7 @@
 """A test's own circuit, evolved by quimb: the check on the short cut through the series."""
 
 import cmath
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class _Register:
 
     def __init__(self, problem: Problem, truncation: Truncation) -> None:
         self._problem, self._truncation = problem, truncation
-        self._options = {**truncation._asdict(), "cutoff_mode": "rsum2"}
+        self._options = {**dataclasses.asdict(truncation), "cutoff_mode": "rsum2"}
         self._programs: dict[Step, Program] = {}
         self._info: dict[str, Any] = {"cur_orthog": "calc"}  # where quimb keeps the centre
         self._phase, self._bond = 0.0, 1

@@ -23,7 +23,6 @@ class Sample(NamedTuple):
     discarded: float = 0.0
     forced: float = 0.0
     distance: float = 0.0
-    drift: float = 0.0
     bond: int = 1
 
 
@@ -102,6 +101,5 @@ def _sample(tensors: Sequence[Complex], log_scale: complex, bra: Chain, ket: Cha
         bra.discarded + ket.discarded,
         bra.forced + ket.forced,
         bra.distance + ket.distance,
-        bra.drift + ket.drift,
         max(bra.bond, ket.bond),
     )

@@ -14,6 +14,8 @@ from sandwich_backends.mps.lanes import WIDTH, load, spread, store
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
+FINEST_CUTOFF = 1e-28  # a little above the weight of rounding noise
+
 _kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 _ROW = 2 * WIDTH  # one row of a panel: the real parts of WIDTH columns, then the imaginary parts
 
@@ -139,13 +141,13 @@ def _project_out(panel: Floats, unit: Complex, overlaps: Floats, norms: Floats) 
 
 @_kernel
 def split(
-    matrix: Complex, transposed: bool, cutoff: float, max_rank: int
+    matrix: Complex, transposed: bool, cutoff: float, spare: int, max_rank: int
 ) -> tuple[Complex, Complex, float, float]:
     """matrix ≈ Q R with orthonormal columns in Q; or, transposed, R Q with orthonormal rows.
 
     Gram–Schmidt takes the longest remaining column until the rest weighs at most `cutoff` of the
-    whole. On an MPS that keeps a bond within a few per cent of the SVD's, for a fraction of its
-    work, and unlike `eigh` it resolves weights far below 1e-16.
+    whole, and then `spare` more. On an MPS that keeps a bond within a few per cent of the SVD's,
+    for a fraction of its work, and unlike `eigh` it resolves weights far below 1e-16.
 
     Returns:
         The two factors in the order of their product, the whole weight, and the weight left out.
@@ -193,7 +195,8 @@ def split(
                 rest += norms[other, j]
                 if norms[other, j] > longest:
                     longest, block, pivot = norms[other, j], other, j
-        if rank == max_rank or rest <= cutoff * whole:
+        spare -= rest <= cutoff * whole
+        if rank == max_rank or spare < 0 or rest <= FINEST_CUTOFF * whole:
             break
         tall, names = row_starts[block + 1] - row_starts[block], columns[column_starts[block] :]
         last = live[block] = live[block] - 1

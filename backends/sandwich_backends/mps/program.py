@@ -133,7 +133,7 @@ def _gate_mpo(gate: Gate) -> Mpo:
     for site in reversed(sites[1:]):
         bond = rest.shape[1]
         if site in gate.sites:
-            rest, rows, _, _ = split(rest.reshape(-1, 4 * bond), True, _ROUNDING**2, rest.size)
+            rest, rows, _, _ = split(rest.reshape(-1, 4 * bond), True, 0.0, 0, rest.size)
             tensors.append(math.sqrt(2) * rows.reshape(-1, 2, 2, bond))
             rest /= math.sqrt(2)
         else:
