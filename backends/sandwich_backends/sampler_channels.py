@@ -131,6 +131,16 @@ class NoisyLine:
         noisy = self._noise.noisy_moments(to_circuit(layers), system) if any(layers) else []
         return [op.untagged for op in cirq.flatten_to_ops(noisy)]
 
+    def _noisy_part(
+        self, layers: Sequence[Layer], system: Sequence[cirq.Qid]
+    ) -> list[cirq.Operation]:
+        """As `_noisy`, for some moments out of a circuit on all of `system`."""
+        if not isinstance(self._noise, cirq.devices.NoiseModelFromNoiseProperties):
+            return self._noisy(layers, system)
+        # These models ignore the system that they are given, and would miss its idle qubits.
+        ending = [cirq.measure(*system, key="all")]
+        return self._noisy([*layers, ending], system)[: -len(self._noisy([ending], system))]
+
     def _layer(self, layer: Layer, system: Sequence[cirq.Qid], twirl: bool) -> list[Block]:
         entangling = len(layer[0].qubits) == 2
         own = []
@@ -140,7 +150,7 @@ class NoisyLine:
         key = (frozenset(layer), system, twirl and entangling)
         if (blocks := self._known.get(key)) is None:
             moments = self._target.native(layer)
-            blocks = [self._block(op) for op in self._noisy(moments, system)]
+            blocks = [self._block(op) for op in self._noisy_part(moments, system)]
             blocks = fuse_blocks(len(self._qubits), blocks, 4)
             if twirl and entangling:
                 blocks = self._twirl(blocks, [self._block(op) for ops in moments for op in ops])
