@@ -17,7 +17,7 @@ def command(
     epsilon: flags.Epsilon = flags.EPSILON,
     series: Annotated[bool, typer.Option("--series", help="Estimate all of z_0 … z_k.")] = False,
     precision: Annotated[
-        float | None, typer.Option(help="Estimate the energy, to this standard error.")
+        float | None, typer.Option(help="Estimate the energy, to this precision.")
     ] = None,
     backend: Annotated[
         str, typer.Option(help="Plan and compile for willow_pink, weber or rainbow.")

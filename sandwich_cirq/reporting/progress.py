@@ -1,4 +1,4 @@
-"""A progress display on standard error, which appears only once the work has proved long."""
+"""A progress display on standard error."""
 
 import sys
 import time

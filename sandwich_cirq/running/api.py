@@ -136,9 +136,9 @@ def estimate_energy(
 ) -> "EnergyResult":
     """Estimates the lowest level of H that the state overlaps, and the other levels it sees.
 
-    `precision` is the standard error asked of that energy, in the units of H; for a bare U, of
-    its eigenphase. A time step is chosen if the problem has none. The other arguments are those
-    of `estimate_amplitude`.
+    `precision` is the miss to stay within, taken as three standard errors, in the units of H; for
+    a bare U, of its eigenphase. A time step is chosen if the problem has none. The other
+    arguments are those of `estimate_amplitude`.
 
     Returns:
         The energy of H itself, whose error covers the shots and what is left of the product

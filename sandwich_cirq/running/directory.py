@@ -78,7 +78,7 @@ class RunDirectory:
     @property
     def problem_sha256(self) -> str | None:
         header = self._header()
-        return header and header.problem_sha256
+        return header.problem_sha256 if header else None
 
     def join(
         self, problem: Problem, task: Task, options: Options, backend: Backend | None

@@ -34,7 +34,7 @@ class ManualRun:
 
     Args:
         series: Estimate all of z_0 … z_k, as `estimate_series` does.
-        precision: Estimate the energy to this error, as `estimate_energy` does.
+        precision: Estimate the energy to this precision, as `estimate_energy` does.
         device: Plan for this device, such as "willow_pink", and compile to its line and gates.
         problem, k, epsilon, time, run_dir, options: As for `estimate_amplitude`. Give
             `mitigate=True` for a noisy machine that `device` does not name.
@@ -127,7 +127,8 @@ class ManualRun:
     def _load(self, directory: RunDirectory) -> None:
         problem, task, options, ledger = directory.load()
         self._device = None  # found when a circuit is needed: a refit must work without it
-        self._run = Run(problem, task, options, None, ledger, ledger.goal and ledger.goal.device)
+        device = ledger.goal.device if ledger.goal else None
+        self._run = Run(problem, task, options, None, ledger, device)
 
     @contextlib.contextmanager
     def _turn(self) -> Iterator[None]:

@@ -56,7 +56,8 @@ class Run:
         self._announced = False
         self._method: Method[Any] | None = None
         self._absorbed = 0
-        self._stopped = ""
+        self._over = False
+        self._stopped = ""  # why, if it was not the method's own choice
 
     def problem_at(self, dt: float | None) -> Problem:
         return self._machine.at_dt(self.problem, dt)
@@ -65,6 +66,7 @@ class Run:
         """The round that lacks shots, or else a new one; None when the run is over."""
         unfinished = self.ledger.unfinished
         plan = unfinished.plan if unfinished else self._propose()
+        self._over = plan is None
         if plan is not None:
             self._vet(plan, sum((unfinished.missing if unfinished else plan.shots).values()))
             if unfinished is None:
@@ -77,7 +79,7 @@ class Run:
         for batch in batches:
             self.ledger.add(batch)
             if batch.round <= self._absorbed:
-                self._method = None
+                self._method, self._over = None, False
         self.ledger.save()
 
     def note_truncation(self, round_: Round) -> None:
@@ -88,14 +90,7 @@ class Run:
         """The answer from every shot so far, those of an unfinished round included."""
         warnings = [self._stopped] if self._stopped else []
         with self._few_threads():
-            method = self._caught_up()
-            if unfinished := self.ledger.unfinished:
-                lacking = counted(sum(unfinished.missing.values()), "shot")
-                warnings.append(f"Round {unfinished.plan.round} still lacks {lacking}.")
-                if unfinished.batches:
-                    self._method = None  # it is about to hold half a round
-                    method.absorb(unfinished.counts, unfinished.plan.dt)
-            result = method.result()
+            result = self._fit()
         if self.task.k and self._machine.truncating:
             errors = self._machine.truncation(self.problem, self.task.k)
             result = add_truncation(result, *errors, self.task.accuracy)
@@ -117,6 +112,23 @@ class Run:
             backend=", ".join(backends),
             seed=self.options.seed,
         )
+
+    def _fit(self) -> Any:
+        """The method's result. Until the run is over, that is why it has not converged."""
+        method, unfinished = self._caught_up(), self.ledger.unfinished
+        if unfinished is None:
+            result = method.result()
+            if result.converged or self._over or method.propose() is None:
+                return result
+            cause = "The run is not over: it needs another round."
+        else:
+            if unfinished.batches:
+                self._method = None  # it is about to hold half a round
+                method.absorb(unfinished.counts, unfinished.plan.dt)
+            result, lacking = method.result(), counted(sum(unfinished.missing.values()), "shot")
+            cause = f"The run is not over: round {unfinished.plan.round} lacks {lacking}."
+        kept = result.warnings if result.converged else ()
+        return dataclasses.replace(result, converged=False, warnings=(*kept, cause))
 
     def _caught_up(self) -> Method[Any]:
         """The method, having absorbed every finished round."""

@@ -86,7 +86,7 @@ def test_a_partial_import_shortens_the_manifest(sandwich):
     assert waiting() == rest
     assert sandwich(*EXPORT, "--k", 2).status == 0 and waiting() == rest
     analysis = sandwich("analyze", "run")
-    assert analysis.status == 3 and "Round 1 still lacks" in analysis.out
+    assert analysis.status == 3 and "round 1 lacks" in analysis.out
 
 
 def test_a_bad_file_among_good_ones_changes_nothing(sandwich):

@@ -1,6 +1,7 @@
 import json
 import shutil
 import zlib
+from pathlib import Path
 
 import cirq
 import hypothesis
@@ -36,7 +37,7 @@ ESTIMATES = {
     "depth": (sw.estimate_amplitude, {"k": 4, "cost": "depth", "max_depth": 200}),
     "mitigated": (sw.estimate_amplitude, {"k": 3, "mitigate": True}),
     "series": (sw.estimate_series, {"k": 4}),
-    "energy": (sw.estimate_energy, {"precision": 0.02}),
+    "energy": (sw.estimate_energy, {"precision": 0.2}),
     "no steps": (sw.estimate_series, {"k": 0}),
 }
 
@@ -86,6 +87,15 @@ def test_asking_for_more_adds_to_what_is_there(chain, truth, tmp_path, method, l
     assert refit(tmp_path).phase_error == second.phase_error
 
 
+def test_a_finer_energy_adds_to_what_is_there(tmp_path):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(2, J=1.0, h=2.0), state="+")
+    first, backend = sw.estimate_energy(problem, 0.2, run_dir=tmp_path, seed=1), Counting()
+    second = sw.estimate_energy(problem, 0.04, run_dir=tmp_path, backend=backend)
+    assert second.converged and second.energy == pytest.approx(-(17**0.5), abs=0.04)
+    assert second.cost.shots == first.cost.shots + backend.shots > first.cost.shots
+    assert to_plain(refit(tmp_path)) == to_plain(second)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -118,7 +128,7 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(chain, tmp_path, snapsho
             before = snapshot(tmp_path)
             with pytest.raises(sw.InputError, match="another writer"):
                 sw.estimate_amplitude(chain, 2, run_dir=tmp_path)
-            assert "still lacks" in refit(tmp_path).warnings[-1]
+            assert "not over" in refit(tmp_path).warnings[-1]
             assert snapshot(tmp_path) == before
             return super().run(problem, shots)
 
@@ -154,6 +164,18 @@ def test_an_unfinished_round_cannot_break_a_lower_max_shots(chain, tmp_path):
     sw.ManualRun(chain, 4, run_dir=tmp_path)
     with pytest.raises(sw.InputError, match="max_shots is 10, but the stored run needs"):
         sw.estimate_amplitude(chain, 4, run_dir=tmp_path, max_shots=10)
+
+
+def test_a_directory_of_format_version_1_is_read_and_goes_on(chain, truth, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "version_1", tmp_path / "run")
+    stored = refit(folder)
+    assert (stored.cost.shots, stored.cost.applications, stored.cost.rounds) == (1556, 5796, 2)
+    assert abs(oracles.phase_miss(stored.phase, truth[6])) < 3 * stored.phase_error < 0.3
+    options, backend = {"leaf": "classical", "cost": "depth"}, Counting()
+    finer = sw.estimate_amplitude(
+        chain, 6, epsilon=0.02, backend=backend, run_dir=folder, **options
+    )
+    assert finer.converged and finer.cost.shots == stored.cost.shots + backend.shots
 
 
 @pytest.fixture(scope="module")

@@ -136,6 +136,12 @@ def test_a_subclass_that_replaces_run_is_not_bypassed_by_stream(chain):
     assert sw.estimate_amplitude(chain, 2, backend=Watched(), seed=1).converged
 
 
+def test_a_backends_own_accounts_are_not_taken_for_defaults(chain, truth):
+    backend = oracles.OracleBackend(truth)
+    backend.cost, backend.max_depth, backend.max_shots = 1234, 0, 0
+    assert sw.estimate_amplitude(chain, 2, backend=backend, seed=1).converged
+
+
 def test_the_stated_seed_repeats_a_run(chain):
     first = sw.estimate_amplitude(chain, 3)
     assert sw.estimate_amplitude(chain, 3, seed=first.seed).amplitude == first.amplitude

@@ -35,7 +35,6 @@ def widest(run):
         (sw.estimate_amplitude, {"k": 5}, {}),
         (sw.estimate_amplitude, {"k": 5, "method": "tree", "leaf": "classical"}, {}),
         (sw.estimate_series, {"k": 3}, {"series": True}),
-        (sw.estimate_energy, {"precision": 0.02}, {}),
     ],
 )
 def test_by_hand_with_a_new_process_each_round_is_the_local_run(
@@ -46,6 +45,15 @@ def test_by_hand_with_a_new_process_each_round_is_the_local_run(
         sw.ManualRun.open(tmp_path).tell(drawn(chain, jobs))
     local = to_plain(estimate(chain, seed=1, **question))
     assert to_plain(sw.ManualRun.open(tmp_path).result()) == local | {"backend": "manual"}
+
+
+def test_the_jobs_of_an_energy_carry_their_own_time_steps():
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(2, J=1.0, h=2.0), state="+")
+    run, steps = sw.ManualRun(problem, precision=0.1, seed=1), set()
+    while jobs := run.ask():
+        steps.add(jobs[0].dt)
+        run.tell(drawn(problem, jobs))
+    assert len(steps) > 1 and run.result().energy == pytest.approx(-(17**0.5), abs=0.1)
 
 
 def test_cirq_results_name_their_own_circuits(chain, truth):
@@ -65,6 +73,11 @@ def test_part_of_a_round_leaves_the_rest_asked_for(run):
     assert [(job.name, job.shots) for job in run.ask()] == expected
     result = run.result()
     assert result.cost.shots == first.shots + 12 and not result.converged
+
+
+def test_between_rounds_the_result_says_that_the_run_is_not_over(chain, run):
+    run.tell(drawn(chain, run.ask()))
+    assert run.result().warnings == ("The run is not over: it needs another round.",)
 
 
 def test_results_told_twice_count_once_also_in_a_later_round(chain, run):

@@ -66,6 +66,7 @@ def test_qiskits_own_counts_have_the_ancilla_where_we_read_it():
         CSV.replace("\n", "\r\n").encode("utf-8-sig"),
         CSV.replace(",", "\t").encode("utf-16"),
         "sep=;\nResults of Tuesday;;\n\n" + CSV.replace(",", ";") + ";;\n",
+        CSV.replace(",5", ",5.000000000000000000e+00"),
         CSV.upper().replace(",", " , "),
         CSV.replace(",", "  "),
         "# " + CSV + "# a comment\ncircuit,bits,count\n",
@@ -84,6 +85,7 @@ def test_a_table_saved_in_another_way_is_the_same_batch(read, content):
     [
         (CSV.replace(",001,", ",1,"), "wrong number of bits: 1.*keep leading zeros"),
         (CSV.replace(",5", ',"1,000"'), "line 2: The count '1,000'"),
+        (CSV.replace(",5", ",1.41E+03"), "line 2: The count '1.41E"),
         (CSV.replace(",5", ",1.000"), "line 2: The count '1.000'"),
         (CSV.replace(",5", ",1,000"), "line 2: The row .* does not fit"),
         (CSV.replace(",3", ""), "line 3: The row .* does not fit"),

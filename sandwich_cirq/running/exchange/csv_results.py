@@ -18,6 +18,7 @@ _HEADER_WITHIN_LINES = 50
 _AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
 # 1.000 and 1,000 are left out: they are a thousand in some countries and one in others.
 _COUNT = re.compile(r"\+?([0-9]{1,19})(?:[.,]00?)?")
+_SCIENTIFIC = re.compile(r"([0-9])\.([0-9]{1,30})[eE]\+?([0-9]{1,2})")
 
 
 def read_csv(text: str) -> list[Outcome]:
@@ -35,17 +36,23 @@ def read_csv(text: str) -> list[Outcome]:
                     f"The outcome {shown(bits)} of {shown(label)} stands twice. Add the rows up; "
                     "or, for a second batch of shots, end the circuit's name in #2."
                 )
-            if not (whole := _COUNT.fullmatch(count)):
-                raise InputError(
-                    f"The count {shown(count)} is not a plain whole number. Write it as in 1200."
-                )
-            table[bits] = int(whole[1])
+            table[bits] = _count(count)
     if not tables:
         raise InputError("The table has a header and no rows.")
     return [
         Outcome(label, table, place=f"from line {first_lines[label]}")
         for label, table in tables.items()
     ]
+
+
+def _count(cell: str) -> int:
+    if whole := _COUNT.fullmatch(cell):
+        return int(whole[1])
+    if match := _SCIENTIFIC.fullmatch(cell):  # 1.413e3 has all its digits; 1.41e3 may be rounded
+        first, decimals, power = match[1], match[2], int(match[3])
+        if len(decimals) >= power and not decimals[power:].strip("0"):
+            return int(first + decimals[:power])
+    raise InputError(f"The count {shown(cell)} is not a plain whole number. Write it as in 1200.")
 
 
 def _rows(lines: list[str]) -> Iterator[tuple[int, list[str]]]:

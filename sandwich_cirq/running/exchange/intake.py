@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sandwich_cirq.errors import InputError, located, one_of, shown
 from sandwich_cirq.experiments import VerifiedTest, measured_bits
@@ -34,7 +35,7 @@ def new_batches(
     known = {_identity(batch) for round_ in run.ledger.rounds for batch in round_.batches}
     batches, repeated = [], 0
     for file, outcome in _outcomes(results):
-        with located(", ".join(filter(None, [file and str(file), outcome.place]))):
+        with located(", ".join(filter(None, [str(file or ""), outcome.place]))):
             round_, place = _find_circuit(run, run_key, outcome.name)
             with located(outcome.name):
                 batch = _to_batch(run, round_, place, outcome, bit_order, file)
@@ -54,7 +55,7 @@ def _identity(batch: Batch) -> tuple[int, int, str | None]:
 def _outcomes(results: object) -> Iterator[tuple[Path | None, Outcome]]:
     if isinstance(results, Iterator):
         results = list(results)
-    items = results if isinstance(results, list | tuple) else [results]
+    items: list[Any] = list(results) if isinstance(results, list | tuple) else [results]
     if not items or not all(isinstance(item, str | os.PathLike) for item in items):
         yield from ((None, outcome) for outcome in read_objects(results))
         return
