@@ -51,6 +51,12 @@ def whole_number(name: str, value: object, low: int = 0, high: int | None = None
     return int(value)
 
 
+def within_limit(what: str, count: int, limit: int, remedy: str) -> None:
+    """Refuses more than `limit` of `what`, such as "terms", and says what to do."""
+    if count > limit:
+        raise InputError(f"There are more {what} than the limit of {limit:,}. {remedy}")
+
+
 def finite_number(name: str, value: object) -> float:
     """Returns `value` as a float, having checked that it is real and finite."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -3,7 +3,7 @@
 MAX_QUBITS = 10_000
 MAX_EXACT_QUBITS = 24
 MAX_GATE_QUBITS = 10  # of one gate that is known by its matrix alone
-MAX_DECOMPOSED_QUBITS = 128  # of one gate that Cirq breaks down, such as a multi-controlled one
+MAX_DECOMPOSED_QUBITS = 64  # of one gate that is broken down, such as a multi-controlled one
 MAX_TERMS = 200_000
 MAX_PAULI_LETTERS = 5_000_000  # in all the terms of a file
 MAX_ORBITALS = 500

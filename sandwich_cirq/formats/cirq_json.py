@@ -16,8 +16,9 @@ import cirq
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, import_extra, shown
 from sandwich_cirq.formats.text import read_json
-from sandwich_cirq.problem.cirq_steps import check_gate_count, step_from_circuit
+from sandwich_cirq.problem.cirq_steps import step_from_circuit
 from sandwich_cirq.problem.placed import Measurements, PlacedStep, line_up
+from sandwich_cirq.problem.step import check_gate_count
 
 _CIRQ_TYPES = """
     Circuit FrozenCircuit Moment CircuitOperation VAL REF complex ParamResolver MeasurementKey
@@ -50,7 +51,23 @@ _COUNTS = ("num_qubits", "num_copies", "n", "dimension")  # constructors allocat
 
 def read_cirq_json(name: str, text: str) -> PlacedStep:
     """The circuit without its final measurements. `name` is U, W or a step."""
-    circuit = _construct(name, text)
+    checker = _Checker(name)
+    try:
+        data = read_json(text, object_hook=checker.check)
+        checker.size(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _unitary_part(name, cirq.read_json(json_text=json.dumps(data)))
+    except InputError:
+        raise
+    except Exception as error:  # a field of the wrong type may raise anything, also after reading
+        cause = shown(f"{type(error).__name__}: {error}")
+        raise InputError(
+            f"Cirq cannot use this JSON ({cause}). Write it again with cirq.to_json."
+        ) from None
+
+
+def _unitary_part(name: str, circuit: object) -> PlacedStep:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"This JSON holds a {type(circuit).__name__}. Write one cirq.Circuit.")
     measurements, kept = Measurements(name), []
@@ -63,32 +80,8 @@ def read_cirq_json(name: str, text: str) -> PlacedStep:
             measurements.act(op.qubits)
             kept.append(op)
     qubits = line_up(circuit.all_qubits(), None, 0)
-    try:
-        step = step_from_circuit(name, cirq.Circuit(kept), qubits)
-    except InputError:
-        raise
-    except Exception as error:  # constructors accept fields of the wrong type, which fail here
-        raise _damaged(error) from None
+    step = step_from_circuit(name, cirq.Circuit(kept), qubits)
     return PlacedStep(step, qubits, measurements.notes())
-
-
-def _construct(name: str, text: str) -> object:
-    checker = _Checker(name)
-    try:
-        data = read_json(text, object_hook=checker.check)
-        checker.size(data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return cirq.read_json(json_text=json.dumps(data))
-    except InputError:
-        raise
-    except Exception as error:  # a constructor may raise anything
-        raise _damaged(error) from None
-
-
-def _damaged(error: Exception) -> InputError:
-    cause = shown(f"{type(error).__name__}: {error}")
-    return InputError(f"Cirq cannot use this JSON ({cause}). Write it again with cirq.to_json.")
 
 
 class _Checker:
@@ -127,11 +120,9 @@ class _Checker:
         elif data.get("cirq_type") == "REF":
             size = self._shared[data["key"]]
         else:
-            size = self.size(list(data.values()))
+            size = self.size(list(data.values())) + len(data.get("operations", ()))
             if data.get("cirq_type") == "VAL":
                 self._shared[data["key"]] = size
-            if "qubits" in data:
-                size += 1
             if "repetitions" in data:
                 size = max(1, size) * math.ceil(abs(data["repetitions"]))
             if data.get("cirq_type") == "QuantumFourierTransformGate":

@@ -13,6 +13,7 @@ _COMMENT = re.compile(r"[!#].*")
 _HEADER_END = re.compile(r"[&$][ \t]*END\b|/|^[ \t]*[&$][ \t]*$", re.IGNORECASE | re.MULTILINE)
 _SETTING = re.compile(r"\b([A-Z][A-Z0-9]{0,15})\s*=\s*([^\s,]*)", re.IGNORECASE)
 _UNRESTRICTED = "Only restricted integrals are read: write them from RHF or ROHF orbitals."
+_LARGEST_INTEGRAL = 1e100
 _SYMMETRY_TOLERANCE = 1e-7
 
 
@@ -110,4 +111,6 @@ def _read_row(line: str, orbitals: int) -> tuple[float, list[int]]:
             f"Orbital {max(indices)} is above NORB={orbitals}, as in an unrestricted (UHF) file. "
             f"{_UNRESTRICTED}"
         )
-    return read_real(words[0]), indices
+    if abs(value := read_real(words[0])) > _LARGEST_INTEGRAL:
+        raise InputError(f"{value:g} hartree is too large for an integral. Check the value.")
+    return value, indices

@@ -2,11 +2,16 @@
 
 from typing import Any
 
-from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, finite_number, located, shown, whole_number
+from sandwich_cirq.errors import (
+    InputError,
+    finite_number,
+    located,
+    shown,
+)
 from sandwich_cirq.formats.pauli_sum import WrittenTerm
 from sandwich_cirq.formats.pauli_text import read_coefficient, read_pauli_terms
 from sandwich_cirq.formats.text import read_json
+from sandwich_cirq.problem.hamiltonian import check_term_count
 
 _CONTAINERS = ("input", "qubit_op", "hamiltonian", "operator", "paulis", "terms")
 _LABELS = ("label", "pauli")
@@ -26,7 +31,7 @@ class _Object(list[tuple[str, Any]]):
 def read_pauli_json(text: str) -> list[WrittenTerm]:
     """The terms, in the order of the file."""
     entries = _entries(read_json(text, object_pairs_hook=_Object))
-    whole_number("The number of terms", len(entries), 0, limits.MAX_TERMS)
+    check_term_count(len(entries))
     terms = []
     for number, entry in enumerate(entries, 1):
         with located(f"term {number}"):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, one_of, shown, whole_number
-from sandwich_cirq.problem.hamiltonian import Hamiltonian
+from sandwich_cirq.errors import InputError, one_of, shown, whole_number, within_limit
+from sandwich_cirq.problem.hamiltonian import Hamiltonian, check_term_count
 
 QUBIT_ORDERS = ("rightmost", "leftmost")  # the letter of a label that is qubit 0
 
@@ -24,9 +24,9 @@ def pauli_sum(
     """The terms in their written order, on `n` sites or on as many as they reach."""
     if not terms:
         raise InputError("There is no term. Write terms such as -1.0 Z0 Z1.")
-    whole_number("The number of terms", len(terms), 1, limits.MAX_TERMS)
+    check_term_count(len(terms))
     letters = sum(len(term.string) for term in terms)
-    whole_number("The number of Pauli letters", letters, 0, limits.MAX_PAULI_LETTERS)
+    within_limit("Pauli letters", letters, limits.MAX_PAULI_LETTERS, "Write indices, as in X0 Z9.")
     order = one_of("qubit_order", "rightmost" if qubit_order is None else qubit_order, QUBIT_ORDERS)
     width = _label_width(terms)
     if qubit_order is not None and not width:

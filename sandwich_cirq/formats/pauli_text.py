@@ -10,9 +10,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, located, shown, whole_number
+from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.formats.pauli_sum import WrittenTerm
 from sandwich_cirq.formats.text import UNSIGNED, plain, read_real
+from sandwich_cirq.problem.hamiltonian import check_term_count
 
 _NUMBER = rf"[-+]?{UNSIGNED}(?:j|\s*[-+]\s*{UNSIGNED}j)?"
 _TOKEN = re.compile(
@@ -49,7 +50,7 @@ def read_pauli_text(text: str) -> list[WrittenTerm]:
     if rows and _HEADING.fullmatch(rows[0][1][:100]):
         del rows[0]
     alternate = all(_split(*row).kinds in ("n", "s", "p") for row in rows[:4])
-    whole_number("The number of terms", len(rows) // (2 if alternate else 1), 0, limits.MAX_TERMS)
+    check_term_count(len(rows) // (2 if alternate else 1))
     lines = [line for row in rows if (line := _split(*row)).kinds]
     patterns = {line.kinds for line in lines}
     if patterns != {"p"} and patterns <= {"n", "s", "p"}:
@@ -82,10 +83,7 @@ def _rows(text: str) -> list[tuple[str, str]]:
     """The place and text of the lines that say something, up to just past the limit."""
     numbered = enumerate(text.split("\n"), 1)
     rows = ((f"line {number}", row) for number, row in numbered if row and not row.isspace())
-    kept = list(itertools.islice(rows, 2 * limits.MAX_TERMS + 2))
-    if next(rows, None):
-        raise InputError(f"There are more terms than the limit of {limits.MAX_TERMS:,}. Drop some.")
-    return kept
+    return list(itertools.islice(rows, 2 * limits.MAX_TERMS + 3))
 
 
 def _split(place: str, text: str) -> _Line:
@@ -111,8 +109,7 @@ def _split(place: str, text: str) -> _Line:
                 items.append(-1 if token["sign"] == "-" else 1)
             else:
                 raise InputError(_why_unreadable(token["other"]))
-            if len(items) > 3 * limits.MAX_TERMS:
-                raise InputError(f"There are more terms than the limit of {limits.MAX_TERMS:,}.")
+            check_term_count(len(items) // 3)
     return _Line(place, "".join(kinds), items)
 
 

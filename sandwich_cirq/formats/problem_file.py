@@ -17,10 +17,11 @@ from sandwich_cirq.formats.readers import read_circuit, read_hamiltonian
 from sandwich_cirq.formats.tables import Table
 from sandwich_cirq.formats.text import read_text
 from sandwich_cirq.problem import Hamiltonian, Problem
-from sandwich_cirq.problem.cirq_steps import check_gate_count
 from sandwich_cirq.problem.formulas import Order, check_evolution, formula_size
+from sandwich_cirq.problem.hamiltonian import check_term_count
 from sandwich_cirq.problem.placed import PlacedStep
 from sandwich_cirq.problem.states import GroundState, is_product_state, product_letters
+from sandwich_cirq.problem.step import check_gate_count
 
 
 def load_problem(
@@ -240,5 +241,5 @@ class _Builder:
 def _term_list(terms: object) -> list[str]:
     if not isinstance(terms, list) or any(isinstance(term, list | dict | bool) for term in terms):
         raise InputError('terms must be a list such as ["-1.0 Z0 Z1", "0.5 X0", "2.5"].')
-    whole_number("The number of terms", len(terms), 0, limits.MAX_TERMS)
+    check_term_count(len(terms))
     return [str(term) for term in terms]

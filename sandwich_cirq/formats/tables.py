@@ -2,12 +2,13 @@
 
 import copy
 import inspect
+import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from sandwich_cirq import limits, models
-from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number
+from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number, within_limit
 
 Table = dict[str, Any]
 
@@ -15,6 +16,7 @@ VERSION = 1
 SOURCES = ("model", "terms", "file")  # the ways to give a Hamiltonian
 EVOLUTION_KEYS = ("dt", "order")
 
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
 _KEYS = {
     "evolution": EVOLUTION_KEYS,
     "state": ("product", "circuit", "ground"),
@@ -35,13 +37,11 @@ PARAMETERS = tuple(_HOMES)  # the keys that need no path
 
 def read_tables(text: str) -> Table:
     """The TOML of a problem file, with its layout checked."""
+    remedy = 'Move the terms to a file of their own, and name it with file = "terms.txt".'
+    within_limit("characters", len(text), limits.MAX_PROBLEM_FILE_BYTES, remedy)
     # The standard library's parser takes quadratic time in the parts of one dotted key.
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.count(".") > 1000 and line.count(".") > 100 * (line.count(",") + 1):
-            raise InputError(
-                "This line has too many dots. Write a list, one term an entry.", f"line {number}"
-            )
-    whole_number("The length of a problem file", len(text), 0, limits.MAX_PROBLEM_FILE_BYTES)
+    if _LONG_KEY.search(text):
+        raise InputError("A key has too many dots. Tables are nested at most two deep.")
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

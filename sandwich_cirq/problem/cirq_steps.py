@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, shown, whole_number
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
+from sandwich_cirq.problem.controls import Piece, step_from_pieces
+from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step, check_gate_count
 
 _PAULIS = {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
-_CHECKED_QUBITS = 5  # a decomposition this small is compared with the gate's own matrix
+_CHECKED_QUBITS = 8  # a decomposition this small is compared with the gate's own matrix
 _UNITARY_TOLERANCE = 1e-5  # passes matrices in single precision
 
 
@@ -28,26 +30,18 @@ def step_from_circuit(name: str, circuit: cirq.AbstractCircuit, qubits: Sequence
 def circuit_from_step(step: Step, qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
     """The step as a circuit that touches every qubit, idle ones with an identity."""
     ops: list[cirq.Operation] = [cirq.global_phase_operation(cmath.exp(1j * step.phase))]
-    ops += [cirq_gate(op).on(*(qubits[site] for site in op.sites)) for op in step.operations]
+    ops += [_cirq_gate(op).on(*(qubits[site] for site in op.sites)) for op in step.operations]
     busy = {site for op in step.operations for site in op.sites}
     return cirq.Circuit(ops, (cirq.I(q) for site, q in enumerate(qubits) if site not in busy))
 
 
-def cirq_gate(op: Operation) -> cirq.Gate:
+def _cirq_gate(op: Operation) -> cirq.Gate:
     """The gate that does `op` to its sites."""
     if isinstance(op, Gate):
         return cirq.MatrixGate(op.matrix, unitary_check=False)
     string = cirq.DensePauliString([_PAULIS[letter] for letter in op.letters])
     turns = op.angle / np.pi
     return cirq.PauliStringPhasorGate(string, exponent_neg=turns, exponent_pos=-turns)
-
-
-def check_gate_count(name: str, count: int) -> None:
-    if count > limits.MAX_OPERATIONS:
-        raise InputError(
-            f"{name} expands to more than {limits.MAX_OPERATIONS:,} gates, the limit. "
-            "Give one step as U, and its repeats as k."
-        )
 
 
 def checked_unitary(name: str, what: str, matrix: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -107,8 +101,18 @@ class _Reader:
             return Step(())
         if isinstance(op.gate, cirq.PauliStringPhasorGate):
             return self._phasor(op.gate)
+        if len(op.qubits) > 2 and isinstance(op.gate, cirq.DensePauliString):
+            letters = [op.gate[index](qubit) for index, qubit in enumerate(op.qubits)]
+            phase = cirq.GlobalPhaseGate(op.gate.coefficient, atol=math.inf)
+            return self.sequence([phase(), *letters], op.qubits)
         if len(op.qubits) > 2 and not isinstance(op.gate, cirq.MatrixGate):
-            parts = self._decomposed(op)
+            whole_number(
+                "The qubit count of one gate", len(op.qubits), 0, limits.MAX_DECOMPOSED_QUBITS
+            )
+            is_controlled = isinstance(op, cirq.ControlledOperation) or isinstance(
+                op.gate, cirq.ControlledGate
+            )
+            parts = self._controlled(op) if is_controlled else self._decomposed(op)
             if parts is not None:
                 return parts
         matrix = self._matrix(op)
@@ -160,16 +164,35 @@ class _Reader:
         rotation = Rotation((minus - plus) / 2, sites, "".join(letters).replace("I", ""))
         return Step((rotation,), (plus + minus) / 2)
 
+    def _controlled(self, op: Any) -> Step:
+        """The control goes on what was read of the inner operation, whose phase is exact."""
+        if isinstance(op, cirq.ControlledOperation):
+            values, inner = op.control_values, op.sub_operation
+        else:
+            values, inner = (
+                op.gate.control_values,
+                op.gate.sub_gate.on(*op.qubits[op.gate.num_controls() :]),
+            )
+        if isinstance(values, cirq.ProductOfSums):
+            cases = [
+                tuple((site, taken[0]) for site, taken in enumerate(values) if len(taken) == 1)
+            ]
+        else:
+            cases = [tuple(enumerate(case)) for case in values.expand()]
+        step = self.sequence([inner], op.qubits)
+        check_gate_count(self._name, len(cases) * len(step.operations))
+        actions = [*step.operations, step.phase] if step.phase else step.operations
+        return step_from_pieces(self._name, [Piece(x, case) for case in cases for x in actions])
+
     def _decomposed(self, op: cirq.Operation) -> Step | None:
         """Cirq's decomposition of `op`, where there is one that needs no other qubit."""
-        whole_number("The qubit count of one gate", len(op.qubits), 0, limits.MAX_DECOMPOSED_QUBITS)
         parts = cirq.decompose_once(op, None)
         if parts is None or any(not set(part.qubits) <= set(op.qubits) for part in parts):
             return None
         step = self.sequence(parts, op.qubits)
         if len(op.qubits) > _CHECKED_QUBITS:
             return step
-        # A user's gate may decompose only up to a phase, and a control makes that a relative one.
+        # A user's gate may decompose only up to a phase.
         whole, product = self._matrix(op), step.matrix(len(op.qubits))
         lost = cmath.phase(np.vdot(product, whole))
         if not np.allclose(product * cmath.exp(1j * lost), whole, rtol=0, atol=1e-9):

@@ -1,8 +1,8 @@
 """A product state for a Hamiltonian that comes without one.
 
-The basis state of lowest mean energy can lie in another symmetry sector than the ground state,
-and then has no weight on it. So each of the lowest few is mixed with the few states to which H
-couples it most, and the one that then lies lowest is taken.
+Of the Z, X and Y bases, the one with the state of lowest mean energy is taken. That state can lie
+in another symmetry sector than the ground state, and then has no weight on it. So each of the
+lowest few is mixed with the few to which H couples it most, and the lowest mixture decides.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ _ENUMERATED_SITES = 16
 _MIXED_SITES = 62  # a basis state fits one integer
 _CANDIDATES = 16
 _MIXED_STATES = (4, 12, 32)  # after each round of growth
-_MIXING_WORK = 10**7  # matrix elements, in each of the three bases
+_MIXING_WORK = 10**7  # terms times states
 _DESCENT_WORK = 10**8
 
 
@@ -26,9 +26,10 @@ def choose_state(hamiltonian: Hamiltonian) -> tuple[str, str]:
         letters = hamiltonian.reference
         return letters, f"The state is the Hartree–Fock determinant {letters}, qubit 0 first."
     size = sum(abs(term.coefficient) for term in hamiltonian.terms if term.sites) or 1.0
-    found = {axis: _Basis(hamiltonian, axis, size).best() for axis in _LETTERS}
-    axis = min(found, key=lambda axis: round(found[axis][0], 9))
-    letters = "".join(_LETTERS[axis][bit] for bit in found[axis][1])
+    bases = {axis: _Basis(hamiltonian, axis, size) for axis in _LETTERS}
+    axis = min(bases, key=lambda axis: round(bases[axis].candidates[0][0], 9))
+    state = bases[axis].best()
+    letters = "".join(_LETTERS[axis][state >> site & 1] for site in range(hamiltonian.n))
     name = letters if len(set(letters)) > 1 or len(letters) < 20 else f"{letters[0]} on every site"
     return letters, (
         f"No state was given, so {name} (qubit 0 first) was chosen for its low energy. "
@@ -49,17 +50,16 @@ class _Basis:
             if sites
         ]
         self._diagonal = [term for term in self._terms if not term[2].strip("Z")]
+        self.candidates = self._enumerate() if self._n <= _ENUMERATED_SITES else self._descend()
 
-    def best(self) -> tuple[float, list[int]]:
-        """The lowest energy that was reached, and the bits of the state that stands for it."""
-        candidates = self._enumerate() if self._n <= _ENUMERATED_SITES else self._descend()
+    def best(self) -> int:
+        """The state, with bit i for site i, that stands for the lowest energy after mixing."""
         affordable = _MIXING_WORK // (_MIXED_STATES[-1] * max(1, len(self._terms)))
-        energy, state = candidates[0]
-        if self._n <= _MIXED_SITES:
-            mixer = _Mixer(self._terms)
-            mixed = [mixer.lowest(start) for _, start in candidates[: max(1, affordable)]]
-            energy, state = min(mixed, key=lambda pair: round(pair[0], 9))
-        return energy, [state >> site & 1 for site in range(self._n)]
+        if self._n > _MIXED_SITES or affordable < 2:
+            return self.candidates[0][1]
+        mixer = _Mixer(self._terms)
+        mixed = [mixer.lowest(start) for _, start in self.candidates[:affordable]]
+        return min(mixed, key=lambda pair: round(pair[0], 9))[1]
 
     def _enumerate(self) -> list[tuple[float, int]]:
         """The lowest basis states, from a Walsh–Hadamard transform of the diagonal terms."""

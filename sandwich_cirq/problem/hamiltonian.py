@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, finite_number, whole_number
+from sandwich_cirq.errors import InputError, finite_number, whole_number, within_limit
 
 
 class PauliTerm(NamedTuple):
@@ -20,6 +20,10 @@ class PauliTerm(NamedTuple):
 def pauli_label(sites: Iterable[int], letters: str) -> str:
     """A string such as "X0 Z3", or "I" for the identity."""
     return " ".join(f"{letter}{site}" for site, letter in zip(sites, letters, strict=True)) or "I"
+
+
+def check_term_count(count: int) -> None:
+    within_limit("terms", count, limits.MAX_TERMS, "Drop the smallest, or use a smaller model.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +42,7 @@ class Hamiltonian:
 
     def __post_init__(self) -> None:
         whole_number("The number of qubits", self.n, 1, limits.MAX_QUBITS)
-        whole_number("The number of terms", len(self.terms), 0, limits.MAX_TERMS)
+        check_term_count(len(self.terms))
         size = sum(abs(term.coefficient) for term in self.terms)
         finite_number("The sum of the coefficients' sizes", size)
         for term in self.terms:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, whole_number
 from sandwich_cirq.problem import interop, mps_state
-from sandwich_cirq.problem.cirq_steps import check_gate_count, circuit_from_step
+from sandwich_cirq.problem.cirq_steps import circuit_from_step
 from sandwich_cirq.problem.default_state import choose_state
 from sandwich_cirq.problem.formulas import Order, check_evolution, product_formula
 from sandwich_cirq.problem.hamiltonian import Hamiltonian
@@ -24,7 +24,7 @@ from sandwich_cirq.problem.states import (
     product_preparation,
     state_letters,
 )
-from sandwich_cirq.problem.step import Evolution, Step
+from sandwich_cirq.problem.step import Evolution, Step, check_gate_count
 
 State = str | PlacedStep | TensorState | GroundState
 

@@ -11,9 +11,9 @@ from qiskit.quantum_info import Operator
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.cirq_steps import check_gate_count, checked_unitary
+from sandwich_cirq.problem.cirq_steps import checked_unitary
 from sandwich_cirq.problem.placed import Measurements, PlacedStep, numbered
-from sandwich_cirq.problem.step import Gate, Operation, Step
+from sandwich_cirq.problem.step import Gate, Operation, Step, check_gate_count
 
 
 def step_from_qiskit(name: str, circuit: Any) -> PlacedStep:

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.problem.hamiltonian import Hamiltonian
 
 PAULI_MATRICES = {
@@ -96,6 +98,14 @@ class Evolution:
 
     hamiltonian: Hamiltonian
     time: float
+
+
+def check_gate_count(name: str, count: int) -> None:
+    if count > limits.MAX_OPERATIONS:
+        raise InputError(
+            f"{name} expands to more than {limits.MAX_OPERATIONS:,} gates, the limit. "
+            "Give one step as U, and its repeats as k."
+        )
 
 
 def merge_rotations(operations: Iterable[Operation]) -> tuple[Operation, ...]:

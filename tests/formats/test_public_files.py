@@ -1,6 +1,7 @@
 import numpy as np
-import openfermion
 import pytest
+import scipy.sparse.linalg
+from qiskit.quantum_info import SparsePauliOp
 
 import sandwich_cirq as sw
 
@@ -21,12 +22,11 @@ def test_the_ground_energy_and_a_state_that_sees_it(
     public_data, name, ground_energy, state, weight
 ):
     problem = sw.load_problem(public_data / name)
-    operator = openfermion.QubitOperator()
-    for coefficient, sites, letters in problem.hamiltonian.terms:
-        operator.terms[tuple(zip(sites, letters, strict=True))] = coefficient
-    matrix = openfermion.get_sparse_operator(operator, problem.n)
-    energy, ket = openfermion.get_ground_state(matrix, np.ones(2**problem.n))
+    listed = [(letters, sites, value) for value, sites, letters in problem.hamiltonian.terms]
+    matrix = SparsePauliOp.from_sparse_list(listed, problem.n).to_matrix(sparse=True)
+    start = np.random.default_rng(0).normal(size=2**problem.n)
+    (energy,), ket = scipy.sparse.linalg.eigsh(matrix.real, 1, which="SA", v0=start)
     assert energy == pytest.approx(ground_energy, abs=1e-9)
     assert problem.state_name == state
     assert any(state in note for note in problem.notes)
-    assert abs(ket[int(state, 2)]) ** 2 == pytest.approx(weight, abs=0.01)
+    assert abs(ket[int(state[::-1], 2), 0]) ** 2 == pytest.approx(weight, abs=0.01)

@@ -20,6 +20,13 @@ def matrix(problem):
     return problem.step().matrix(problem.n)
 
 
+def final_ket(step, n):
+    ket = np.exp(1j * step.phase) * np.eye(1, 2**n).reshape((2,) * n)
+    for op in step.operations:
+        ket = cirq.targeted_left_multiply(op.matrix.reshape((2, 2) * len(op.sites)), ket, op.sites)
+    return ket.ravel()
+
+
 def qiskit_matrix(text):
     if text.startswith(TWO):
         return Operator(qiskit.qasm2.loads(text, custom_instructions=LEGACY)).reverse_qargs().data
@@ -81,6 +88,7 @@ def test_random_circuits_that_qiskit_wrote(load, seed):
         "negctrl(2) @ ctrl(3) @ sx q[3], q[0], q[5], q[1], q[2], q[4];",
         "ctrl(5) @ x q[3], q[0], q[5], q[1], q[2], q[4]; ctrl(2) @ z q[0], q[5], q[2];",
         "ctrl(4) @ swap q[3], q[0], q[5], q[1], q[2], q[4];",
+        "ctrl(4) @ p(0.00001) q[0], q[1], q[2], q[3], q[4];",
         "inv @ t q[0]; pow(0.5) @ x q[1]; pow(-3) @ cp(0.2) q[2], q[0]; pow(0.25) @ z q[3];",
         "cu(7.0, -0.3, 1.2, 0.5) q[4], q[1]; pow(3) @ inv @ ccx q[0], q[2], q[1];",
         "gate g(a) x, y { gphase(a); rx(a / 2) y; cx y, x; } ctrl @ inv @ g(0.8) q[4], q[2], q[0];",
@@ -189,7 +197,7 @@ def test_a_newer_version_is_refused_by_name(load):
 def test_the_public_circuits(public_data):
     path = public_data / "H4_UCCSD.qasm"
     problem = sw.load_problem(public_data / "mol_H4_qubitham.data", state=str(path))
-    ket = problem.prepare.final_state_vector(dtype=complex)
+    ket = final_ket(problem.preparation, 8)
     energy = np.vdot(ket, sum(dense_terms(problem.hamiltonian)) @ ket)
     assert energy == pytest.approx(-1.9778374, abs=1e-6)
     assert problem.state_name == "the circuit H4_UCCSD.qasm"
@@ -197,6 +205,6 @@ def test_the_public_circuits(public_data):
     path = public_data / "ising_n10.qasm"
     circuit = qiskit.qasm2.load(path).remove_final_measurements(inplace=False)
     assert_same(
-        sw.load_problem(path).unitary.final_state_vector(dtype=complex),
+        final_ket(sw.load_problem(path).step(), 10),
         qiskit.quantum_info.Statevector(circuit).reverse_qargs().data,
     )

@@ -11,9 +11,9 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number
 from sandwich_cirq.formats.qasm.expressions import Evaluator, Number
 from sandwich_cirq.formats.qasm.library import GLOBAL_PHASE, LIBRARIES, LibraryGate
-from sandwich_cirq.formats.qasm.pieces import Piece, matrix_power
 from sandwich_cirq.formats.qasm.syntax import Statement
-from sandwich_cirq.problem.cirq_steps import check_gate_count
+from sandwich_cirq.problem.controls import Piece, matrix_power
+from sandwich_cirq.problem.step import check_gate_count
 
 CALLS = (ast.QuantumGate, ast.QuantumPhase)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sandwich_cirq.formats.qasm.pieces import SWAP, Piece
+from sandwich_cirq.problem.controls import SWAP, Piece
 from sandwich_cirq.problem.step import PAULI_MATRICES, Gate, Rotation
 
 

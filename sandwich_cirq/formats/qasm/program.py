@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from openqasm3 import ast
@@ -12,10 +12,10 @@ from sandwich_cirq.errors import InputError, located, one_of, shown, whole_numbe
 from sandwich_cirq.formats.qasm.expressions import Evaluator, Number
 from sandwich_cirq.formats.qasm.gates import CALLS, Gates
 from sandwich_cirq.formats.qasm.library import DISPUTED
-from sandwich_cirq.formats.qasm.pieces import Piece, step_from_pieces
 from sandwich_cirq.formats.qasm.syntax import Statement, parse_program
-from sandwich_cirq.problem.cirq_steps import check_gate_count
+from sandwich_cirq.problem.controls import Piece, step_from_pieces
 from sandwich_cirq.problem.placed import Measurements, PlacedStep, numbered
+from sandwich_cirq.problem.step import check_gate_count
 
 _CONVENTIONS = {
     2: "OpenQASM 2 does not fix a global phase. In {name}, {gates} have their usual matrices, as "
@@ -42,7 +42,9 @@ class _Program:
         self._gates = Gates(name, version)
         self._registers: dict[str, Sequence[int] | int] = {}
         self._declared = self._physical = 0  # qubits in registers, and those written as $0
-        self._pieces: list[Piece] = []
+        # The pieces of each call, and the sites of each operand: placed once the size is known.
+        self._calls: list[tuple[list[Piece], list[Sequence[int]]]] = []
+        self._repeats = 1  # of the statement at hand, by the loops around it
         self._measurements = Measurements(name)
 
     def run(self, statements: list[Statement], scope: dict[str, Number]) -> None:
@@ -65,7 +67,7 @@ class _Program:
         if self._name != "W" and (disputed := self._gates.used & DISPUTED[self._version]):
             gates = "the gates " + ", ".join(sorted(disputed))
             notes += (_CONVENTIONS[self._version].format(name=self._name, gates=gates),)
-        step = step_from_pieces(self._name, self._pieces)
+        step = step_from_pieces(self._name, self._pieces())
         return PlacedStep(step, numbered(self._declared + self._physical), notes)
 
     def _execute(self, values: Evaluator, scope: dict[str, Number]) -> None:
@@ -79,7 +81,7 @@ class _Program:
             self._declare_qubits(values)
         elif isinstance(node, ast.AliasStatement):
             self._registers[statement.name(node.target)] = self._operand(node.value, values)
-        elif isinstance(node, ast.QuantumMeasurementStatement):
+        elif isinstance(getattr(node, "measure", None), ast.QuantumMeasurement):
             self._measurements.measure(self._sites(node.measure.qubit, values))
         elif isinstance(node, ast.QuantumReset):
             self._measurements.reset(self._sites(node.qubits, values))
@@ -100,10 +102,20 @@ class _Program:
         sizes = {len(operand) for operand in operands if not isinstance(operand, int)}
         if len(sizes) > 1:
             raise InputError("A gate is applied to registers of different sizes. Index them.")
-        for index in range(max(sizes, default=1)):
-            sites = [part if isinstance(part, int) else part[index] for part in operands]
-            self._measurements.act(sites)
-            self._pieces += self._gates.apply(values, sites)
+        count = max(sizes, default=1)
+        columns = [[part] * count if isinstance(part, int) else part for part in operands]
+        if len(columns) > 1 and any(len(set(row)) < len(row) for row in zip(*columns, strict=True)):
+            raise InputError("A gate is given the same qubit twice. Use different ones.")
+        for column in columns:
+            self._measurements.act(column)
+        pieces = self._gates.apply(values, list(range(len(columns))))
+        self._gates.charge(max(0, count - 1) * max(1, len(pieces)))
+        self._calls.append((pieces, columns))
+
+    def _pieces(self) -> Iterator[Piece]:
+        for pieces, columns in self._calls:
+            for sites in zip(*columns, strict=True) if columns else [()]:
+                yield from (piece.moved(sites) for piece in pieces)
 
     def _declare_qubits(self, values: Evaluator) -> None:
         node = values.statement.node
@@ -145,14 +157,16 @@ class _Program:
             dataclasses.replace(statement, node=inner) for inner in node.block
         ] or statement.body
         self._gates.charge(len(turns))
-        before = self._gates.work
+        before, outer = self._gates.work, self._repeats
+        self._repeats *= len(turns)
         for done, turn in enumerate(turns, 1):
             self.run(
                 body,
                 {**values.scope, statement.name(node.identifier): float(turn) if is_real else turn},
             )
             # Refuse early where even a quarter of the pace so far would pass the limit.
-            check_gate_count(self._name, (self._gates.work - before) * len(turns) // (4 * done))
+            check_gate_count(self._name, (self._gates.work - before) * self._repeats // (4 * done))
+        self._repeats = outer
 
     def _sites(self, node: Any, values: Evaluator) -> Sequence[int]:
         operand = self._operand(node, values)

@@ -18,7 +18,7 @@ from openqasm3 import ast
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.formats.text import read_real
-from sandwich_cirq.problem.cirq_steps import check_gate_count
+from sandwich_cirq.problem.step import check_gate_count
 
 Word = str | int | float
 
