@@ -9,8 +9,8 @@ from sandwich_cirq.energy_result import EnergyResult
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.methods.energy_report import Report
-from sandwich_cirq.methods.energy_rung import FIRST_REACH, MOST_REACH, Rung
-from sandwich_cirq.methods.energy_series import longest_stride
+from sandwich_cirq.methods.energy_rung import MOST_REACH, Rung
+from sandwich_cirq.methods.energy_series import StridedSeries, longest_stride
 from sandwich_cirq.methods.energy_subject import Subject
 from sandwich_cirq.methods.energy_survey import Band, Survey
 from sandwich_cirq.methods.energy_trotter import Estimate
@@ -35,6 +35,11 @@ class EnergyMethod:
         self._shots = 0
         self._short_dt = Survey.step_for(subject.bounds[1]) if subject.bounds else 1.0
         self._setting = subject.setting(self._short_dt)
+        if StridedSeries(self._setting, 1).farthest(2) < 2:
+            raise InputError(
+                "An energy needs the phases of z_1 and z_2 at least, which no circuit within "
+                f"max_depth = {self._setting.prices.max_depth:g} reads. Raise max_depth."
+            )
         self._survey = Survey(self._setting, *subject.bounds) if subject.bounds else None
         self._floor = float(np.clip(4 * subject.precision * self._short_dt, *_FLOORS))
 
@@ -67,7 +72,7 @@ class EnergyMethod:
         return self._extend(finer, gap) if finer else self._sharpen(rungs, estimate)
 
     def result(self) -> EnergyResult:
-        return Report(self._subject, self._ladder, self._setting.max_shots, self._shots).result()
+        return Report(self._subject, self._ladder, self._setting, self._left).result()
 
     @property
     def _left(self) -> int:
@@ -86,20 +91,14 @@ class EnergyMethod:
         return Band(low=cut, high=cut + 2 * math.pi, interval=1.0)
 
     def _new_rung(self, dt: float) -> Rung:
-        return Rung(self._subject.setting(dt), dt, self._band(), self._floor)
+        setting, precision = self._subject.setting(dt), self._subject.precision
+        return Rung(setting, dt, self._band(), floor=self._floor, precision=precision)
 
     def _start(self) -> Request | None:
         """The survey, and then the first rung."""
         if self._survey and (shots := self._survey.request(self._floor)):
             return self._request(shots, self._short_dt, "survey")
-        rung = self._new_rung(self._first_dt())
-        if rung.series.farthest(FIRST_REACH) < 2:
-            raise InputError(
-                f"An energy needs {2 * rung.series.stride} steps or more and the phase of one, "
-                f"which no circuit within max_depth = {self._setting.prices.max_depth:g} reads. "
-                'Raise max_depth, or use leaf="classical".'
-            )
-        return self._extend(rung, math.inf)
+        return self._extend(self._new_rung(self._first_dt()), math.inf)
 
     def _first_dt(self) -> float:
         subject, interval = self._subject, self._band().interval
@@ -136,8 +135,8 @@ class EnergyMethod:
         if ratio < _LEAST_RATIO:
             return None
         rung = self._new_rung(self._distinct(finest.dt / ratio))
-        needed = min(finest.series.reach, max(FIRST_REACH // 4, rung.reach_for(gap)))
-        return rung if rung.series.farthest(MOST_REACH) >= needed else None
+        needed = min(finest.time, max(finest.time / 4, rung.reach_for(gap) * rung.interval))
+        return rung if rung.series.farthest(MOST_REACH) * rung.interval >= 0.9 * needed else None
 
     def _noise_goal(self, estimate: Estimate | None) -> float:
         """What the remainder of the bias, and a simulator's truncation, leave of the goal."""
@@ -147,20 +146,18 @@ class EnergyMethod:
 
     def _sharpen(self, rungs: list[Rung], estimate: Estimate | None) -> Request | None:
         """Shots for the rung that is furthest from its share of the variance."""
-        steps, precision = [rung.dt for rung in rungs], self._subject.precision
+        steps = [rung.dt for rung in rungs]
         shares = np.abs(self._subject.formula.shares(steps))
         prices = shares / steps  # the root of the cost of a unit of variance
         goals = self._noise_goal(estimate) * np.sqrt(prices / prices.sum()) / shares
         if estimate and estimate.noise <= self._noise_goal(estimate):
             goals = np.maximum(goals, [line.error for line in estimate.lines])
-        needs = np.array(
-            [r.shortfall(goal, precision) for r, goal in zip(rungs, goals, strict=True)]
-        )
+        needs = np.array([r.shortfall(goal) for r, goal in zip(rungs, goals, strict=True)])
         for index in np.argsort(-needs):
             rung = rungs[index]
             if needs[index] <= 1 or rung.is_spent or rung.series.reach < 2:
                 continue
-            if shots := rung.design(goals[index], precision):
+            if shots := rung.design(goals[index]):
                 # Where the budget is short, the other rungs must get their turn.
                 last = 20 * self._left < self._setting.max_shots
                 allowed = within_budget(shots, self._left if last else self._left // 2)

@@ -4,15 +4,18 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from sandwich_cirq.energy_result import EIGENPHASE, ENERGY, EnergyResult, Level
 from sandwich_cirq.inference.spectral_lines import RESOLVED, Line, all_lines
-from sandwich_cirq.methods.energy_rung import Rung
-from sandwich_cirq.methods.energy_series import row_sizes
+from sandwich_cirq.methods.energy_rung import MOST_REACH, Rung
 from sandwich_cirq.methods.energy_subject import Subject
 from sandwich_cirq.methods.energy_trotter import Estimate
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.reporting.text import count_text
 
 _BAD_FIT = 8.0  # standard deviations of χ²
-_WEAK_LEAF = 0.05  # a |z_1| below which the leaf hardly fixes a phase
+_LEAST_ROUND = 100  # shots
 _TOO_BLIND = 3.0
 
 
@@ -20,10 +23,10 @@ class Report:
     """The best answer from the rungs that have found a level, with all that speaks against it."""
 
     def __init__(
-        self, subject: Subject, ladder: Sequence[Rung], max_shots: int, shots: int
+        self, subject: Subject, ladder: Sequence[Rung], setting: Setting, shots_left: int
     ) -> None:
-        self._subject, self._ladder = subject, ladder
-        self._max_shots, self._shots = max_shots, shots
+        self._subject, self._ladder, self._setting = subject, ladder, setting
+        self._out_of_shots = shots_left < max(_LEAST_ROUND, 0.05 * setting.max_shots)
         self._rungs = [rung for rung in ladder if rung.line]
         self._steps = [rung.dt for rung in self._rungs]
 
@@ -40,7 +43,7 @@ class Report:
             converged=False,
         )
         if not rungs:
-            cause = f"No level stands out from the noise. {self._way_out()}"
+            cause = f"No level could be placed. {self._way_out()}"
             return dataclasses.replace(unknown, warnings=(cause,))
         lines, finest = [rung.line for rung in rungs if rung.line], rungs[-1]
         estimate = Estimate.of(lines, self._steps, subject.formula)
@@ -48,7 +51,8 @@ class Report:
         for rung, line, share in zip(rungs, lines, abs(estimate.shares).tolist(), strict=True):
             stride = rung.series.stride
             errors, warnings = subject.truncation(rung.dt, rung.series.reach * stride)
-            truncated += share * float(row_sizes(line.gradient) @ errors[::stride])
+            pulls = np.hypot(line.gradient[::2], line.gradient[1::2])
+            truncated += share * float(pulls @ errors[::stride])
             noise_bias += share * rung.series.noise_bias(line.gradient)
             remarks += warnings
         further_error = truncated
@@ -129,31 +133,37 @@ class Report:
                 f"The error is {error:.2g}, above a third of the precision "
                 f"{subject.precision:g}. {way_out}"
             )
-        elif abs(estimate.bias) > subject.precision:
-            causes.append(
-                f"The Trotter bias of {estimate.bias:.2g} was removed, but it exceeds the "
-                "precision and a finer step is out of reach. Use order 4, or allow more shots."
-            )
         elif min(rung.blindness for rung in rungs) > _TOO_BLIND:
             causes.append(f"The noise could hide a lower level. {self._way_out()}")
+        if abs(estimate.bias) > subject.precision + estimate.bias_error:
+            causes.append(
+                f"The Trotter bias of {estimate.bias:.2g} was removed, but it exceeds the "
+                "precision, and a finer step is out of reach. A higher order has a smaller bias."
+            )
         return causes
 
     def _way_out(self) -> str:
-        spent = self._shots >= 0.95 * self._max_shots
-        budget = f"max_shots = {self._max_shots:,} ran out. " if spent else ""
-        for rung in self._ladder:
-            if rung.series.reach and abs(rung.signal.values[1]) < _WEAK_LEAF:
-                return (
-                    f"{budget}The amplitude of one step is too small for its phase to be read. "
-                    'Raise max_leaf, or use method="hadamard".'
-                )
+        setting, ladder = self._setting, self._ladder
+        if any(rung.series.is_adrift for rung in ladder):
+            return (
+                "The amplitude of one step is too near 0 for its phase to tie the series down. "
+                'Raise max_leaf, or use method="hadamard".'
+            )
+        causes = []
+        if self._out_of_shots:
+            causes.append(f"max_shots = {count_text(setting.max_shots)} ran out")
+        if any(
+            rung.series.farthest(MOST_REACH) == rung.series.reach < MOST_REACH for rung in ladder
+        ):
+            causes.append("max_depth or the method allows no longer series")
+        for rung in self._rungs[-1:]:
             if rung.line and rung.reach_for(rung.line.gap) > rung.series.reach:
-                return (
-                    f"{budget}Another level lies about {rung.line.gap:.2g} away, too close to "
-                    f"resolve in a time of {rung.time:.3g}. Use a better state, or a looser "
-                    "precision."
+                causes.append(
+                    f"another level lies about {rung.line.gap:.2g} away, too close to resolve "
+                    f"in a time of {rung.time:.3g}"
                 )
-        return f"{budget}Take more shots, or use a looser precision."
+        cause = "; ".join(causes) or "more rounds did not help"
+        return f"The cause: {cause}. Lift a limit, or use a looser precision or a better state."
 
     def _notes(self) -> tuple[str, ...]:
         given, finest = self._subject.given_dt, self._rungs[-1]

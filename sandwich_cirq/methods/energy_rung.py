@@ -14,13 +14,15 @@ from sandwich_cirq.methods.energy_series import StridedSeries
 from sandwich_cirq.methods.energy_survey import Band
 from sandwich_cirq.methods.protocol import Setting
 
-FIRST_REACH = 32
 MOST_REACH = 128
 
+_FIRST_REACH = 32
+_LOOSE = 0.03  # radians a stride; from such a precision on, or under noise, half of that will do
 _MOST_GAIN = 20.0  # in any error in one round: a design is only as good as the fit behind it
 _AIM = 0.93  # of a goal, so that a round seldom falls just short
 _SPREAD_SHARE = 3.0  # the hunt for a hidden twin then costs about as much as the energy
 _STEADY = 0.05  # radians a stride; the ends of the branch have room for several times this
+_SPARE = 0.8  # a series is extended to resolve this share of a gap, since the gap is uncertain
 _MOST_ROUNDS = 30
 
 
@@ -31,12 +33,16 @@ class Rung:
         floor: The least weight of a level that counts.
     """
 
-    def __init__(self, setting: Setting, dt: float, band: Band, floor: float) -> None:
+    def __init__(
+        self, setting: Setting, dt: float, band: Band, *, floor: float, precision: float
+    ) -> None:
         self.dt, self.band = dt, band
         self.floor = max(floor, 1.5 * band.outside)
         self.series = StridedSeries(setting, math.floor(band.interval / dt * (1 + 1e-9)))
         self.interval = dt * self.series.stride
-        self._rounds = 0
+        modest = setting.mitigate or precision * self.interval >= _LOOSE
+        self._first_reach = _FIRST_REACH // 2 if modest else _FIRST_REACH
+        self._precision, self._rounds = precision, 0
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
         self.series.absorb(counts)
@@ -51,7 +57,9 @@ class Rung:
 
     @functools.cached_property
     def line(self) -> Line | None:
-        return lowest_line(self.signal, self.floor) if self.series.reach >= 2 else None
+        if self.series.reach < 2 or self.series.is_adrift:
+            return None
+        return lowest_line(self.signal, self.floor)
 
     @property
     def time(self) -> float:
@@ -60,7 +68,8 @@ class Rung:
 
     @property
     def is_spent(self) -> bool:
-        return self._rounds >= _MOST_ROUNDS
+        """Whether more shots are of no use."""
+        return self._rounds >= _MOST_ROUNDS or self.series.is_adrift
 
     @property
     def missed_weight(self) -> float:
@@ -80,8 +89,11 @@ class Rung:
 
     @property
     def gap(self) -> float:
-        """From the lowest level to its nearest neighbour, once the branch is certain."""
-        return self.line.gap if self.line and self._drift <= 1 else math.inf
+        """The distance to a neighbour that calls for a long series, or that has called for it."""
+        gap = self.line.gap if self.line and self._drift <= 1 else math.inf
+        if self.series.reach <= self._first_reach:
+            return gap
+        return min(gap, RESOLVED * self.signal.cell / _SPARE)
 
     @property
     def _drift(self) -> float:
@@ -94,27 +106,27 @@ class Rung:
     def extension(self, gap: float) -> dict[Test, float]:
         """Shots towards a series that is long enough for a neighbour at `gap`, and firm."""
         reach = self.series.reach
-        wanted = max(reach, FIRST_REACH)
-        if reach >= FIRST_REACH and self.reach_for(gap) > reach:
-            wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(0.8 * gap)))
+        wanted = max(reach, self._first_reach)
+        if reach >= self._first_reach and self.reach_for(gap) > reach:
+            wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(_SPARE * gap)))
         return self.series.pilot(wanted)
 
-    def shortfall(self, goal: float, precision: float) -> float:
+    def shortfall(self, goal: float) -> float:
         """The largest factor by which anything asked of this rung is still unmet."""
         if self.line is None:
             return math.inf
-        spread = self.line.spread_error / self._spread_goal(goal, precision)
+        spread = self.line.spread_error / self._spread_goal(goal)
         return max(self.line.error / goal, spread / 3, self.blindness)
 
-    def design(self, goal: float, precision: float) -> dict[Test, float]:
+    def design(self, goal: float) -> dict[Test, float]:
         """Shots towards the standard error `goal`, and towards showing that the level is alone."""
         line, signal = self.line, self.signal
         if line is None:
-            rows = signal.noisiest_filters(np.arange(len(signal.spectrum.energies)), 8)
-            return self.series.design(rows / signal.error_of(rows)[:, None] * _MOST_GAIN / 4)
+            noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.floor
+            return self.series.search() if noisy else {}
         # A doubt falls with the noise of the data that would show a neighbour, or rule it out.
         room = max(goal**2 - line.doubt**2, goal**2 / 2)
-        spread_goal = self._spread_goal(goal, precision)
+        spread_goal = self._spread_goal(goal)
         if line.doubt > goal / math.sqrt(2):
             spread_goal = min(spread_goal, line.spread_error * min(0.5, goal / 2 / line.doubt))
         rows = np.vstack(
@@ -127,10 +139,10 @@ class Rung:
         errors = np.sqrt(np.einsum("ij,ij->i", rows @ signal.covariance, rows).clip(0))
         return self.series.design(rows / np.maximum(_AIM, errors / _MOST_GAIN)[:, None])
 
-    def _spread_goal(self, goal: float, precision: float) -> float:
+    def _spread_goal(self, goal: float) -> float:
         """Two levels a `precision` apart should show as a spread, where that can be afforded."""
         affordable = _SPREAD_SHARE * goal / self.time * math.sqrt(self.dt / self.time)
-        return max(precision**2 / 4, affordable)
+        return max(self._precision**2 / 4, affordable)
 
     def _below(self) -> NDArray[np.intp]:
         """The points of the spectrum below the lowest level that no level's peak covers."""

@@ -15,13 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReadoutTest, SandwichTest, Tariff, Test, VerifiedTest
-from sandwich_cirq.inference.spectrum import Reals, as_real, turning_of
+from sandwich_cirq.inference.bias import noise_biases
+from sandwich_cirq.inference.spectrum import SIGNIFICANCE, SURE, Reals, as_real, turning_of
 from sandwich_cirq.methods.joint import JointEngine, add_shots
 from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.planning.design import Design
 
 _ONE_LINK = 32  # the longest stride that one short fit spans
 _FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
+_FAINTEST_LEAF = 0.005  # the cost of a phase grows as the inverse square of its modulus
+_MOST_GROWTH = 1e3  # of a fit's cost in one round
+_FEWEST_SAMPLES = 16  # where `max_depth` is short, a shorter stride keeps this many
 _MOST_SEQUENTIAL = 512  # steps; the sequential method needs every z_m on the way
 
 
@@ -38,7 +41,8 @@ class StridedSeries:
     """
 
     def __init__(self, setting: Setting, stride: int) -> None:
-        stride = max(1, min(stride, longest_stride(setting)))
+        deepest = JointEngine(setting).farthest(stride * _FEWEST_SAMPLES)
+        stride = max(1, min(stride, longest_stride(setting), deepest // _FEWEST_SAMPLES))
         self._skip = 1  # of the last fit's values, one in this many is used
         if setting.method == "sequential":
             self._strides, self._skip = [1], stride
@@ -73,6 +77,20 @@ class StridedSeries:
     def trouble(self) -> str | None:
         return next((engine.trouble for engine in self._engines if engine.trouble), None)
 
+    @property
+    def is_adrift(self) -> bool:
+        """Whether the amplitudes that a control can read are too near 0 to tie the rest down.
+
+        Leaves whose lengths share a factor g leave open a turn of every level by 2π/g.
+        """
+        first = self._engines[0]
+        values, covariance = first.series()
+        errors = np.sqrt(covariance.diagonal().reshape(-1, 2).sum(axis=1))
+        leaves = np.flatnonzero(np.abs(values) + SURE * errors > _FAINTEST_LEAF)
+        factor = np.gcd.reduce(leaves[leaves <= first.menu.max_leaf])
+        seen = np.flatnonzero(np.abs(values) > _FAINTEST_LEAF + SIGNIFICANCE * errors)
+        return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
+
     def farthest(self, reach: int) -> int:
         """The longest reach, up to `reach`, that the method and `max_depth` allow."""
         if any(link.farthest(length) < length for link, length, _ in self._links):
@@ -96,11 +114,15 @@ class StridedSeries:
         ties = [link.pilot(length) for link, length, _ in self._links]
         return self._joined([*ties, self._last.pilot(self.farthest(reach) * self._skip)])
 
+    def search(self) -> dict[Test, float]:
+        """The pilots again, at several times the cost so far: for a series that shows nothing."""
+        return self._joined([engine.survey(8 * engine.spent) for engine in self._engines])
+
     def series(self) -> tuple[NDArray[np.complex128], Reals]:
         """The values up to `reach`, and the covariance of (Re z_0, Im z_0, Re z_s, …)."""
         if not self.reach:
             return np.ones(1, complex), np.zeros((2, 2))
-        own, covariance = self._last.series()
+        own, covariance = _series_of(self._last)
         mapping = self._mapping()
         values = (mapping @ as_real(own)).view(complex)
         turning = turning_of(values) * math.sqrt(sum(variance for _, variance in self._ties()))
@@ -108,11 +130,10 @@ class StridedSeries:
 
     def noise_bias(self, row: Reals) -> float:
         """How far a device's noise may still shift a linear functional of the series."""
-        bias = row_sizes(row @ self._mapping()) @ self._last.noise_bias()
-        turn = abs(row @ turning_of(self.series()[0]))
-        for (link, _, _), (tie, _) in zip(self._links, self._ties(), strict=True):
-            bias += turn * row_sizes(tie) @ link.noise_bias()
-        return float(bias)
+        turn = row @ turning_of(self.series()[0])
+        rows = [*(turn * tie for tie, _ in self._ties()), row @ self._mapping()]
+        pairs = zip(self._engines, rows, strict=True)
+        return sum(float(noise_biases(e.fit, _slopes(e, own[None]))[0]) for e, own in pairs)
 
     def design(self, rows: Reals) -> dict[Test, float]:
         """The cheapest shots that bring the variance of each row to 1.
@@ -135,7 +156,7 @@ class StridedSeries:
         """For each short fit, the slope of the phase of z_s in its series, and its variance."""
         ties = []
         for link, length, repeats in self._links:
-            values, covariance = link.series()
+            values, covariance = _series_of(link)
             slope = np.zeros(len(values), complex)
             slope[length] = 1j * repeats / (values[length].conjugate() or 1e-9)
             row = as_real(slope)
@@ -157,30 +178,38 @@ class StridedSeries:
         return shots
 
 
-def row_sizes(row: Reals) -> Reals:
-    """How much a functional of (Re z_0, Im z_0, …) can change with a unit shift of each z."""
-    return np.hypot(row[::2], row[1::2])
+def _slopes(engine: JointEngine, rows: Reals) -> Reals:
+    """Functionals of (Re z_0, Im z_0, …), in the coordinates of the engine's fit."""
+    model, spans = engine.fit.model, engine.prefixes()
+    directions = np.ascontiguousarray(rows).view(complex)
+    return np.array([sum(map(model.slope_of, spans, row)) for row in directions])
 
 
 def _meet_each(engine: JointEngine, rows: Reals) -> dict[Test, float]:
     """The shots that bring the variance of each row to 1."""
-    model, spans = engine.fit.model, engine.prefixes()
-    slopes = [
-        sum(map(model.slope_of, spans, np.ascontiguousarray(row).view(complex))) for row in rows
-    ]
-    unmet = np.array([slope for slope in slopes if engine.fit.variance(slope) > 1])
-    if not len(unmet):
-        return {}
-    plan = engine.optimise(unmet, 1.0, groups=np.arange(len(unmet)))
-    # On a short step the leaf takes nearly all the cost. The sandwiches are cheap but vital, so
-    # each kind is thinned by its own measure.
+    unmet = np.array([slope for slope in _slopes(engine, rows) if engine.fit.variance(slope) > 1])
     shots: dict[Test, float] = {}
-    for kind in np.unique(plan.table.kinds):
-        own = plan.table.kinds == kind
-        table, counts = plan.table[own], plan.shots[own]
-        part = Design(table, counts, float(counts @ engine.menu.cost(table)))
-        shots = add_shots(shots, engine.shots_of(part, 1.0))
+    if len(unmet):
+        plan = engine.optimise(unmet, 1.0, _MOST_GROWTH * engine.spent, np.arange(len(unmet)))
+        shots = engine.shots_of(plan, 1.0)
+    # A design cannot see a rival fit. The pilot's tests, which fix each z_m by itself, can.
+    if any(np.abs(rows @ apart).max() > 0.3 for apart in _rival_offsets(engine)):
+        shots = add_shots(shots, engine.survey(engine.spent))
     return shots
+
+
+def _rival_offsets(engine: JointEngine) -> list[Reals]:
+    """The step of one standard error towards each rival fit."""
+    spans, own = engine.prefixes(), engine.fit.model.z
+    return [as_real((z - own)[spans]) / distance for z, distance in engine.plausible_rivals()]
+
+
+def _series_of(engine: JointEngine) -> tuple[NDArray[np.complex128], Reals]:
+    """The engine's series, with a covariance that covers its rival fits too."""
+    values, covariance = engine.series()
+    for apart in _rival_offsets(engine):
+        covariance = covariance + np.outer(apart, apart)
+    return values, covariance * engine.scatter**2
 
 
 def _on_stride(setting: Setting, stride: int) -> Setting:

@@ -10,7 +10,7 @@ from sandwich_cirq.energy_result import Level
 from sandwich_cirq.inference.spectral_lines import Line
 from sandwich_cirq.inference.spectrum import Reals
 
-_NEXT_ORDER = 1 / 12  # as in (x/2) / tan(x/2) = 1 − x²/12, which bends a second-order shift
+_NEXT_ORDER = 1 / 48  # for each power of dt; near the largest ratio among chains and molecules
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class Formula:
     """How a level of the formula departs from that of H.
 
     Attributes:
-        powers: Of dt, in the terms of the bias that are removed. None where the formula is exact.
+        powers: Of dt, in the terms of the bias that are removed. An exact formula has none.
         frequency: A bound on the energy that one term of H can add to a state. The bias is a
             series in its product with dt.
     """
@@ -39,7 +39,7 @@ class Formula:
 
     def next_order(self, dt: float) -> float:
         """The likely size of a term of the bias at `dt`, beside the term before it."""
-        return min(1.0, _NEXT_ORDER * (self.frequency * dt) ** 2)
+        return min(1.0, _NEXT_ORDER * max(self.powers, default=0) * (self.frequency * dt) ** 2)
 
 
 @dataclass(frozen=True, kw_only=True)
