@@ -31,7 +31,7 @@ def command(
     forecast = forecast_tree(
         problem,
         Task("amplitude", epsilon, k),
-        Options(**options.keywords() | {"method": "tree"}),
+        Options(**options.keywords()),
         machine.make(problem),
         objective=objective,
         progress=True,

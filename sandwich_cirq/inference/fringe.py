@@ -16,7 +16,8 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
-from sandwich_cirq.inference.propagation import Linearised, Rates, combine
+from sandwich_cirq.inference.propagation import Linearised, Outcome, Rates, combine
+from sandwich_cirq.inference.readout import misread_ratio
 from sandwich_cirq.planning.spans import Span, Split
 
 FRINGE_ANGLES = (math.pi / 3, 2 * math.pi / 3)
@@ -89,6 +90,17 @@ class Signals(Rates):
 
 class MitigatedSignals(Signals):
     """The signals with each rate divided by the share of its shots that survive the noise."""
+
+    def of(self, test: Test, outcome: Outcome = "hits") -> Linearised:
+        """A rate, without the hits that are a misread 1."""
+        rate = super().of(test, outcome)
+        if outcome != "hits" or not self._misread:
+            return rate
+        return combine([(1, rate), (-self._misread, super().of(test, "singles"))])
+
+    @functools.cached_property
+    def _misread(self) -> float:
+        return misread_ratio(self._counts)
 
     @functools.cached_property
     def _idle(self) -> Linearised:

@@ -10,6 +10,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, merge_counts
 from sandwich_cirq.inference.fringe import MitigatedSignals, Signals
 from sandwich_cirq.inference.propagation import Linearised
+from sandwich_cirq.inference.readout import readout_shots
 from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 from sandwich_cirq.methods.tree_doubts import contradiction, remaining_noise
@@ -85,20 +86,19 @@ class TreeBase(abc.ABC):
         reading, step = self._reading, self._next()
         assert reading is not None
         if self._setting.mitigate:
-            bias, doubt = remaining_noise(reading, self._setting.n)
+            doubt = remaining_noise(reading, self._setting.n)
         else:
-            bias, doubt = 0.0, contradiction(reading, self._epsilon)
+            doubt = contradiction(reading, self._epsilon)
         shortfall = "More shots are needed." if isinstance(step, Request) else step
-        warnings = tuple(warning for warning in (doubt, shortfall) if warning)
         modulus, modulus_error = reading.modulus()
         return AmplitudeResult.of(
             self._k,
             cmath.rect(modulus, reading.phase.value.real),
             reading.error,
             modulus_error,
-            converged=not warnings,
-            warnings=warnings,
-            noise_bias=bias,
+            converged=step is None and not doubt.fatal,
+            warnings=doubt.warnings + ((shortfall,) if shortfall else ()),
+            noise_bias=doubt.noise_bias,
         )
 
     @abc.abstractmethod
@@ -130,7 +130,9 @@ class TreeBase(abc.ABC):
             return f"{exact[0].span} is 0, so it has no phase, and the tree needs it."
         if not all(map(signals.shots, reading.tests)):
             opening = self._opening(reading)
-            extra = {test: opening[test] - signals.shots(test) for test in reading.tests}
+            if self._setting.mitigate:
+                opening |= readout_shots(self._setting.n)
+            extra = {test: count - signals.shots(test) for test, count in opening.items()}
             shots = within_budget({t: n for t, n in extra.items() if n > 0}, self._left // 4)
             if all(test in shots or signals.shots(test) for test in reading.tests):
                 return Request(shots, purpose="first fringes")

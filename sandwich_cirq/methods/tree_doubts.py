@@ -1,6 +1,7 @@
 """What a tree's counts say against its own answer: a misfit, and noise that is left."""
 
 import math
+from dataclasses import dataclass
 
 from sandwich_cirq.inference.fringe import MitigatedSignals
 from sandwich_cirq.inference.tree_reading import CLEAR, Node, TreeReading
@@ -13,28 +14,38 @@ _SIGNIFICANT = 6.0  # standard errors
 _FRINGE_SCALE_PER_ERROR = 0.25
 _LEAF_RADIANS_PER_ERROR = 0.05
 
-_DROWNING_BIAS = 0.5  # radians
+_NOTABLE_BIAS, _DROWNING_BIAS = 0.3, math.pi / 2
 _DROWNING_SHARE = 0.3  # of a twin's hits that random bits would explain
 
 
-def contradiction(reading: TreeReading, epsilon: float) -> str | None:
-    """A warning if fringes and moduli disagree by enough to shift the phase by ε."""
+@dataclass(frozen=True)
+class Doubt:
+    """A `fatal` doubt keeps the result from counting as converged."""
+
+    noise_bias: float = 0.0
+    warnings: tuple[str, ...] = ()
+    fatal: bool = False
+
+
+def contradiction(reading: TreeReading, epsilon: float) -> Doubt:
+    """Fatal if fringes and moduli disagree by enough to shift the phase by ε."""
     misfits = [
         (node.uses * abs(mismatch), node)
         for node, mismatch, error in reading.mismatches()
         if abs(mismatch) > _SIGNIFICANT * error
     ]
     if sum(size for size, _ in misfits) <= epsilon:
-        return None
+        return Doubt()
     _, worst = max(misfits, key=lambda misfit: misfit[0])
-    return (
+    warning = (
         f"The fringe of {worst.span} does not fit the measured moduli, so the phase may be off by "
         "more than its error. If the machine is noisy, set mitigate=True."
     )
+    return Doubt(warnings=(warning,), fatal=True)
 
 
-def remaining_noise(reading: TreeReading, n: int) -> tuple[float, str | None]:
-    """The bias that mitigation may leave, and a warning if noise has drowned the signal.
+def remaining_noise(reading: TreeReading, n: int) -> Doubt:
+    """The bias that mitigation may leave, and whether noise has drowned the signal.
 
     Each node adds the mismatch of its fringe and its moduli, and a share of its correction.
     """
@@ -44,27 +55,35 @@ def remaining_noise(reading: TreeReading, n: int) -> tuple[float, str | None]:
         node.uses * max(0.0, abs(mismatch) - error)
         for node, mismatch, error in reading.mismatches()
     )
-    for node in reading.nodes:
+    lost_below = 0.0
+    for node in sorted(reading.nodes, key=lambda node: node.span.length):
         if node.clarity < CLEAR or not node.noise:
             continue
         kept = signals.kept(node.part)
-        lost = max(0.0, 1 - kept.value.real - 2 * signals.error(kept))
-        bias -= node.uses * _sensitivity(node, signals) * math.log1p(-min(lost, 0.999))
+        lost = min(0.999, max(0.0, 1 - kept.value.real - 2 * signals.error(kept)))
         if isinstance(node.part, Split):
+            # False hits can hide a twin's loss, but a longer circuit loses no less.
+            lost = lost_below = max(lost, lost_below)
             twin = signals.of(node.part.test(0.0)).value.real
             if lost * 0.5 ** (n + 1) > _DROWNING_SHARE * twin:
                 bias = math.pi
-    if bias < _DROWNING_BIAS:
-        return bias, None
-    return bias, (
-        f"Noise has drowned the signal: it may shift the phase by {min(bias, math.pi):.2g}. "
-        "Lower k, or use a quieter machine."
-    )
+        bias -= node.uses * _sensitivity(node, signals) * math.log1p(-lost)
+    bias = min(bias, math.pi)
+    if bias < _NOTABLE_BIAS:
+        return Doubt(bias)
+    drowned = bias >= _DROWNING_BIAS
+    effect = "has drowned the signal" if drowned else f"may still shift the phase by {bias:.2g}"
+    return Doubt(bias, (f"Noise {effect}. Lower k, or use a quieter machine.",), drowned)
 
 
 def _sensitivity(node: Node, signals: MitigatedSignals) -> float:
-    """Radians for each expected error. Rescaling a fringe turns W by Im(|z_a z_b|² / W)."""
+    """Radians for each expected error.
+
+    Rescaling a fringe turns its signal W by Im ρ, with ρ = |z_a z_b|² / W. False hits grow
+    with |ρ|², beside a twin's true ones.
+    """
     if not isinstance(node.part, Split):
         return _LEAF_RADIANS_PER_ERROR
     parts = signals.echo(node.part.first).value * signals.echo(node.part.second).value
-    return _FRINGE_SCALE_PER_ERROR * abs((parts / node.signal.value).imag)
+    ratio = parts / node.signal.value
+    return _FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 2 * abs(ratio) ** 2 - 1)

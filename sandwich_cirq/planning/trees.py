@@ -1,6 +1,7 @@
 """The best sum tree for given amplitudes, by dynamic programming over spans."""
 
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, one_of, whole_number
+from sandwich_cirq.errors import InputError, one_of, shown, whole_number
 from sandwich_cirq.planning.prices import Prices
 from sandwich_cirq.planning.spans import Candidates, Lengths, Span, Split, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts
@@ -156,7 +157,7 @@ def _largest_s_min(candidates: Candidates, efforts: Efforts, moduli: NDArray[np.
 
 
 def _known_amplitudes(amplitudes: object, k: int | None) -> tuple[int, dict[int, complex]]:
-    """The checked k, and the amplitudes from 1 to k: all complex, or all real."""
+    """The checked k, and the amplitudes from 1 to k."""
     if isinstance(amplitudes, Mapping):
         given = {whole_number("A key of amplitudes", m): z for m, z in amplitudes.items()}
     elif isinstance(amplitudes, Sequence) or np.ndim(amplitudes) == 1:  # type: ignore[arg-type]
@@ -169,8 +170,10 @@ def _known_amplitudes(amplitudes: object, k: int | None) -> tuple[int, dict[int,
     k = whole_number("k", max(given, default=0) if k is None else k, 0, limits.MAX_K)
     if k and k not in given:
         raise InputError(f"amplitudes has no entry for k = {k}. Give z_0 … z_{k}, from z_0 on.")
-    known = {m: z for m, z in given.items() if 0 < m <= k}
-    for m, z in known.items():
-        if not isinstance(z, int | float | complex | np.number) or not abs(z) <= _LARGEST_ESTIMATE:
-            raise InputError(f"amplitudes[{m}] must be a number of modulus at most 1, not {z!r}.")
-    return k, {m: complex(z) if np.iscomplexobj(z) else float(z.real) for m, z in known.items()}
+    return k, {m: _checked(m, z) for m, z in given.items() if 0 < m <= k}
+
+
+def _checked(m: int, z: Any) -> complex:
+    if not isinstance(z, numbers.Complex) or not abs(complex(z)) <= _LARGEST_ESTIMATE:
+        raise InputError(f"amplitudes[{m}] must be a number of modulus at most 1, not {shown(z)}.")
+    return float(z) if isinstance(z, numbers.Real) else complex(z)

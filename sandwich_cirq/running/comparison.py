@@ -47,6 +47,7 @@ class MethodForecast:
     total_depth: float | None = None
     survival: float | None = None
     rounds: int | None = None
+    built: bool = True
     cause: str | None = None
 
 
@@ -120,8 +121,11 @@ def compare_methods(
         f"cost={options.cost!r}; no shot was taken. "
     )
     if noisy:
-        source += "The shots allow for mitigation, and for the loss of each that meets an error. "
+        source += "The shots allow for mitigation, and for the loss of each that meets an error, "
+        source += "but not for the bias that noise may leave. "
     source += "Depth is two-qubit depth; CZ and survival are those of the deepest circuit."
+    if unbuilt := ", ".join(row.method for row in rows if not row.built):
+        source += f" Too large to build, and so given by upper bounds: {unbuilt}."
     return Comparison(
         k=task.k,
         epsilon=task.accuracy,
@@ -145,7 +149,7 @@ def _forecast(
     try:
         setting = machine.setting(problem)
         rehearsal = rehearse(make_method(problem, task, lifted, machine), amplitude, setting)
-        size = footprint(problem, rehearsal.shots, setting.prices)
+        size = footprint(problem, rehearsal.shots, setting.prices, backend)
     except InputError as error:
         if options.max_depth is not None:
             unbounded = dataclasses.replace(options, max_depth=None, max_layers=1, max_leaf=1)
@@ -159,6 +163,7 @@ def _forecast(
         depth=size.depth,
         cz_count=size.cz_count,
         survival=size.survival,
+        built=size.built,
     )
     if not rehearsal.result.converged:
         return dataclasses.replace(row, cause=" ".join(rehearsal.result.warnings))

@@ -11,8 +11,8 @@ from sandwich_cirq.circuits import build_circuit, cz_count, cz_tariff, depth_tar
 from sandwich_cirq.experiments import (
     Counts,
     ReadoutTest,
+    SandwichTest,
     SpanAmplitude,
-    Tariff,
     Test,
     draw_counts,
     measured_bits,
@@ -57,7 +57,7 @@ class Footprint:
 def rehearse(
     method: Method[AmplitudeResult], amplitude: SpanAmplitude, setting: Setting
 ) -> Rehearsal:
-    """Runs a method to its end. Shots survive as the prices say; the others carry no signal."""
+    """Runs a method to its end. Shots survive as the prices say; the others give random bits."""
     rng = np.random.default_rng(setting.seed)
     shots: Counter[Test] = Counter()
     rounds = 0
@@ -73,42 +73,52 @@ def rehearse(
     return Rehearsal(dict(shots), rounds, method.result())
 
 
-def footprint(problem: Problem, shots: Mapping[Test, int], prices: Prices) -> Footprint:
-    """Builds the deepest test of each kind. The tariff carries its depth over to the others."""
+def footprint(
+    problem: Problem, shots: Mapping[Test, int], prices: Prices, backend: object
+) -> Footprint:
+    """Builds the deepest test of each shape. The tariff carries its depth over to the others.
+
+    A backend that compiles to gates of its own is asked for the circuits.
+    """
     if not shots:
         return Footprint(qubits=0, depth=0, cz_count=0, survival=1.0, total_depth=0.0, built=True)
-    tariff, gates = depth_tariff(problem), cz_tariff(problem)
-    deepest = {type(test): test for test in sorted(shots, key=tariff.of)}
-    sizes = {kind: _size(problem, test, tariff, gates) for kind, test in deepest.items()}
-    kind = max(sizes, key=lambda kind: sizes[kind][0])
-    depth, cz, built = sizes[kind]
-    native = tariff if prices.depth == FREE else prices.depth
-    # A device whose gate is not CZ needs several of its own for each.
-    scale = max(1, round(native.of(deepest[kind]) / max(1.0, tariff.of(deepest[kind]))))
-    slack = {kind: tariff.of(test) - sizes[kind][0] for kind, test in deepest.items()}
-    total = sum(n * max(0.0, tariff.of(test) - slack[type(test)]) for test, n in shots.items())
+    build = getattr(backend, "compile", build_circuit)
+    tariff = depth_tariff(problem) if prices.depth == FREE else prices.depth
+    gates = cz_tariff(problem)
+
+    def size(test: Test) -> tuple[int, int]:
+        if gates.of(test) > _MOST_BUILT_GATES:
+            return round(tariff.of(test)), round(gates.of(test))
+        circuit = build(problem, test)
+        return two_qubit_depth(circuit), cz_count(circuit)
+
+    samples = {_shape(test): test for test in sorted(shots, key=tariff.of)}
+    sizes = {test: size(test) for test in samples.values()}
+    slack = {shape: tariff.of(test) - sizes[test][0] for shape, test in samples.items()}
+    deepest = max(sizes, key=sizes.__getitem__)
     return Footprint(
         qubits=problem.n + 1,
-        depth=scale * depth,
-        cz_count=scale * cz,
-        survival=prices.survival(deepest[kind]),
-        total_depth=scale * total,
-        built=built,
+        depth=sizes[deepest][0],
+        cz_count=sizes[deepest][1],
+        survival=prices.survival(deepest),
+        total_depth=sum(
+            count * max(0.0, tariff.of(test) - slack[_shape(test)]) for test, count in shots.items()
+        ),
+        built=gates.of(deepest) <= _MOST_BUILT_GATES,
     )
 
 
-def _size(problem: Problem, test: Test, depth: Tariff, gates: Tariff) -> tuple[int, int, bool]:
-    if gates.of(test) > _MOST_BUILT_GATES:
-        return round(depth.of(test)), round(gates.of(test)), False
-    circuit = build_circuit(problem, test)
-    return two_qubit_depth(circuit), cz_count(circuit), True
+def _shape(test: Test) -> tuple[type, bool]:
+    return type(test), isinstance(test, SandwichTest) and bool(test.angles)
 
 
 def _thinned_counts(
     test: Test, shots: int, amplitude: SpanAmplitude, setting: Setting, rng: np.random.Generator
 ) -> Counts:
-    """An error makes a miss; where only the ancilla is read, it makes a coin toss."""
     survival = 1.0 if isinstance(test, ReadoutTest) else setting.prices.survival(test)
     lost = shots - int(rng.binomial(shots, survival))
-    lucky = int(rng.binomial(lost, 0.5)) if measured_bits(test, setting.n) == 1 else 0
-    return draw_counts(test, shots - lost, amplitude, rng) + Counts(lost, lucky)
+    sites = measured_bits(test, setting.n) - 1
+    chances = 0.5 ** (sites + 1) * np.array([1, sites > 0, sites])
+    hits, flips, singles, _ = rng.multinomial(lost, [*chances, 1 - chances.sum()])
+    noise = Counts(lost, hits, flips=flips, singles=singles)
+    return draw_counts(test, shots - lost, amplitude, rng) + noise

@@ -188,7 +188,7 @@ def forecast_tree(
     shots = _rehearse_tree(pilot, k, epsilon, setting)
     total = sum(shots.values())
     try:
-        size = footprint(problem, shots, setting.prices)
+        size = footprint(problem, shots, setting.prices, backend)
     except InputError as error:
         size, forecast = None, dataclasses.replace(forecast, notes=(*problem.notes, str(error)))
     fits = spent.shots + total <= setting.max_shots and total < limits.MAX_SHOTS / 2
@@ -279,6 +279,8 @@ def _nodes(
         *((span, None, uses) for span, uses in tree.leaves.items()),
     ]
     return tuple(
-        PlannedNode(*dataclasses.astuple(moduli[span]), span.length, cut, uses, by_span[span])
+        PlannedNode(
+            **vars(moduli[span]), value=span.length, cut=cut, uses=uses, shots=by_span[span]
+        )
         for span, cut, uses in sorted(parts, key=lambda part: (-part[0].length, part[0].start))
     )
