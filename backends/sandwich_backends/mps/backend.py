@@ -1,7 +1,6 @@
 """Counts from matrix product states, at an accuracy that the user asks for."""
 
 import cmath
-import dataclasses
 import functools
 import math
 import warnings
@@ -19,9 +18,8 @@ from sandwich_cirq.problem import Problem
 
 _DEFAULT_TOLERANCE = 1e-6
 _DEFAULT_BOND = 256  # where neither a tolerance nor a bond is given
-_BOND_ALONE_TOLERANCE = 1e-8  # what a run aims for when it is given a bond and nothing else
 _SHARE_OF_EPSILON = 0.1
-_UNTRUNCATED_SITES = 12  # a chain this short is cheap at full bond
+_CHEAP_BOND = 64
 _HELD_STATES = 6  # a ket and a bra, for each of a run, its reference and a step in progress
 _ROUNDING = 2e-16  # of one operation
 
@@ -64,7 +62,7 @@ class MPSBackend(Simulator["_Spans"]):
     def amplitudes(self, problem: Problem, k: int) -> Series:
         """z_0 … z_k, with the truncation error of each. A cap that stops the run is warned of."""
         k = check_reach(problem, k)
-        series = self._series(problem, dataclasses.replace(self._standing_goal(), k=k), k)
+        series = self._series(problem, Goal(self._tolerance or _DEFAULT_TOLERANCE, k), k)
         for message in series.warnings:
             warnings.warn(message, stacklevel=2)
         return series
@@ -100,18 +98,16 @@ class MPSBackend(Simulator["_Spans"]):
         bond, _ = self._cap(problem.n)
         return _Spans(
             problem,
-            self._standing_goal(),
+            Goal(self._tolerance or _DEFAULT_TOLERANCE),
             Truncation(FINEST_CUTOFF if self._untruncated(problem.n) else 1.0, bond),
             self._max_memory * 2**30,
         )
 
-    def _standing_goal(self) -> Goal:
-        """The goal outside an estimate."""
-        default = _BOND_ALONE_TOLERANCE if self._max_bond else _DEFAULT_TOLERANCE
-        return Goal(self._tolerance or default)
-
     def _untruncated(self, n: int) -> bool:
-        return self._tolerance is None and n <= _UNTRUNCATED_SITES
+        """Whether the chain is so short that its full bond is cheap, or is what was asked for."""
+        return self._tolerance is None and 2 ** (n // 2) <= min(
+            self._max_bond or _CHEAP_BOND, _DEFAULT_BOND
+        )
 
     def _cap(self, n: int) -> tuple[int, str]:
         """The largest bond allowed, and words for what sets it and how to lift it."""
@@ -133,12 +129,7 @@ class MPSBackend(Simulator["_Spans"]):
         logs = np.array([estimate.log_value for estimate in estimates])
         log_errors = np.array([estimate.log_error for estimate in estimates])
         errors, widest = np.exp(log_errors), max(estimate.bond for estimate in estimates)
-        asked = bool(self._tolerance or goal.relative)
-        missed = [
-            m
-            for m, estimate in enumerate(estimates)
-            if not estimate.met and (asked or errors[m] > _DEFAULT_TOLERANCE)
-        ]
+        missed = [m for m, estimate in enumerate(estimates) if not estimate.met]
         notices: tuple[str, ...] = ()
         if missed:
             worst, (bond, cap) = max(missed, key=lambda m: errors[m]), self._cap(problem.n)

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sandwich_backends.fusion import Complex
-from sandwich_backends.mps.kernels import FINEST_CUTOFF, block_product, split
+from sandwich_backends.mps.kernels import FINEST_CUTOFF, apply_gate, block_product, split
+from sandwich_backends.mps.lanes import WIDTH
 from sandwich_backends.mps.program import Mpo, Program
 
-_DENSE_PRODUCT = 30_000  # multiplications up to which a search for blocks does not pay
+_DENSE_PRODUCT = 2_000  # multiplications up to which a search for blocks does not pay
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,10 @@ class Chain:
         self._move_to(min(max(self._centre, first), first + 1))
         left, right = self.tensors[first : first + 2]
         pair = _product(left.reshape(-1, len(right)), right.reshape(len(right), -1))
-        pair = (gate @ pair.reshape(len(left), 4, -1)).reshape(pair.shape)
+        if pair.shape[1] >= WIDTH:
+            pair = apply_gate(gate, pair)
+        else:
+            pair = (gate @ pair.reshape(len(left), 4, -1)).reshape(pair.shape)
         left, right = self._split(pair, leftwards, self._truncation)
         self.tensors[first] = left.reshape(-1, 2, len(right))
         self.tensors[first + 1] = right.reshape(len(right), 2, -1)

@@ -4,23 +4,27 @@ A conserved parity or charge shows as exact zeros, and both kernels keep zeros e
 find the blocks from the numbers, and no symmetry has to be declared.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_backends.fusion import Complex
-from sandwich_backends.mps.lanes import WIDTH, load, spread, store
+from sandwich_backends.mps.lanes import WIDTH, load, spread, store, times_i
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 FINEST_CUTOFF = 1e-28  # a little above the weight of rounding noise
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_helper = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+_TILE = 4  # rows of a product that are summed at once
 _ROW = 2 * WIDTH  # one row of a panel: the real parts of WIDTH columns, then the imaginary parts
 
 
-@_kernel
+@_helper
 def _by_label(labels: Indices, count: int) -> tuple[Indices, Indices]:
     """The indices sorted by label, without those labelled −1, and where each label starts."""
     order, starts = np.empty(len(labels), np.int64), np.empty(count + 1, np.int64)
@@ -34,7 +38,7 @@ def _by_label(labels: Indices, count: int) -> tuple[Indices, Indices]:
     return order, starts
 
 
-@_kernel
+@_helper
 def _blocks(matrix: Complex, transposed: bool) -> tuple[Indices, Indices, Indices, Indices]:
     """The rows, their starts, the columns and their starts, of each block of nonzero entries."""
     height, width = matrix.shape
@@ -79,46 +83,99 @@ def _blocks(matrix: Complex, transposed: bool) -> tuple[Indices, Indices, Indice
     return rows, row_starts, columns, column_starts
 
 
+@_helper
+def _tile(rows: Complex, panel: Floats, out: Floats) -> None:
+    """The product of `_TILE` rows, given as the columns of `rows`, and one panel."""
+    r0 = r1 = r2 = r3 = i0 = i1 = i2 = i3 = spread(0.0)
+    for k in range(len(rows)):
+        x, y = load(panel, _ROW * k), load(panel, _ROW * k + WIDTH)
+        r0, i0 = _add_product(r0, i0, rows[k, 0], x, y)
+        r1, i1 = _add_product(r1, i1, rows[k, 1], x, y)
+        r2, i2 = _add_product(r2, i2, rows[k, 2], x, y)
+        r3, i3 = _add_product(r3, i3, rows[k, 3], x, y)
+    for place, lanes in enumerate((r0, i0, r1, i1, r2, i2, r3, i3)):
+        store(out, WIDTH * place, lanes)
+
+
+@_helper
+def _add_product(real: Any, imag: Any, factor: complex, x: Any, y: Any) -> tuple[Any, Any]:
+    """real + i imag + factor (x + iy), on lanes."""
+    u, v = spread(factor.real), spread(factor.imag)
+    return real + u * x - v * y, imag + u * y + v * x
+
+
 @_kernel
 def block_product(left: Complex, right: Complex, transposed: bool) -> Complex:
-    """left @ right, or leftᵀ @ right, with one BLAS call for each block of `left`."""
+    """left @ right, or leftᵀ @ right, one block of `left` at a time."""
     rows, row_starts, inner, inner_starts = _blocks(left, transposed)
     down, across = (1, left.shape[1]) if transposed else (left.shape[1], 1)
     flat, bits, width = left.ravel(), right.view(np.int64), right.shape[1]
     product = np.zeros((left.shape[1 if transposed else 0], width), np.complex128)
-    seen, columns = np.empty(2 * width, np.int64), np.empty(width, np.int64)
+    seen, columns = np.empty(2 * width, np.int64), np.empty(width + WIDTH, np.int64)
+    panels, out = _aligned(len(right) * 2 * (width + WIDTH)), np.empty(_TILE * _ROW)
+    tile = np.empty((len(right), _TILE), np.complex128)
     for block in range(len(row_starts) - 1):
         mine = rows[row_starts[block] : row_starts[block + 1]]
         shared = inner[inner_starts[block] : inner_starts[block + 1]]
+        depth, count = len(shared), 0
         for j in range(2 * width):
             seen[j] = 0
         for k in shared:
             for j in range(2 * width):
                 seen[j] |= bits[k, j]
-        count = 0
         for j in range(width):
             columns[count] = j
             count += (seen[2 * j] | seen[2 * j + 1]) << 1 != 0
-        if count == 0:
-            continue
-        a = np.empty((len(mine), len(shared)), np.complex128)
-        b = np.empty((len(shared), count), np.complex128)
-        for i in range(len(mine)):
-            for k in range(len(shared)):
-                a[i, k] = flat[np.uint64(mine[i] * down + shared[k] * across)]
-        for k in range(len(shared)):
-            source = right[shared[k]]
-            for j in range(count):
-                b[k, j] = source[np.uint64(columns[j])]
-        c = np.dot(a, b)
-        for i in range(len(mine)):
-            target = product[mine[i]]
-            for j in range(count):
-                target[np.uint64(columns[j])] = c[i, j]
+        for j in range(WIDTH):  # a last panel is filled up with a column that is not read back
+            columns[count + j] = 0
+        for first in range(0, count, WIDTH):
+            for k in range(depth):
+                at = 2 * first * depth + _ROW * k
+                for j in range(WIDTH):
+                    entry = right[np.uint64(shared[k]), np.uint64(columns[np.uint64(first + j)])]
+                    panels[np.uint64(at + j)] = entry.real
+                    panels[np.uint64(at + WIDTH + j)] = entry.imag
+        for top in range(0, len(mine) if count else 0, _TILE):
+            for i in range(_TILE):
+                start = mine[min(top + i, len(mine) - 1)] * down
+                for k in range(depth):
+                    tile[k, i] = flat[np.uint64(start + shared[k] * across)]
+            for first in range(0, count, WIDTH):
+                _tile(tile[:depth], panels[2 * first * depth :], out)
+                for i in range(min(_TILE, len(mine) - top)):
+                    row = np.uint64(mine[top + i])
+                    for j in range(min(WIDTH, count - first)):
+                        column = np.uint64(columns[np.uint64(first + j)])
+                        product[row, column] = complex(out[_ROW * i + j], out[_ROW * i + WIDTH + j])
     return product
 
 
 @_kernel
+def apply_gate(gate: Complex, pair: Complex) -> Complex:
+    """The gate on the sites of a matrix (left × site, site × right) of at least WIDTH columns."""
+    result, length = np.empty(pair.shape, np.complex128), pair.shape[1]
+    source, target = pair.ravel().view(np.float64), result.ravel().view(np.float64)
+    for start in range(0, len(source), 4 * length):
+        for offset in range(0, length, WIDTH):
+            at = start + min(offset, length - WIDTH)
+            for out in range(4):
+                real = imag = spread(0.0)
+                for into in range(4):
+                    lanes = load(source, at + into * length)
+                    real = real + spread(gate[out, into].real) * lanes
+                    imag = imag + spread(gate[out, into].imag) * lanes
+                store(target, at + out * length, real + times_i(imag))
+    return result
+
+
+@_helper
+def _aligned(size: int) -> Floats:
+    """At least `size` floats, not yet set, that start on a cache line."""
+    floats = np.empty(size + WIDTH)
+    return floats[-(floats.ctypes.data // 8) % WIDTH :]
+
+
+@_helper
 def _project_out(panel: Floats, unit: Complex, overlaps: Floats, norms: Floats) -> None:
     """Takes `unit` out of a panel's columns, and stores their overlaps and remaining norms²."""
     rr = ii = ri = ir = real_norm = imag_norm = spread(0.0)
@@ -166,8 +223,8 @@ def split(
         size += (
             (live[block] + WIDTH - 1) // WIDTH * _ROW * (row_starts[block + 1] - row_starts[block])
         )
-    work = np.zeros(size + WIDTH)
-    work = work[-(work.ctypes.data // 8) % WIDTH :]  # aligned to a cache line
+    work = _aligned(size)
+    work[:] = 0
     norms = np.zeros((count, width + WIDTH))
     whole = 0.0
     for block in range(count):

@@ -66,6 +66,18 @@ def spread(typing: Any, number: Any) -> Any:
     return _LANES(types.float64), emit
 
 
+@intrinsic
+def times_i(typing: Any, lanes: Any) -> Any:
+    """i times the complex numbers that the lanes hold as pairs."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        swap = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ 1 for lane in range(WIDTH)])
+        swapped = builder.shuffle_vector(arguments[0], arguments[0], swap)
+        return builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (WIDTH // 2)), flags=["contract"])
+
+    return _LANES(lanes), emit
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:
