@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.tree_reading import CLEAR
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 from sandwich_cirq.methods.tree_base import (
     FEWEST_SHOTS,
@@ -87,13 +88,14 @@ class Pilot:
             thorough: Spend the pilot's whole share of the cost, even if the tree is not in doubt.
         """
         prices, budget = self._setting.prices, self._setting.max_shots
+        aim = min(epsilon, 1 / CLEAR)  # however large ε is, each signal must be clear
         allowed = math.ceil(_BUDGET_SHARE * (budget - spent))
         wanted = np.maximum(self._shots, max(FEWEST_SHOTS, min(1e4, 0.25 / epsilon**2)))
         if self._shots[self._open].any() or not self._open.any():
             hopeful, effort = self._best(_HOPE, prices)
             if self._effort > 1e50:
                 return self._zero_leaf()
-            level = _COST_SHARE * (effort / epsilon) ** 2 / sum(map(prices.of, self._tests))
+            level = _COST_SHARE * (effort / aim) ** 2 / sum(map(prices.of, self._tests))
             wanted = np.maximum(self._shots, level)
             if self.ready:
                 settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
@@ -101,10 +103,10 @@ class Pilot:
                 if settled or spent > _BUDGET_SHARE * budget / 2:
                     return None
             else:
-                needed = (self._best(_HOPE, counting_shots(prices))[1] / epsilon) ** 2
+                needed = (self._best(_HOPE, counting_shots(prices))[1] / aim) ** 2
                 if needed > budget - spent:
                     allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget) - spent)
-                useless = needed * (epsilon / USELESS_ERROR) ** 2 > budget - spent
+                useless = needed * (aim / USELESS_ERROR) ** 2 > budget - spent
                 if useless or allowed < SEARCH_SHARE * budget:
                     return self._lost(epsilon, needed)
                 unseen = self._unseen(self.tree) + self._unseen(hopeful)

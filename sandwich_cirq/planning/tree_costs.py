@@ -108,7 +108,10 @@ def _rate_effort(
 def likely_defect(
     left: NDArray[np.float64] | float, right: NDArray[np.float64] | float, whole: float
 ) -> NDArray[np.float64]:
-    """Half the largest defect that unitarity allows: |z − z_a z_b|² ≤ (1 − r_a²)(1 − r_b²)."""
+    """A third of the largest defect that unitarity allows, which suits spin chains.
+
+    The bound is |z − z_a z_b|² ≤ (1 − r_a²)(1 − r_b²).
+    """
     product = left * right
     cosine = (whole**2 + product**2 - (1 - left**2) * (1 - right**2)) / (2 * whole * product)
-    return np.arccos(np.clip(cosine, -1.0, 1.0)) / 2
+    return np.arccos(np.clip(cosine, -1.0, 1.0)) / 3

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sandwich_cirq.running.tree_forecast import TreeForecast
 
 _LABELLED_NODES = 40
+_LINEAR_STEPS = 150  # beyond, the many short nodes would crowd one edge
 _TREE, _CURVE = "tab:red", "tab:blue"
 
 
@@ -24,6 +25,8 @@ def draw_tree(forecast: "TreeForecast") -> Figure:
     above.set_axis_off()
     below.set(xlabel="steps m", ylabel="$|z_m|$", yscale="log")
     below.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if forecast.repeated and forecast.k > _LINEAR_STEPS:
+        below.set_xscale("log")
     if forecast.nodes:
         _draw_branches(above, forecast)
         _draw_moduli(below, forecast)
@@ -49,14 +52,16 @@ def _draw_branches(axes: Axes, forecast: "TreeForecast") -> None:
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": _TREE}
             axes.text(x, y, str(node.value), ha="center", va="center", size=7, bbox=box)
     axes.plot(*zip(*places.values(), strict=True), ".", color=_TREE, zorder=2)
-    axes.margins(y=0.08)
+    axes.margins(y=0.12)
 
 
 def _draw_moduli(axes: Axes, forecast: "TreeForecast") -> None:
     curve = forecast.prefixes
     steps, seen = np.array([m.stop for m in curve]), np.array([m.seen for m in curve])
     heights = np.array([m.modulus if m.seen else m.modulus + 2 * m.error for m in curve])
-    axes.plot(steps, np.where(seen, heights, np.nan), ".-", ms=3, color=_CURVE, label="pilot")
+    axes.plot(
+        steps, np.where(seen, heights, np.nan), ".-", ms=3, lw=0.8, color=_CURVE, label="pilot"
+    )
     if not seen.all():
         axes.plot(
             steps[~seen], heights[~seen], "v", ms=4, mfc="none", color=_CURVE, label="at most"
