@@ -43,7 +43,7 @@ def command(
         ),
     ] = None,
     precision: Annotated[
-        float | None, typer.Option(help="Estimate the energy, to this standard error.")
+        float | None, typer.Option(help="Estimate the energy, to this precision.")
     ] = None,
     run_dir: flags.RunDir = None,
     machine: flags.BackendFlags,

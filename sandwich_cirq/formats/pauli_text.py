@@ -1,4 +1,4 @@
-"""Pauli sums as text: as OpenFermion or Cirq print them, or as labels and coefficients.
+"""Pauli sums as text: as OpenFermion, Cirq or Qiskit print them, or as labels and coefficients.
 
 Each line becomes a few items, and the pattern of their kinds says how to read it:
 `n` is a number, `s` a number with its sign attached, `p` a Pauli string and `+` a lone sign.
@@ -22,7 +22,7 @@ _TOKEN = re.compile(
     | (?P<label>[IXYZ]+)(?!\w)
     | (?P<identity>\[\s*\])
     | (?P<sign>[-+])
-    | (?P<gap>[\s*@,;:|"'()\[\]]|⊗)
+    | (?P<gap>[\s*@,;:|"'()\]⊗]+|\[)
     | (?P<other>[^\s,;]+)""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -34,6 +34,13 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _SUM = re.compile(r"(?!ps)\+?(?:[ns]p?|p)(?:\+[ns]p?|\+p|sp?)*\+?")
+_SPREADSHEET_MINUS = re.compile(  # (0.5) or 0.5- in a cell of its own
+    rf"""(?:^|[,;\t|]|[IXYZ] )[ "]*+(?:\({UNSIGNED}\)|{UNSIGNED}-)[ "]*+(?:$|[,;\t|])""",
+    re.IGNORECASE,
+)
+_SPARSE_PAULI_OP = re.compile(
+    r"\s*SparsePauliOp\(\[([^\]]*)\],\s*coeffs=\[([^\]]*)\]\)\s*", re.IGNORECASE
+)
 _EXAMPLES = "Write a term as -0.5 X0 Z2, as -0.5 [X0 Z2] + or as ZIX -0.5."
 
 
@@ -46,6 +53,12 @@ class _Line(NamedTuple):
 def read_pauli_text(text: str) -> list[WrittenTerm]:
     """The terms of a file: one or more a line, or strings and coefficients on alternate lines."""
     text = _COMMENT.sub("", text)
+    if printed := _SPARSE_PAULI_OP.fullmatch(text):
+        labels, coefficients = (part.split(",") for part in printed.groups())
+        if len(labels) != len(coefficients):
+            raise InputError(f"{len(labels)} labels for {len(coefficients)} coefficients.")
+        check_term_count(len(labels))
+        return read_pauli_terms(map(" ".join, zip(coefficients, labels, strict=True)))
     rows = _rows(text)
     if rows and _HEADING.fullmatch(rows[0][1][:100]):
         del rows[0]
@@ -90,6 +103,8 @@ def _split(place: str, text: str) -> _Line:
     kinds: list[str] = []
     items: list[Any] = []
     with located(place):
+        if _SPREADSHEET_MINUS.search(text):
+            raise InputError("The sign of this number is ambiguous. Write it as 0.5 or -0.5.")
         for token in _TOKEN.finditer(text):
             if token["gap"]:
                 continue

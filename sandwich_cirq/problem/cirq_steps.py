@@ -142,7 +142,7 @@ class _Reader:
         self._check_symbols(op)
         if op.repeat_until is not None:
             raise InputError(f"{self._name} repeats until a measurement. It must be unitary.")
-        repeats = int(op.param_resolver.value_of(op.repetitions))  # type: ignore[arg-type]
+        repeats = int(op.param_resolver.value_of(op.repetitions))
         inner = op.circuit
         if op.param_resolver:
             inner = cirq.resolve_parameters(inner, op.param_resolver, recursive=False)

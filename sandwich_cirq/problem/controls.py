@@ -108,7 +108,7 @@ def _controlled(op: Operation, controls: Controls) -> list[Operation]:
             return list(_projected(op, controls))
         if len(op.sites) > 1:
             # A quarter turn takes a Pauli matrix on the last site to the whole string.
-            single, third = {"X": "YZ", "Y": "ZX", "Z": "XY"}[op.letters[-1]]
+            single, third = {"X": ("Y", "Z"), "Y": ("Z", "X"), "Z": ("X", "Y")}[op.letters[-1]]
             turn = Rotation(math.pi / 4, op.sites, op.letters[:-1] + third)
             inner = _controlled(Rotation(op.angle, op.sites[-1:], single), controls)
             return [turn, *inner, turn.inverse()]

@@ -67,6 +67,8 @@ def test_u_of_version_3_has_the_standards_phase_and_a_note_says_so(load):
     ]
     problem = load(f"OPENQASM 3;\nqubit q;\nU({theta}, {phi}, {lam}) q;")
     assert_same(matrix(problem), np.array(expected) / 2)
+    by_qiskit = qiskit_matrix(f"{THREE}qubit q;\nU({theta}, {phi}, {lam}) q;")
+    assert_same(matrix(problem), np.exp(0.5j * theta) * by_qiskit)
     assert "not those that Qiskit" in problem.notes[-1]
 
 
@@ -174,6 +176,8 @@ def test_resets_at_the_start_of_w_are_dropped(load):
         ("barrier q\nh q[1];", "line 4: .* is not valid OpenQASM"),
         ("h q[0]", "cut short"),
         ("gate g a { x a;", "never closed"),
+        ("/* h q[0];\nx q[0];", "line 4: This comment is never closed"),
+        ("gate g a { x a[0]; }", "Remove the index"),
         ("rz(1/2) q[0];", "1/2 is ambiguous"),
         ("rz(1/0) q[0];", "has no value"),
         ("rz(10**10**10) q[0];", "has no value"),

@@ -74,8 +74,6 @@ class Gates:
             with located(f"line {inner.line}"):
                 if not isinstance(inner.node, CALLS) or inner.body:
                     raise InputError("Only gates can stand in a gate's definition.")
-                if not all(isinstance(qubit, ast.Identifier) for qubit in inner.node.qubits):
-                    raise InputError("A gate's arguments are single qubits. Remove the index.")
                 names = [one_of("qubit", inner.name(qubit), qubits) for qubit in inner.node.qubits]
                 body.append(_Call(inner, self._find(inner), [qubits.index(q) for q in names]))
         size = min(sum(map(_size, (call.gate for call in body))), limits.MAX_OPERATIONS) + 1

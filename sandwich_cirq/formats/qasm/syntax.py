@@ -52,7 +52,9 @@ class Statement:
     def word(self, identifier: ast.Identifier) -> Word:
         return self.words[int(identifier.name[1:])]
 
-    def name(self, identifier: ast.Identifier) -> str:
+    def name(self, identifier: ast.Identifier | ast.IndexedIdentifier) -> str:
+        if not isinstance(identifier, ast.Identifier):
+            raise InputError("A gate's arguments are single qubits. Remove the index.")
         word = self.word(identifier)
         if not isinstance(word, str):
             raise InputError(f"The number {word} stands where a name should.")
@@ -84,6 +86,9 @@ def parse_program(text: str) -> tuple[int, list[Statement]]:
 
 
 def _blank(match: re.Match[str]) -> str:
+    if match[0].startswith("/*") and not match[0][2:].endswith("*/"):
+        line = match.string.count("\n", 0, match.start()) + 1
+        raise InputError("This comment is never closed. Add its */.", f"line {line}")
     return " " + "\n" * match[0].count("\n")
 
 
