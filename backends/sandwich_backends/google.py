@@ -80,7 +80,7 @@ def engine_target(processor: Any) -> Chip:
         )
     times = dict(engine.calibration_to_noise_properties.DEFAULT_GATE_NS)
     if device.metadata.gate_durations:
-        times |= engine.extract_gate_times_ns_from_device(device)
+        times |= engine.virtual_engine_factory.extract_gate_times_ns_from_device(device)
     return Chip(
         name, device, engine.noise_properties_from_calibration(calibration, gate_times_ns=times)
     )

@@ -1,6 +1,7 @@
 """Any `cirq.Sampler` as a backend: every circuit is built and sampled."""
 
 import collections
+import copy
 import functools
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,6 +22,7 @@ from sandwich_cirq.problem import Problem
 from sandwich_cirq.running.backend import seed_for
 
 _JOBS_IN_FLIGHT = 64
+_MAX_ROUND_SECONDS = 12 * 3600
 _MAX_SAMPLED_SHOTS = 10**8  # where each shot takes time
 _MAX_DRAWN_SHOTS = 10**11  # where they are drawn at once, and single precision would soon show
 _MAX_DENSITY_SITES = 14  # 8 GB in single precision
@@ -58,9 +60,11 @@ class SamplerBackend:
 
             target = engine_target(sampler.processor)  # type: ignore[attr-defined]
         known = simulator_kind(sampler) is not None
-        if seed is None and known and hasattr(sampler, "_prng"):
-            seed = int(sampler._prng.randint(2**31))  # so that a seeded simulator repeats
-        self._start(functools.partial(_given, sampler), target, seed, executor)
+        source = functools.partial(_given, sampler)
+        if known and hasattr(sampler, "_prng"):  # a seeded simulator repeats, in any process
+            seed = int(sampler._prng.randint(2**31)) if seed is None else seed
+            source = functools.partial(_reseeded, _reseeded(sampler, (), 0))
+        self._start(source, target, seed, executor)
         self.name = target.name or type(sampler).__name__
         self.max_shots = _MAX_DRAWN_SHOTS if known else _MAX_SAMPLED_SHOTS
 
@@ -121,9 +125,16 @@ class SamplerBackend:
     def stream(self, problem: Problem, shots: Mapping[Test, int]) -> Iterator[tuple[Test, Counts]]:
         """Yields the counts of each job. The whole round is checked before the first one."""
         self._check_width(problem)
+        seconds = 0.0
         for test, count in shots.items():
             whole_number("The number of shots", count, 0, limits.MAX_SHOTS)
-            self._program(problem, test)
+            seconds += self._runner.trajectory_seconds(self._program(problem, test), count)
+        if seconds > _MAX_ROUND_SECONDS and self._executor is None:
+            raise InputError(
+                f"With {problem.n} sites, each noisy shot on {self.name} is a simulation of its "
+                f"own, and this round would take about {seconds / 3600:,.0f} hours. Use fewer "
+                "sites, a larger epsilon, a smaller max_shots, or give the backend an executor."
+            )
         seed = seed_for(self._seed, self._rounds)
         self._rounds += 1
         jobs = self._jobs(problem, shots, seed)
@@ -192,6 +203,12 @@ class SamplerBackend:
 
 def _given(sampler: cirq.Sampler, qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
     return sampler
+
+
+def _reseeded(simulator: cirq.Sampler, qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
+    twin = copy.copy(simulator)
+    vars(twin)["_prng"] = np.random.RandomState(seed)
+    return twin
 
 
 def _cirq_simulator(qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:

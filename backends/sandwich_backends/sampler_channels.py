@@ -102,13 +102,9 @@ class NoisyLine:
 
     def _channels(self, program: Program, twirl: bool) -> Iterator[Block]:
         *layers, (measurement,) = self._target.layers(program)
-        system = read = tuple(sorted(self._qubits))
-        if self._late_noise:  # that simulator shows the model the gates and the measurement apart
-            busy = set(program.piece.wires[program.piece.filled].tolist())
-            busy |= set(program.piece.pairs.ravel().tolist())
-            busy |= set(range(len(system))) - set(program.measured)
-            system = tuple(sorted(self._qubits[wire] for wire in busy))
-            read = tuple(sorted(measurement.qubits))
+        system = tuple(sorted(self._qubits))
+        # The density-matrix simulator shows the model the gates and the measurement apart.
+        read = sorted(measurement.qubits) if self._late_noise else system
         if self._by_moment:
             for layer in filter(None, layers):
                 yield from self._layer(layer, system, twirl)
@@ -147,7 +143,7 @@ class NoisyLine:
         if self._target.noise_follows_shape and not entangling:
             own = [self._block(op) for op in layer]
             layer = [_blank(op.qubits[0]) for op in layer]
-        key = (frozenset(layer), system, twirl and entangling)
+        key = (frozenset(layer), twirl and entangling)
         if (blocks := self._known.get(key)) is None:
             moments = self._target.native(layer)
             blocks = [self._block(op) for op in self._noisy_part(moments, system)]

@@ -61,6 +61,15 @@ class Runner:
             return kind is not None and (kind != _DENSITY or width <= MAX_DENSITY_QUBITS)
         return width <= MAX_DENSITY_QUBITS and 16 * shots >= 2**width
 
+    def trajectory_seconds(self, program: Program, shots: int) -> float:
+        """Roughly how long a known simulator takes where each shot is a trajectory; else 0."""
+        width = program.piece.width
+        if self.solves(width, shots) or not simulator_kind(
+            self.source(self.target.qubits(width), 0)
+        ):
+            return 0.0
+        return shots * len(program.piece.pairs) * (5e-5 + 1e-8 * 2**width)
+
     def counts(self, program: Program, shots: int, seed: int, twirl: bool) -> Counts:
         rng = np.random.default_rng(seed)
         if self.solves(program.piece.width, shots):

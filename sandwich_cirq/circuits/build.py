@@ -1,5 +1,6 @@
 """The circuit of each kind of test."""
 
+import copy
 import functools
 import itertools
 import weakref
@@ -148,5 +149,5 @@ def compiler_for(problem: Problem) -> Compiler:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
     if problem not in _COMPILERS:
-        _COMPILERS[problem] = Compiler(weakref.proxy(problem))
+        _COMPILERS[problem] = Compiler(copy.copy(problem))  # a copy does not keep the key alive
     return _COMPILERS[problem]

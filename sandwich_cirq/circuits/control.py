@@ -11,11 +11,9 @@ from sandwich_cirq.circuits.gates import SWAP, TOLERANCE, controlled_pauli, phas
 from sandwich_cirq.circuits.ordering import Frontier, pack
 from sandwich_cirq.circuits.pauli_network import pauli_network
 from sandwich_cirq.circuits.piece import Piece
-from sandwich_cirq.circuits.routing import Routed, routings, suits_network
+from sandwich_cirq.circuits.routing import Routed, needs_network, routings, suits_network
 from sandwich_cirq.circuits.shannon import diagonal_rotations
 from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
-
-_MAX_SWEPT_STRINGS = 200  # with more wide strings than this, the Pauli network is far ahead
 
 
 class Sweep(NamedTuple):
@@ -28,10 +26,9 @@ class Sweep(NamedTuple):
 def controlled_step(n: int, step: Step, start: int) -> Sweep:
     """`step` with its exact phase, controlled from wire `start`, which is 0 or n."""
     candidates = []
-    networked = suits_network(step.operations)
-    if networked:
+    if suits_network(step.operations):
         candidates.append(Sweep(pack(n + 1, _controlled_network(n, step, start)), start))
-    if not networked or sum(len(op.sites) > 2 for op in step.operations) <= _MAX_SWEPT_STRINGS:
+    if not needs_network(step.operations):
         for routed in routings(n, step.operations):
             parts, phase = reduce_active(routed)
             for parity_ahead in (False, True):

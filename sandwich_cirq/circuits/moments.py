@@ -37,8 +37,8 @@ class Program:
         for time, (a, b) in zip(times, np.sort(piece.pairs).tolist(), strict=True):
             layers[2 * time + 1].append(_cz(qubits[a], qubits[b]))
         filled = piece.filled.copy()
-        unseen = np.setdiff1d(np.arange(piece.width), np.append(piece.pairs, self.measured))
-        filled[piece.pairs.size + unseen] = True  # an idle qubit stays in the circuit
+        idle = np.setdiff1d(np.arange(piece.width), piece.pairs)
+        filled[piece.pairs.size + idle] = True  # an idle qubit stays in the circuit
         slot_times = np.append(np.repeat(times, 2), [depth] * piece.width).astype(int)[filled]
         slots = zip(
             slot_times.tolist(),

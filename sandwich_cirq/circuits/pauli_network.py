@@ -17,8 +17,8 @@ _LETTERS = "IXZY"  # by x + 2z
 _PAULIS = [ONE, X, Z, Y]
 _MOVES = ["".join(pair) for pair in itertools.product("XZY", repeat=2)]
 _BATCH = 2000  # rotations in one frame; the work for each grows with their number
-_LOOKAHEAD = 0.9 ** np.arange(32)  # the weight of each string that is still to come
-_HASTE = 0.15  # the weight of a move's start time, against the lengths of those strings
+_LOOKAHEAD = 0.8 ** np.arange(32)  # the weight of each string that is still to come
+_HASTE = 0.1  # the weight of a move's start time, against the lengths of those strings
 
 
 def _conjugation_tables() -> tuple[NDArray[np.int8], NDArray[np.int8]]:

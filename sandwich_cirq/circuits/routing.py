@@ -12,6 +12,8 @@ from sandwich_cirq.circuits.pauli_network import pauli_network
 from sandwich_cirq.circuits.piece import Piece, shallowest
 from sandwich_cirq.problem.step import Gate, Operation, Rotation
 
+_MANY_STRINGS = 100
+
 
 class Routed(NamedTuple):
     """An operation on neighbours. Those that are not `active` multiply to the identity.
@@ -29,16 +31,22 @@ def is_local(op: Operation) -> bool:
 
 def compile_line(width: int, operations: Sequence[Operation]) -> Piece:
     """The shallowest of several compilations to a line."""
-    candidates = [pack(width, [op for op, _ in routed]) for routed in routings(width, operations)]
-    if suits_network(operations):
-        candidates.append(pack(width, pauli_network(width, operations)))
-    return shallowest(candidates)
+    candidates = [pauli_network(width, operations)] if suits_network(operations) else []
+    if not needs_network(operations):
+        candidates += [[op for op, _ in routed] for routed in routings(width, operations)]
+    return shallowest(pack(width, candidate) for candidate in candidates)
 
 
 def suits_network(operations: Sequence[Operation]) -> bool:
     """Whether a Pauli network can take these operations, and has any routing to do."""
     rotations = all(isinstance(op, Rotation) for op in operations)
     return rotations and not all(map(is_local, operations))
+
+
+def needs_network(operations: Sequence[Operation]) -> bool:
+    """Whether a Pauli network is so far ahead that nothing else need be tried."""
+    wide = sum(len(op.sites) > 2 for op in operations)
+    return wide > _MANY_STRINGS and suits_network(operations)
 
 
 def routings(width: int, operations: Sequence[Operation]) -> Iterator[list[Routed]]:

@@ -68,9 +68,8 @@ def check(problem, steps, ket, tests=TESTS):
                 op.gate == cirq.CZ and op.qubits[0].is_adjacent(op.qubits[1])
             )
         assert outcomes(circuit).flat[0] == pytest.approx(dense_chance(test, steps, ket), abs=1e-7)
-        if not isinstance(test, ReversalTest):
-            assert two_qubit_depth(circuit) <= depths.of(test)
-            assert cz_count(circuit) <= counts.of(test)
+        assert two_qubit_depth(circuit) <= depths.of(test)
+        assert cz_count(circuit) <= counts.of(test)
 
 
 def check_hamiltonian(hamiltonian, state, order=2, tests=TESTS):

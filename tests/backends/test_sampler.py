@@ -1,0 +1,229 @@
+"""Samplers as backends, against Cirq's own simulation of the same circuits."""
+
+import concurrent.futures
+import pickle
+
+import cirq
+import numpy as np
+import pytest
+
+import sandwich_cirq as sw
+from oracles import dense_series, dense_step, phase_miss, product_ket
+from sandwich_backends import SamplerBackend
+from sandwich_backends.sampler import cirq_backend, qsim_backend
+from sandwich_cirq.circuits.build import compiler_for
+from sandwich_cirq.experiments import ReadoutTest, VerifiedTest, count_bits, hit_probability
+
+CHAIN = sw.models.ising(2, h=0.7, g=0.3)
+PROBLEM = sw.Problem.from_hamiltonian(CHAIN, "+r", dt=0.4)
+SERIES = dense_series(dense_step(CHAIN, 0.4), product_ket("+r"), 4)
+TESTS = [sw.SandwichTest((1, 2), (0.7,)), sw.HadamardTest(1, 0.3), VerifiedTest(2), ReadoutTest(1)]
+
+
+def ideal(test):
+    return hit_probability(test, lambda i, j: SERIES[j - i])
+
+
+def agrees(count, shots, chance):
+    return abs(count - shots * chance) <= 4.5 * np.sqrt(shots * chance * (1 - chance)) + 1
+
+
+class GateNoise(cirq.NoiseModel):
+    def noisy_operation(self, op):
+        if cirq.is_measurement(op):
+            return [cirq.bit_flip(0.03).on_each(op.qubits), op]
+        if len(op.qubits) == 1:
+            return op
+        damp = cirq.KrausChannel.from_channel(cirq.amplitude_damp(0.04))  # it has no hash
+        return [op, cirq.depolarize(0.03, 2).on(*op.qubits), damp.on(op.qubits[0])]
+
+
+class OverRotation(cirq.NoiseModel):
+    def noisy_operation(self, op):
+        return [op, cirq.CNOT(*op.qubits[::-1]) ** 0.1] if op.gate == cirq.CZ else op
+
+
+class WholeCircuitNoise(cirq.NoiseModel):
+    """It grows with time, so no moment can be looked at alone."""
+
+    def noisy_moments(self, moments, system_qubits):
+        return [
+            [cirq.phase_damp(0.01 * index).on_each(system_qubits), moment]
+            for index, moment in enumerate(moments)
+        ]
+
+
+class Crosstalk(cirq.NoiseModel):
+    def noisy_moment(self, moment, system_qubits):
+        if len(system_qubits) < 3:
+            return moment
+        return [cirq.XX(system_qubits[0], system_qubits[2]) ** 0.1, moment]
+
+
+class Recorder(cirq.Sampler):
+    def __init__(self, fail_at=None):
+        self.jobs, self._fail_at = [], fail_at
+        self._simulator = cirq.Simulator(seed=1)
+
+    def run_sweep(self, program, params, repetitions=1):
+        if len(self.jobs) == self._fail_at:
+            self._fail_at = None
+            raise ConnectionError("the queue closed")
+        self.jobs.append((program, repetitions))
+        return self._simulator.run_sweep(program, params, repetitions)
+
+
+@pytest.mark.parametrize(
+    ("make", "shots"),
+    [
+        (cirq_backend, 10**10),
+        (qsim_backend, 10**8),
+        (lambda seed: SamplerBackend(cirq.Simulator(seed=seed)), 10**8),
+        (lambda seed: SamplerBackend(cirq.DensityMatrixSimulator(seed=seed)), 10**10),
+        (lambda seed: SamplerBackend(Recorder()), 3000),
+    ],
+)
+def test_counts_follow_the_ideal_chances(make, shots):
+    counts = make(seed=1).run(PROBLEM, dict.fromkeys(TESTS, shots))
+    for test in TESTS:
+        assert counts[test].shots == shots
+        assert agrees(counts[test].hits, shots, ideal(test))
+    assert agrees(counts[TESTS[2]].flips, shots, ideal(VerifiedTest(2, np.pi)))
+    assert counts[ReadoutTest(1)].singles == shots
+
+
+def test_a_users_circuit_with_a_global_phase_gives_its_phase_on_cirqs_simulator():
+    qubits = cirq.LineQubit.range(4)
+    unitary = cirq.Circuit(cirq.global_phase_operation(np.exp(0.9j)))
+    for a, b in [(0, 2), (3, 1), (1, 2)]:
+        gate = cirq.MatrixGate(cirq.testing.random_unitary(2, random_state=a))
+        unitary += [gate.on(qubits[a]), cirq.ISWAP(qubits[a], qubits[b]) ** 0.3]
+    prepare = cirq.Circuit(cirq.H(qubits[0]), cirq.CNOT(qubits[0], qubits[3]))
+    truth = dense_series(unitary.unitary(), prepare.final_state_vector(qubit_order=qubits), 3)[3]
+    problem = sw.Problem(unitary, prepare)
+    result = sw.estimate_amplitude(problem, 3, method="tree", backend=cirq.Simulator(), seed=2)
+    assert result.converged
+    assert abs(phase_miss(result.phase, truth)) < 3.5 * result.phase_error
+
+
+@pytest.mark.parametrize(
+    "noise", [GateNoise(), OverRotation(), WholeCircuitNoise(), cirq.amplitude_damp(0.05)]
+)
+def test_a_noisy_distribution_is_that_of_cirqs_density_matrix(noise, monkeypatch):
+    """Channels on idle qubits and after the measurement included, as Cirq's sampling has them."""
+    sampled = []
+
+    def spy(matrix, indices, *, repetitions, **_):
+        sampled.append(matrix.reshape(8, 8).diagonal().real.reshape(2, 2, 2))
+        return np.zeros((repetitions, len(indices)), dtype=np.int8)
+
+    monkeypatch.setattr(cirq.sim, "sample_density_matrix", spy)
+    simulator = cirq.DensityMatrixSimulator(
+        noise=noise, dtype=np.complex128, split_untangled_states=False
+    )
+    runner = SamplerBackend(simulator)._runner
+    for test in TESTS:
+        simulator.run(sw.build_circuit(PROBLEM, test))
+        ours = runner.distribution(compiler_for(PROBLEM).program(test), twirl=False)
+        np.testing.assert_allclose(ours, sampled.pop(), atol=1e-9)
+
+
+def test_noise_after_the_measurement_does_not_reach_a_trajectory():
+    simulator = cirq.Simulator(noise=cirq.bit_flip(0.1), seed=1)
+    theirs = count_bits(
+        simulator.run(sw.build_circuit(PROBLEM, TESTS[3]), repetitions=300).measurements["m"]
+    )
+    ours = SamplerBackend(simulator).run(PROBLEM, {TESTS[3]: 10**8})[TESTS[3]]
+    assert agrees(ours.hits, ours.shots, 0.1 * 0.9**2)
+    assert agrees(theirs.singles, theirs.shots, ours.singles / ours.shots)
+
+
+def test_noise_on_distant_qubits_is_left_to_the_simulator():
+    simulator = cirq.DensityMatrixSimulator(noise=Crosstalk(), seed=1)
+    circuit = sw.build_circuit(PROBLEM, TESTS[0])[:-1]
+    noisy = circuit.with_noise(Crosstalk()).final_state_vector()
+    counts = SamplerBackend(simulator).run(PROBLEM, {TESTS[0]: 5000})[TESTS[0]]
+    assert agrees(counts.hits, 5000, abs(noisy[0]) ** 2)
+    assert not agrees(counts.hits, 5000, ideal(TESTS[0]))
+
+
+def test_the_mean_over_twirls_is_that_of_twirled_circuits():
+    runner = SamplerBackend(cirq.DensityMatrixSimulator(noise=OverRotation()))._runner
+    program, rng = compiler_for(PROBLEM).program(TESTS[0]), np.random.default_rng(0)
+    each = [runner.distribution(program.twirled(rng), twirl=False).flat[0] for _ in range(150)]
+    error = np.std(each) / np.sqrt(len(each))
+    assert abs(runner.distribution(program, twirl=True).flat[0] - np.mean(each)) < 3.5 * error
+    assert abs(runner.distribution(program, twirl=False).flat[0] - np.mean(each)) > 7 * error
+
+
+def test_a_model_of_whole_circuits_gets_twirled_copies():
+    backend = SamplerBackend(cirq.DensityMatrixSimulator(noise=WholeCircuitNoise(), seed=1))
+    backend.use_mitigation(True)
+    assert backend.run(PROBLEM, {TESTS[0]: 10**9})[TESTS[0]].shots == 10**9
+
+
+def test_mitigation_switches_twirling_which_changes_no_ideal_chance():
+    backend = SamplerBackend(sampler := Recorder(), seed=1)
+    backend.run(PROBLEM, {TESTS[0]: 1001})
+    assert sampler.jobs == [(sw.build_circuit(PROBLEM, TESTS[0]), 1001)]
+    backend.use_mitigation(True)
+    assert backend.run(PROBLEM, {TESTS[0]: 1001})[TESTS[0]].shots == 1001
+    twirled = [circuit for circuit, _ in sampler.jobs[1:]]
+    assert len({circuit.freeze() for circuit in twirled}) == len(twirled) > 5
+    for circuit in twirled:
+        ket = circuit[:-1].final_state_vector(dtype=np.complex128)
+        assert abs(ket[0]) ** 2 == pytest.approx(ideal(TESTS[0]))
+
+
+def test_counts_depend_on_the_seed_and_the_test_alone():
+    def counts(seed, tests, **settings):
+        return cirq_backend(seed=seed, **settings).run(PROBLEM, dict.fromkeys(tests, 10**6))
+
+    with concurrent.futures.ThreadPoolExecutor(3) as pool:
+        assert counts(1, TESTS) == counts(1, TESTS[::-1], executor=pool) != counts(2, TESTS)
+    assert counts(1, TESTS[:1]).items() <= counts(1, TESTS).items()
+
+
+def test_a_second_round_draws_afresh_and_a_seeded_simulator_repeats():
+    first, second = (SamplerBackend(cirq.Simulator(seed=3)) for _ in range(2))
+    shots = {TESTS[0]: 10**7}
+    assert first.run(PROBLEM, shots) == second.run(PROBLEM, shots) != first.run(PROBLEM, shots)
+
+
+def test_a_job_gives_the_same_counts_after_a_trip_to_a_worker():
+    job = SamplerBackend(cirq.DensityMatrixSimulator(noise=cirq.depolarize(0.01)))._runner.counts
+    arguments = (compiler_for(PROBLEM).program(TESTS[0]), 10**6, 7, True)
+    sent, received = pickle.loads(pickle.dumps((job, arguments)))
+    assert sent(*received) == job(*arguments)
+
+
+@pytest.mark.parametrize(("workers", "kept"), [(0, [0]), (1, [0, 2, 3])])
+def test_what_finished_before_a_failure_is_yielded(workers, kept):
+    arrived = []
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        backend = SamplerBackend(Recorder(fail_at=1), executor=pool if workers else None)
+        with pytest.raises(ConnectionError):
+            for test, _ in backend.stream(PROBLEM, dict.fromkeys(TESTS, 10)):
+                arrived.append(test)
+    assert arrived == [TESTS[index] for index in kept]
+
+
+def test_refusals_come_before_any_shot():
+    sampler = Recorder()
+    with pytest.raises(sw.InputError, match="site"):
+        SamplerBackend(sampler).run(PROBLEM, {TESTS[0]: 10, ReadoutTest(5): 10})
+    assert not sampler.jobs
+    long = sw.Problem.from_hamiltonian(sw.models.ising(40), "+", dt=0.1)
+    with pytest.raises(sw.InputError, match=r"at most 24 sites.*mps"):
+        sw.estimate_amplitude(long, 2, backend="cirq")
+    with pytest.raises(sw.InputError, match=r"needs a cirq\.Sampler"):
+        SamplerBackend(cirq.Simulator)
+
+
+def test_a_sampler_that_returns_other_bits_is_refused():
+    class Short(Recorder):
+        def run_sweep(self, program, params, repetitions=1):
+            return super().run_sweep(program, params, repetitions - 1)
+
+    with pytest.raises(sw.InputError, match="asked for 10 shots of 3 bits"):
+        SamplerBackend(Short()).run(PROBLEM, {TESTS[0]: 10})
