@@ -115,7 +115,7 @@ class ManualRun:
             raise InputError("This run has no directory to export to. Give run_dir.")
         with self._turn(), Progress(progress) as display:
             jobs = self._jobs()
-            write_jobs(self._directory.path, jobs, display)
+            write_jobs(self._directory.path, jobs, self._run.goal.device, display)
             return jobs
 
     def result(self) -> Any:

@@ -16,7 +16,12 @@ from sandwich_cirq.reporting.plain import to_plain
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
-QUESTION = {"k": 3, "epsilon": 0.1, "seed": 5}
+QUESTION = {
+    "k": 8,
+    "epsilon": 0.05,
+    "seed": 5,
+    "method": "tree",
+}  # several rounds, and quick to refit
 
 
 class Tallied(ExactBackend):
@@ -34,6 +39,7 @@ class Tallied(ExactBackend):
 def resumes(chain):
     """Checks that a directory goes on to the unbroken result, and retakes no stored shot."""
     unbroken = to_plain(sw.estimate_amplitude(chain, **QUESTION))
+    assert unbroken["cost"]["rounds"] > 1
 
     def check(folder):
         journal = folder / "journal.jsonl"
@@ -52,7 +58,7 @@ def test_a_journal_cut_at_any_byte_resumes(chain, tmp_path, resumes):
     journal = tmp_path / "journal.jsonl"
     whole = journal.read_bytes()
     line_end = whole.index(b"\n", len(whole) // 2)
-    cuts = [*np.linspace(0, len(whole), 25, dtype=int), *range(line_end - 2, line_end + 3)]
+    cuts = [*np.linspace(0, len(whole), 60, dtype=int), *range(line_end - 2, line_end + 3)]
     stored = []
     for cut in sorted(cuts):
         journal.write_bytes(whole[:cut])
@@ -127,12 +133,25 @@ class Flaky(cirq.Sampler):
 
 def test_a_sampler_that_fails_within_a_round_loses_no_shot(chain, tmp_path):
     failing, sound = Flaky(fails_at=3), Flaky()
-    question = QUESTION | {"k": 2, "epsilon": 0.2, "run_dir": tmp_path}
+    question = {"k": 2, "epsilon": 0.2, "seed": 5, "run_dir": tmp_path}
     with pytest.raises(ConnectionError) as failure:
         sw.estimate_amplitude(chain, backend=failing, **question)
     assert "round 1" in failure.value.__notes__[0] and "resumes" in failure.value.__notes__[1]
     result = sw.estimate_amplitude(chain, backend=SamplerBackend(sound), **question)
     assert failing.shots > 0 and failing.shots + sound.shots == result.cost.shots
+
+
+def test_a_circuit_that_was_cut_off_is_asked_only_for_its_missing_shots(chain, tmp_path):
+    class Halting(ExactBackend):
+        def stream(self, problem, shots):
+            yield next(iter(shots)), sw.Counts(7, 3)
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        sw.estimate_amplitude(chain, backend=Halting(), run_dir=tmp_path, **QUESTION)
+    backend = Tallied()
+    result = sw.estimate_amplitude(chain, backend=backend, run_dir=tmp_path, **QUESTION)
+    assert result.cost.shots == backend.shots + 7
 
 
 def test_a_resumed_cirq_run_is_the_unbroken_one(chain, tmp_path):

@@ -50,7 +50,9 @@ class Job:
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
         """Built on first use."""
-        return cirq.with_measurement_key_mapping(self._build(), {"m": self.name})
+        circuit = self._build().copy()
+        circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {"m": self.name})
+        return circuit
 
     @property
     def qasm(self) -> str:
@@ -58,16 +60,18 @@ class Job:
         return to_qasm(self.circuit)
 
 
-def write_jobs(folder: Path, jobs: Sequence[Job], display: Progress) -> Path:
-    """Writes each job's two files and then the manifest, whose path is returned."""
+def write_jobs(folder: Path, jobs: Sequence[Job], device: str | None, display: Progress) -> None:
+    """Writes each job's two files, unless they are there already, and then the manifest."""
     display.stage("Writing circuits", len(jobs))
     entries = []
     for listed in jobs:
         job = dataclasses.replace(listed)  # a copy, so that one circuit is in memory at a time
-        stem = f"round-{job.round:02}/{job.name}"
-        (folder / stem).parent.mkdir(exist_ok=True)
-        write_whole(folder / f"{stem}.json", cirq.to_json(job.circuit, indent=None) or "")
-        write_whole(folder / f"{stem}.qasm", job.qasm)
+        stem = f"round-{job.round:02}{f'-{device}' if device else ''}/{job.name}"
+        as_json, as_qasm = folder / f"{stem}.json", folder / f"{stem}.qasm"
+        if not (as_json.exists() and as_qasm.exists()):
+            as_json.parent.mkdir(exist_ok=True)
+            write_whole(as_json, cirq.to_json(job.circuit, indent=None) or "")
+            write_whole(as_qasm, job.qasm)
         entries.append(
             {
                 "name": job.name,
@@ -87,4 +91,3 @@ def write_jobs(folder: Path, jobs: Sequence[Job], display: Progress) -> Path:
         "circuits": entries,
     }
     write_whole(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
-    return folder / MANIFEST

@@ -20,7 +20,7 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
     measured: list[cirq.Qid] = []
     gates: list[str] = []
     for op in circuit.all_operations():
-        if cirq.is_measurement(op):
+        if isinstance(op.gate, cirq.MeasurementGate):
             measured += op.qubits
         else:
             gates += _statements(op, names)
@@ -48,13 +48,10 @@ def _statements(op: cirq.Operation, names: dict[cirq.Qid, str]) -> Iterator[str]
             yield from _statements(part, names)
 
 
-def _u3(gate: cirq.Gate | None) -> str:
-    return _u3_of_entries(*cirq.unitary(gate).ravel().tolist())
-
-
 @functools.lru_cache(maxsize=4096)
-def _u3_of_entries(a: complex, b: complex, c: complex, d: complex) -> str:
+def _u3(gate: cirq.Gate) -> str:
     """u3(θ, φ, λ) ∝ [[cos, −e^{iλ} sin], [e^{iφ} sin, e^{i(φ+λ)} cos]] at the angle θ/2."""
+    a, b, c, d = cirq.unitary(gate).ravel().tolist()
     root = cmath.sqrt(a * d - b * c)
     half_sum, half_difference = cmath.phase(d / root), cmath.phase(c / root)
     angles = 2 * math.atan2(abs(c), abs(d)), half_sum + half_difference, half_sum - half_difference
