@@ -12,8 +12,7 @@ from sandwich_cirq.circuits.gates import H, X, controlled_pauli, inverse, phase_
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.circuits.ordering import pack
 from sandwich_cirq.circuits.piece import Piece, join, one_gate
-from sandwich_cirq.circuits.routing import gather
-from sandwich_cirq.circuits.selective import selective_phase
+from sandwich_cirq.circuits.routing import gather, is_local
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import (
@@ -28,6 +27,7 @@ from sandwich_cirq.experiments import (
 from sandwich_cirq.problem import Gate, Problem
 from sandwich_cirq.problem.reversal import half_step, reversing_string
 
+_SITES_FOR_THE_MIDDLE = 10  # with fewer, it saves little depth and costs many CZ
 _MAX_CZ = 5_000_000  # in one circuit, which then takes some gigabytes
 
 
@@ -51,8 +51,20 @@ class Compiler:
 
     @functools.cached_property
     def layered(self) -> Layout:
-        """The layout of tests that have a selective phase."""
-        return self.plain
+        """The layout of tests that have a selective phase.
+
+        With the ancilla in the middle that is half as deep. It is put there if steps, which then
+        have to cross it, are no deeper for that.
+        """
+        steps = map(self.problem.gate_step, range(max(1, len(self.problem.steps))))
+        if self.n < _SITES_FOR_THE_MIDDLE or not all(
+            is_local(op) for step in steps for op in step.operations
+        ):
+            return self.plain
+        middle = Layout(self.problem, self.n // 2)
+        if middle.step_depth[0] > self.plain.step_depth[0]:
+            return self.plain
+        return min(self.plain, middle, key=lambda at: join(at.layer(1)).depth + at.step_depth[1])
 
     def program(self, test: Test) -> Program:
         if not isinstance(test, Test):
@@ -68,11 +80,6 @@ class Compiler:
                 "Use a smaller k, or the exact or mps backend."
             )
         return Program(join(pieces), tuple(measured))
-
-    def layer(self, angle: float) -> list[Piece]:
-        """R(angle) = W R₀ W†."""
-        prepare = self.layered.preparation
-        return [prepare.inverse, selective_phase(self.n, self.layered.ancilla, 2 * angle), prepare]
 
     def _pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
         layout = self.layered if isinstance(test, SandwichTest) and test.angles else self.plain
@@ -94,7 +101,7 @@ class Compiler:
             spans = itertools.pairwise(itertools.accumulate(test.powers, initial=test.start))
             body = layout.steps(*next(spans))
             for angle, span in zip(test.angles, spans, strict=True):
-                body += self.layer(angle) + layout.steps(*span)
+                body += layout.layer(angle) + layout.steps(*span)
         return [layout.preparation, *body, layout.preparation.inverse], everything
 
     def _interfere(self, test: HadamardTest | VerifiedTest, cut: int) -> tuple[list[Piece], int]:

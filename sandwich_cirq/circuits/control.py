@@ -1,10 +1,10 @@
 """A step under a control that sweeps along the line, its swaps fused into the gates."""
 
 import cmath
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
+import scipy.linalg
 
 from sandwich_cirq.circuits import gates
 from sandwich_cirq.circuits.gates import SWAP, TOLERANCE, controlled_pauli, phase_gate
@@ -54,7 +54,7 @@ def reduce_active(routed: Sequence[Routed]) -> tuple[list[Routed], float]:
     parts, phase = [], 0.0
     for op, active in routed:
         if active and isinstance(op, Gate) and len(op.sites) == 2:
-            pieces = list(_split_gate(op))
+            pieces = _split_gate(op)
         else:
             pieces = [Routed(op, active)]
         for part in pieces:
@@ -65,26 +65,34 @@ def reduce_active(routed: Sequence[Routed]) -> tuple[list[Routed], float]:
     return parts, phase
 
 
-def _split_gate(gate: Gate) -> Iterator[Routed]:
-    """A two-qubit gate by its KAK decomposition. In the Bell basis the interaction is diagonal."""
-    if gates.is_diagonal(gate.matrix):
-        yield from (Routed(op, True) for op in diagonal_rotations(gate.matrix, gate.sites))
-        return
-    a, b = sorted(gate.sites)
-    parts = gates.kak(gate.matrix if gate.sites == (a, b) else SWAP @ gate.matrix @ SWAP)
-    x, y, z = parts.interaction_coefficients
-    before, after = parts.single_qubit_operations_before, parts.single_qubit_operations_after
-    frame = [Gate(before[0], (a,)), Gate(before[1], (b,))]
+def _split_gate(gate: Gate) -> list[Routed]:
+    """A two-qubit gate as a diagonal one in another basis, which needs no control.
+
+    For a gate such as CNOT, the KAK decomposition gives a basis that takes no CZ at all.
+    """
+    a, b = sites = tuple(sorted(gate.sites))
+    matrix = gate.matrix if gate.sites == sites else SWAP @ gate.matrix @ SWAP
+    if gates.is_diagonal(matrix):
+        return [Routed(op, True) for op in diagonal_rotations(matrix, sites)]
+    parts = gates.kak(matrix)
+    x, y, _ = parts.interaction_coefficients
     if y < TOLERANCE:
-        inner = [Rotation(-x, (a, b), "XX")]
+        before, after = parts.single_qubit_operations_before, parts.single_qubit_operations_after
+        basis = [Gate(before[0], (a,)), Gate(before[1], (b,))]
+        inner: list[Operation] = [Rotation(-x, sites, "XX")]
+        outer = [
+            Gate(parts.global_phase * after[0] @ before[0], (a,)),
+            Gate(after[1] @ before[1], (b,)),
+        ]
     else:
-        frame.append(gates.cnot(a, b))
-        inner = [Rotation(-x, (a,), "X"), Rotation(y, (a, b), "XZ"), Rotation(-z, (b,), "Z")]
-    yield from (Routed(op, False) for op in frame)
-    yield from (Routed(op, True) for op in inner)
-    yield from (Routed(op, False) for op in gates.inverse(frame))
-    yield Routed(Gate(parts.global_phase * after[0] @ before[0], (a,)), True)
-    yield Routed(Gate(np.asarray(after[1] @ before[1]), (b,)), True)
+        diagonal, vectors = scipy.linalg.schur(matrix, output="complex")
+        basis, inner, outer = (
+            [Gate(vectors.conj().T, sites)],
+            diagonal_rotations(diagonal, sites),
+            [],
+        )
+    runs = ((basis, False), (inner, True), (gates.inverse(basis), False), (outer, True))
+    return [Routed(op, active) for operations, active in runs for op in operations]
 
 
 class _Walk:

@@ -18,12 +18,15 @@ from sandwich_cirq.circuits.gates import CZ, ONE, SWAP, H, Z, cnot, controlled, 
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.problem.step import Gate, Operation
 
-# CNOTs, control then target, on 1 to 5 wires in a line. Every parity of the wires appears on one
-# of them at some time, and at the end each wire has its own value again.
+# CNOTs, control then target, on a few wires in a line. Every parity of the wires appears on one
+# of them at some time, and at the end each wire has its own value again. The tour of five wires
+# is the shortest that a beam search found.
 _PARITY_TOURS = {
     1: "",
     2: "01 01",
     3: "01 12 01 12 01 12 01 12",
+    5: "01 21 43 32 21 10 43 32 21 43 01 32 12 43 32 21 43 32 43 10 21 "
+    "32 10 21 12 01 21 32 10 21 01 43 32 21 12 01 32 21 43 32 21 12",
 }
 _DIRECT_SITES = 3  # up to this many sites, the tour alone is best
 
@@ -32,7 +35,7 @@ _CONTROLLED_MINUS_H = controlled(Z @ H @ Z)  # takes |1> to −|+>, and |−> to
 
 
 def selective_phase(n: int, ancilla: int, angle: float) -> Piece:
-    """The phase on n + 1 wires, of which `ancilla` is 0 or has sites on both sides.
+    """The phase on n + 1 wires, of which `ancilla` is 0 or has four sites on each side.
 
     The gates and their places are the same for every angle, zero included.
     """

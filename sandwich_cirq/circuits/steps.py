@@ -9,6 +9,7 @@ from sandwich_cirq.circuits.gates import controlled_pauli, is_diagonal
 from sandwich_cirq.circuits.ordering import fuse, peel, simplify
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.routing import compile_line
+from sandwich_cirq.circuits.selective import selective_phase
 from sandwich_cirq.circuits.shannon import diagonal_rotations, expand
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
 
@@ -51,6 +52,11 @@ class Layout:
     def preparation(self) -> Piece:
         return self.compile(expand(self.problem.gate_preparation()).operations)
 
+    def layer(self, angle: float) -> list[Piece]:
+        """R(angle) = W R₀ W†."""
+        zeros = selective_phase(self.n, self.ancilla, 2 * angle)
+        return [self.preparation.inverse, zeros, self.preparation]
+
     def step(self, index: int) -> Piece:
         if index not in self._steps:
             self._steps[index] = self.compile(expand(self.problem.gate_step(index)).operations)
@@ -83,6 +89,7 @@ class Layout:
                 return self.head, core, self.compile(self.cycle.rest)
         return self.compile([]), whole, whole
 
+    @functools.cached_property
     def step_depth(self) -> tuple[float, float]:
         """a and b such that m steps in a row have a depth of at most a m + b.
 

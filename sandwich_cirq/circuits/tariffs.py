@@ -15,7 +15,7 @@ Slope = Callable[[Layout], tuple[float, float]]
 
 def depth_tariff(problem: Problem) -> Tariff:
     """An upper bound on the two-qubit depth of each test."""
-    return _tariff(problem, lambda piece: piece.depth, Layout.step_depth)
+    return _tariff(problem, lambda piece: piece.depth, lambda layout: layout.step_depth)
 
 
 def cz_tariff(problem: Problem) -> Tariff:
@@ -49,10 +49,10 @@ def _tariff(problem: Problem, size: Size, slope: Slope) -> Tariff:
     except InputError:
         reversal = 0
     return Tariff(
-        reversal=reversal,
         base=base,
         step=max(step, layered_step),
-        layer=size(join(compiler.layer(1.0))) + layered_margin + max(0, layered_base - base),
+        layer=size(join(layered.layer(1))) + layered_margin + max(0, layered_base - base),
         control=2 * size(plain.head) if problem.repeated else 0,
         controlled_step=max(size(plain.sweep(i, end).piece) for i in indices for end in ends),
+        reversal=reversal,
     )

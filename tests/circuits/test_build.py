@@ -103,10 +103,19 @@ def test_xxz_chain(periodic):
     check_hamiltonian(sw.models.xxz(4, delta=0.6, h=0.3, periodic=periodic), "0+1r")
 
 
-@pytest.mark.parametrize("n", [8, 9])
-def test_layers_around_an_ancilla_in_the_middle(n):
-    hamiltonian = sw.models.ising(n, J=np.linspace(0.5, 1, n - 1), h=0.4, g=0.2)
-    check_hamiltonian(hamiltonian, "+r0-1+l0+"[:n], tests=TESTS[2:4])
+@pytest.mark.parametrize("kind", ["rotations", "gates"])
+def test_layers_around_an_ancilla_in_the_middle(kind):
+    qubits = cirq.LineQubit.range(10)
+    prepare = cirq.Circuit(cirq.ry(0.3 * q.x).on(q) for q in qubits)
+    if kind == "rotations":
+        chain = sw.models.ising(10, J=np.linspace(0.5, 1, 9), h=0.4, g=0.2)
+        problem = sw.Problem.from_hamiltonian(chain, prepare, dt=0.1)
+    else:
+        prepare += cirq.CNOT(qubits[5], qubits[4])
+        bonds = [cirq.CZ(q + 1, q) ** 0.2 for q in qubits[:-1]]
+        problem = sw.Problem(cirq.Circuit(bonds, cirq.rx(0.2).on_each(qubits)), prepare)
+    assert sw.build_circuit(problem, TESTS[3])[-1].operations[0].qubits[-1].col == 5
+    check(problem, [problem.unitary.unitary()], prepare.final_state_vector(), TESTS[3:4])
 
 
 def test_a_constant_alone_turns_the_phase_and_idle_qubits_do_nothing():
