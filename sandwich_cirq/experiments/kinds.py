@@ -3,6 +3,7 @@
 A test covers the steps from `start` up to `stop`. Where one step repeats, `start` has no effect.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sandwich_cirq.errors import InputError, finite_number, whole_number
@@ -27,6 +28,9 @@ class SandwichTest:
     start: int = 0
 
     def __post_init__(self) -> None:
+        for name, value in (("powers", self.powers), ("angles", self.angles)):
+            if not isinstance(value, Iterable):
+                raise InputError(f"{name} must be a sequence, such as ({value!r},).")
         _settle(
             self,
             powers=tuple(whole_number("A power", power) for power in self.powers),

@@ -31,7 +31,7 @@ def grow(model: Model, data: Data, count: int) -> Fit:
             table.turns[:, 0].copy(),
             scales,
             rows.rates,
-            rows.worth,
+            rows.shots,
         )
         if model.relative and span == 1:
             model.z[1] = abs(model.z[1])

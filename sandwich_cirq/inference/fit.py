@@ -75,6 +75,23 @@ class Fit:
         towards = solve(self.lower, leaf)
         return max(0.0, self.variance(slope) - (slope @ towards) ** 2 / (leaf @ towards))
 
+    @property
+    def discrepancies(self) -> Vector:
+        """How far noise that is not modelled may move each row's rate."""
+        noise = self.model.noise
+        return (
+            np.zeros(len(self.data))
+            if noise is None
+            else noise.discrepancy(self.data.table, self.chances)
+        )
+
+    def biases(self, slopes: Matrix) -> Vector:
+        """How far the discrepancies can shift each quantity with one of these slopes."""
+        if self.model.noise is None or not len(self.data):
+            return np.zeros(len(slopes))
+        pulls = self.slopes @ solve(self.lower, slopes.T)
+        return (self.weights * self.discrepancies) @ np.abs(pulls)
+
     def draw_misses(self, count: int, rng: np.random.Generator) -> Matrix:
         """Columns that are each a plausible step from the fit to the truth."""
         normal = rng.standard_normal((self.model.size, count))

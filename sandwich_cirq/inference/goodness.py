@@ -20,7 +20,12 @@ def expected_deviances(fit: Fit) -> Vector:
     freedom, as a plain χ² test does, would hide a real misfit elsewhere.
     """
     chances, data = np.clip(fit.chances, 0, 1), fit.data
-    return np.minimum(1, fit.weights * (chances * (1 - chances) / data.shots + data.slack))
+    return np.minimum(1, fit.weights * (chances * (1 - chances) / data.shots))
+
+
+def _excused_deviances(fit: Fit) -> Vector:
+    """The deviances, less what the model of the noise was never expected to explain."""
+    return fit.deviances / (1 + fit.weights * (2 * fit.discrepancies) ** 2)
 
 
 def first_misfit(fit: Fit) -> int | None:
@@ -31,7 +36,7 @@ def first_misfit(fit: Fit) -> int | None:
     spans = len(fit.model.z)
     sums = [
         np.r_[0, np.cumsum(np.bincount(fit.data.tops, weights, spans))]
-        for weights in (fit.deviances, expected_deviances(fit))
+        for weights in (_excused_deviances(fit), expected_deviances(fit))
     ]
     failures = []
     for width in {min(spans, width) for width in (1, 4, 16, 64, 256, spans)}:
@@ -47,7 +52,7 @@ def first_misfit(fit: Fit) -> int | None:
 def excess_scatter(fit: Fit) -> float:
     """How many times wider the rates scatter about the fit than shot noise explains."""
     freedom = max(1.0, expected_deviances(fit).sum() - fit.model.size)
-    return math.sqrt(max(1.0, fit.deviances.sum() / freedom))
+    return math.sqrt(max(1.0, _excused_deviances(fit).sum() / freedom))
 
 
 def profile_stretch(fit: Fit, span: int) -> float:

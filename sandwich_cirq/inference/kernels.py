@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.inference.table import BALANCE, ECHO, HADAMARD, REVERSAL, SANDWICH
+from sandwich_cirq.inference.table import BALANCE, ECHO, HADAMARD, REVERSAL, SANDWICH, UNFLIPPED
 
 Array = NDArray[Any]
 
@@ -25,6 +25,8 @@ def _chance(kind: int, whole: complex, other: complex, turn: complex) -> float:
         return (1 + (turn * whole).real) / 2
     if kind == ECHO:
         return 1.0
+    if kind == UNFLIPPED:
+        return _square(other + turn * whole) / 4
     both = _square(whole) + _square(other)
     return _square(other + turn * whole) / (2 * both + 1e-30) if kind == BALANCE else both / 2
 
@@ -39,9 +41,10 @@ def evaluate(
     sizes: Array,
     cuts: Array,
     turns: Array,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Each row's chance, its `other`, and in CSR form its slopes in (Re, Im) of z[first:].
+) -> tuple[Array, ...]:
+    """Each row's chance, `other` and curvature, and its slopes in (Re, Im) of z[first:] as CSR.
 
+    The curvature is the sum of the chance's second derivatives in each turn.
     One forward and one backward sum over the cuts give a sandwich's amplitude and its gradient
     in O(layers²). A row that needs a span which `z` does not hold gets the chance −1.
     """
@@ -50,6 +53,7 @@ def evaluate(
     for row in range(rows):
         room += 2 * min(sizes[row] * (sizes[row] - 1) // 2, len(z))
     chances, others = np.full(rows, -1.0), np.zeros(rows, np.complex128)
+    curvatures = np.zeros(rows)
     values, columns = np.empty(room), np.empty(room, np.int32)
     bounds = np.zeros(rows + 1, np.int32)
     spans, place = np.zeros((width, width), np.int32), np.full(len(z), -1, np.int64)
@@ -80,14 +84,26 @@ def evaluate(
             others[row] = forward[last] - whole
             for j in range(1, last + 1):
                 pull = 2 * forward[last].conjugate() * backward[j]
+                arrival = 0j
                 for i in range(j):
                     slopes[i, j] = pull * forward[i]
+                    arrival += forward[i] * z[spans[i, j]]
+                if j < last:
+                    departure = 0j
+                    for i in range(j + 1, last + 1):
+                        departure += z[spans[j, i]] * backward[i]
+                    through = arrival * (weights[j] + 1) * departure
+                    curvatures[row] -= 2 * ((forward[last] - through).conjugate() * through).real
         else:
             turn = np.exp(1j * turns[row, 0])
             slopes[0, 1] = 0 if kind == ECHO else turn / 2
             if kind >= BALANCE:
                 others[row] = z[spans[0, 1]]
                 slopes[0, 1], slopes[0, 2] = others[row].conjugate(), whole.conjugate()
+            if kind == UNFLIPPED:
+                slopes[0, 1] = (others[row] + turn * whole).conjugate() / 2
+                slopes[0, 2] = slopes[0, 1] * turn
+                curvatures[row] = -(others[row].conjugate() * turn * whole).real / 2
             if kind == BALANCE:
                 both = _square(whole) + _square(others[row]) + 1e-30
                 lean = 2 * _chance(kind, whole, others[row], turn) - 1
@@ -107,7 +123,7 @@ def evaluate(
                 values[place[span]] += slopes[i, j].real
                 values[place[span] + 1] -= slopes[i, j].imag
         bounds[row + 1] = filled
-    return chances, others, values[:filled], columns[:filled], bounds
+    return chances, others, curvatures, values[:filled], columns[:filled], bounds
 
 
 @numba.njit(cache=True)

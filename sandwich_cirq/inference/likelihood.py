@@ -1,16 +1,15 @@
 """Counts as binomial rows, and how badly a set of chances explains them."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.experiments import Counts, ReadoutTest, Test
+from sandwich_cirq.experiments import Counts, ReadoutTest, Test, VerifiedTest
 from sandwich_cirq.inference.atlas import Atlas
 from sandwich_cirq.inference.model import Vector
-from sandwich_cirq.inference.table import BALANCE, RETURN, Row, Table, row_of
+from sandwich_cirq.inference.table import BALANCE, RETURN, UNFLIPPED, Row, Table, row_of
 
 # A rate is never trusted to be closer to 1 than this. Near an eigenstate the exact likelihood is
 # so stiff that no step can follow it; the floor only makes the error bar more cautious.
@@ -23,37 +22,34 @@ class Data:
 
     Attributes:
         tops: The number of each row's whole span, which is the highest that it involves.
-        slack: Variance of each rate that no number of shots removes.
     """
 
     table: Table
     tops: NDArray[np.int32]
     shots: Vector
     rates: Vector
-    slack: Vector
 
     @classmethod
     def of(cls, counts: Mapping[Test, Counts], atlas: Atlas, misread: float = 0.0) -> "Data":
         """Tabulates counts, taking `misread` times the singles off the hits."""
         rows: list[Row] = []
         trials: list[tuple[int, float]] = []
+        unflipped = lacks_flips(counts)
         for test, count in counts.items():
             if isinstance(test, ReadoutTest) or not count.shots:
                 continue
             kind, cuts, turns = row = row_of(test)
-            if kind == BALANCE:
+            if kind == BALANCE and not unflipped:
                 returned = count.hits + count.flips
                 rows += [(RETURN, cuts, turns), row][: 1 + (returned > 0)]
                 trials += [(count.shots, returned), (returned, count.hits)][: 1 + (returned > 0)]
             else:
-                rows.append(row)
+                rows.append((UNFLIPPED, cuts, turns) if kind == BALANCE else row)
                 trials.append((count.shots, max(0.0, count.hits - misread * count.singles)))
         table = Table.of(rows)
         shots, hits = np.array(trials, dtype=float).reshape(-1, 2).T
         tops = atlas.numbers[table.starts * atlas.stride + table.stops]
-        return cls(table, tops, shots, hits / shots, np.zeros(len(shots)))._take(
-            np.argsort(tops, kind="stable")
-        )
+        return cls(table, tops, shots, hits / shots)._take(np.argsort(tops, kind="stable"))
 
     def __len__(self) -> int:
         return len(self.tops)
@@ -62,15 +58,6 @@ class Data:
         """The rows whose whole span has a number from `low` up to `high`."""
         return self._take(slice(*np.searchsorted(self.tops, [low, high])))
 
-    def with_slack(self, slack: Vector) -> "Data":
-        return dataclasses.replace(self, slack=slack)
-
-    @property
-    def worth(self) -> Vector:
-        """The shots that would give each rate's variance, were there no slack."""
-        variance = (self.rates + 0.5 / self.shots) * (1 - self.rates + CEILING_GAP)
-        return self.shots / (1 + self.shots * self.slack / variance)
-
     def compare(self, chances: Vector) -> tuple[Vector, Vector]:
         """Each row's deviance from its chance, and the inverse variance of its rate.
 
@@ -78,18 +65,27 @@ class Data:
         expectation. That keeps it finite where a trial predicts no hit, and leaves the score
         unbiased. Beyond a chance of 1, which a trial may predict, it goes on as a parabola.
         """
-        shots = self.worth
+        shots = self.shots
         low = 0.5 / shots
         high = np.maximum(low, CEILING_GAP)
         inside = np.clip(chances, 0, 1)
         below, above, miss = inside + low, 1 - inside + high, self.rates - inside
-        divergence = (self.rates + low) * np.log1p(miss / below)
-        divergence += (1 - self.rates + high) * np.log1p(-miss / above)
-        weights, beyond = shots / (below * above), chances - inside
+        divergence = (self.rates + low) * _log_ratio(miss, below)
+        divergence += (1 - self.rates + high) * _log_ratio(-miss, above)
+        weights, beyond = shots / (below * above), np.clip(chances - inside, -1, 1e30)
         deviance = 2 * shots * divergence / (1 + low + high)
         return deviance + weights * beyond * (beyond - 2 * miss), weights
 
     def _take(self, rows: slice | NDArray[np.intp]) -> "Data":
-        return Data(
-            self.table[rows], self.tops[rows], self.shots[rows], self.rates[rows], self.slack[rows]
-        )
+        return Data(self.table[rows], self.tops[rows], self.shots[rows], self.rates[rows])
+
+
+def lacks_flips(counts: Mapping[Test, Counts]) -> bool:
+    """Whether the backend counts hits alone. Opposite angles would have made flips of some."""
+    verified = [count for test, count in counts.items() if isinstance(test, VerifiedTest)]
+    return any(count.hits for count in verified) and not any(count.flips for count in verified)
+
+
+def _log_ratio(excess: Vector, base: Vector) -> Vector:
+    """log((base + excess) / base), exact for a small excess and finite where the sum is 0."""
+    return np.log1p(np.maximum(excess / base, -1 + 1e-16))

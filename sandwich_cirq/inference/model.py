@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.inference import kernels
 from sandwich_cirq.inference.atlas import Atlas
+from sandwich_cirq.inference.noise import Noise
 from sandwich_cirq.inference.table import Table
 
 Vector = NDArray[np.float64]
@@ -37,7 +38,7 @@ class Model:
     z: NDArray[np.complex128]
     first: int = 1
     relative: bool = False
-    noise: Any = None
+    noise: Noise | None = None
 
     @property
     def amplitude_size(self) -> int:
@@ -58,16 +59,24 @@ class Model:
 
     def predict(self, table: Table) -> tuple[Vector, scipy.sparse.csr_array]:
         """Each row's chance, and its slope in every free coordinate."""
-        chances, _, *sparse = self.ideal(table)
+        chances, _, curvatures, *sparse = self.ideal(table)
         slopes = scipy.sparse.csr_array(tuple(sparse), shape=(len(table), self.amplitude_size))
-        return (chances, slopes) if self.noise is None else self.noise.blur(table, chances, slopes)
+        return (
+            (chances, slopes)
+            if self.noise is None
+            else self.noise.blur(table, chances, slopes, curvatures)
+        )
 
     def prior(self) -> tuple[Vector, Vector]:
         """The precision of each coordinate before any shot, and how far it is from its centre.
 
-        All that is assumed of an amplitude is that it is not far outside the unit disc.
+        All that is assumed of an amplitude is that it is not far outside the unit disc. That
+        says nothing of a turn of the whole series, so the precision of a large and late amplitude
+        is lowered until all of them together tell that turn to no better than a radian.
         """
         precision, offset = np.ones(self.size), np.zeros(self.size)
+        arms = (self.atlas.lengths[: len(self.z)] * abs(self.z))[self.first :]
+        precision[: self.amplitude_size] = np.repeat(1 / (1 + len(arms) * arms**2), 2)
         if self.relative and self.first == 1:
             precision[1:2] = _HELD
         if self.noise is not None:

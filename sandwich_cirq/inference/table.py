@@ -20,7 +20,8 @@ from sandwich_cirq.experiments import (
 
 SANDWICH, HADAMARD, REVERSAL, ECHO = 0, 1, 2, 3
 # A verified test has two rows: whether the sites return to 0, and if so, what the ancilla reads.
-BALANCE, RETURN = 4, 5
+# From a backend that counts no flips it has one, its plain hits.
+BALANCE, RETURN, UNFLIPPED = 4, 5, 6
 
 Row = tuple[int, Sequence[int], Sequence[float]]
 """The kind, the cuts and the turns of one row."""
@@ -104,10 +105,19 @@ class Table:
             return self
         return Table(self.kinds, self.sizes, np.pad(self.cuts, more), np.pad(self.turns, more))
 
+    def keys(self) -> list[bytes]:
+        """A key for each row that equal rows share, whatever the width of their tables."""
+        parts = np.stack([self.cuts, np.round(self.turns * 1e6).astype(np.int64)], axis=2)
+        return [
+            bytes([kind]) + part[:size].tobytes()
+            for kind, size, part in zip(
+                self.kinds.tolist(), self.sizes.tolist(), parts, strict=True
+            )
+        ]
+
     def distinct(self) -> NDArray[np.intp]:
         """The index of the first of each set of equal rows, in order."""
-        keys = np.column_stack([self.kinds, self.cuts, np.round(self.turns * 1e6)])
-        first = {key.tobytes(): row for row, key in reversed(list(enumerate(keys + 0.0)))}
+        first = {key: row for row, key in reversed(list(enumerate(self.keys())))}
         return np.array(sorted(first.values()), dtype=np.intp)
 
     def test(self, row: int) -> Test:
@@ -118,7 +128,7 @@ class Table:
             return SandwichTest(powers, tuple(self.turns[row, 1 : len(cuts) - 1] / 2), start)
         if kind == ECHO:
             return EchoTest(power, start)
-        if kind in (BALANCE, RETURN):
+        if kind >= BALANCE:
             return VerifiedTest(power, angle, start, controlled=cuts[2] - cuts[1])
         return (HadamardTest if kind == HADAMARD else ReversalTest)(power, angle, start)
 

@@ -15,9 +15,11 @@ from sandwich_cirq.inference import branches
 from sandwich_cirq.inference.atlas import Atlas
 from sandwich_cirq.inference.fit import Fit
 from sandwich_cirq.inference.goodness import excess_scatter, first_misfit
-from sandwich_cirq.inference.likelihood import Data
+from sandwich_cirq.inference.likelihood import Data, lacks_flips
 from sandwich_cirq.inference.model import Matrix, Model, Vector
-from sandwich_cirq.inference.table import BALANCE, HADAMARD, REVERSAL, Table
+from sandwich_cirq.inference.noise import Noise
+from sandwich_cirq.inference.readout import misread_ratio, readout_shots
+from sandwich_cirq.inference.table import BALANCE, HADAMARD, REVERSAL, SANDWICH, UNFLIPPED, Table
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.planning.design import Design, design
 from sandwich_cirq.planning.menu import Menu
@@ -26,6 +28,7 @@ from sandwich_cirq.planning.pilot import pilot_shots
 _FIRST_REACH = 4
 _FEWEST_SHOTS = 10
 _MOST_SURVEYS = 2
+_DROWNED = 0.02  # survival, below which the background outweighs the signal
 _RULED_OUT = 30.0  # a rival fit's misfit, above the best
 
 
@@ -76,7 +79,13 @@ class JointEngine:
             leaves = range(1, self.atlas.count_within(setting.max_leaf))
             ends = ((int(self.atlas.starts[span]), int(self.atlas.stops[span])) for span in leaves)
             known += [setting.classical_leaf(start, stop) for start, stop in ends]
-        model = Model(self.atlas, np.array(known, dtype=complex), len(known), relative)
+        corrects = self.menu.max_layers > 0
+        noise = (
+            Noise.expected(setting.prices.decay, corrects_moduli=corrects)
+            if setting.mitigate
+            else None
+        )
+        model = Model(self.atlas, np.array(known, dtype=complex), len(known), relative, noise)
         self.fit = Fit.at(model, Data.of({}, self.atlas))
         self.rivals: list[Fit] = []
 
@@ -98,6 +107,11 @@ class JointEngine:
     @property
     def trouble(self) -> str | None:
         """Why the data do not support the covariance, if they do not."""
+        if self.drowned:
+            return (
+                f"Noise has drowned the signal: by step {self.reach} only {self.survival:.1%} of "
+                "the shots are free of errors. Use fewer sites or steps, or a better device."
+            )
         if not self.misfit_rounds:
             return None
         remedy = (
@@ -108,6 +122,18 @@ class JointEngine:
         return (
             f"No set of amplitudes explains the counts, so the error is not to be trusted. {remedy}"
         )
+
+    @property
+    def survival(self) -> float:
+        """The fitted share of the signal that the longest sandwich of one layer keeps."""
+        noise = self.fit.model.noise
+        if noise is None or not self.menu.max_layers or not self.reach:
+            return 1.0
+        return float(noise.survival(Table.of([(SANDWICH, (0, 0, self.reach), ())]))[0])
+
+    @property
+    def drowned(self) -> bool:
+        return self.survival < _DROWNED
 
     @property
     def scatter(self) -> float:
@@ -123,7 +149,12 @@ class JointEngine:
         """Takes in one round, and refits."""
         merge_counts(self.counts, counts)
         self.rounds += 1
-        data, before = Data.of(self.counts, self.atlas), len(self.fit.model.z)
+        if lacks_flips(self.counts):
+            self.menu = dataclasses.replace(self.menu, leaf_kind=UNFLIPPED)
+        data, before = (
+            Data.of(self.counts, self.atlas, misread_ratio(self.counts)),
+            len(self.fit.model.z),
+        )
         unmeasured = np.bincount(data.tops, minlength=len(self.atlas) + 1)[before:] == 0
         count = before + int(unmeasured.argmax())
         fit = branches.grow(self.fit.model, data, count)
@@ -145,12 +176,16 @@ class JointEngine:
     def pilot(self, k: int) -> dict[Test, float]:
         """Shots that double the reach towards k or settle a misfit; none once neither is needed."""
         shots: dict[Test, float] = {}
+        if self.drowned:
+            return shots
         k = self.farthest(k)
         if self.reach < k:
             count = len(self.fit.model.z)
             blind = self.menu.max_layers == 0
             length = k if blind else max(2 * self.reach, _FIRST_REACH, self.atlas.lengths[count])
             shots = self._pilot_of(range(count, self.atlas.count_within(min(k, length))), k)
+            if self.setting.mitigate and self.menu.max_layers and not self.rounds:
+                shots |= readout_shots(self.setting.n)
         if 0 < self.misfit_rounds <= _MOST_SURVEYS:
             shots = add_shots(shots, self.survey(self.spent / (1 if shots else 4)))
         return shots
@@ -169,7 +204,10 @@ class JointEngine:
 
     def noise_bias(self) -> Vector:
         """How far a device's noise may still shift each of z_0 … z_reach."""
-        return np.zeros(self.reach + 1)
+        if self.fit.model.noise is None:
+            return np.zeros(self.reach + 1)
+        parts = self.fit.biases(self._embedding().toarray())
+        return np.hypot(parts[::2], parts[1::2])
 
     def survey(self, cost: float) -> dict[Test, float]:
         """The pilot of every measured span again, chosen afresh and scaled to `cost`."""
@@ -234,7 +272,7 @@ class JointEngine:
         return scipy.sparse.csr_array(entries, shape=(len(columns), model.size))
 
     def _pilot_of(self, spans: range, k: int) -> dict[Test, float]:
-        return _as_tests(*pilot_shots(self.atlas, abs(self.fit.model.z), spans, self.menu, k))
+        return _as_tests(*pilot_shots(self.fit.model, spans, self.menu, k))
 
 
 def add_shots(first: Mapping[Test, float], second: Mapping[Test, float]) -> dict[Test, float]:

@@ -98,11 +98,13 @@ class JointAmplitude(JointRounds):
         # The true modulus may be smaller than the fitted one, and the phase that much looser.
         doubt = max(0.0, max(phase_error, relative_error) - 1 / _CLEAR)
         phase_error = phase_error / (1 - 3 * doubt) if doubt < 1 / 3 else math.pi
+        noise_bias = math.pi if engine.drowned else engine.fit.biases(self._slopes)[0]
         return AmplitudeResult.of(
             self.k,
             self._value,
             phase_error,
             relative_error * abs(self._value),
             converged=not warnings,
-            warnings=warnings,
+            warnings=warnings + self._cautions(noise_bias),
+            noise_bias=noise_bias,
         )

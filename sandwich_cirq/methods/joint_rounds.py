@@ -18,6 +18,7 @@ _MOST_GROWTH = 1e6  # of the cost, in one design
 _BLIND_GROWTH = 12.0  # of the cost, in one round while the fit is vague
 _MARGIN = 0.985  # the last design aims this far within ε, so that another seldom follows
 _HOPELESS = 30.0  # a vague fit is given up once it needs this many times the shots that are left
+_LARGE_BIAS = 0.5
 _USUAL_ROUNDS = 6  # beyond ⌈log₂ k⌉
 _SPARE_ROUNDS = 30
 
@@ -33,7 +34,8 @@ class JointRounds(abc.ABC):
             remedy = f"k up to {farthest}" if farthest else 'leaf="classical"'
             raise InputError(
                 f"No circuit of the method {setting.method!r} reads the phase of z_{farthest + 1} "
-                f"within max_depth = {setting.prices.max_depth:g}. Raise max_depth, or use {remedy}."
+                f"within max_depth = {setting.prices.max_depth:g}. "
+                f"Raise max_depth, or use {remedy}."
             )
 
     @abc.abstractmethod
@@ -61,7 +63,7 @@ class JointRounds(abc.ABC):
             return None
         if pilot := engine.pilot(self.k):
             return self._request(pilot, "pilot")
-        if self._is_accurate():
+        if engine.drowned or self._is_accurate():
             return None
         spent, late = engine.spent, engine.rounds - self._usual_rounds
         targets, groups = self._targets()
@@ -92,6 +94,8 @@ class JointRounds(abc.ABC):
         """Why the result has not converged; nothing if it has."""
         engine = self.engine
         budget = f"max_shots = {engine.setting.max_shots:,}"
+        if engine.drowned and engine.trouble:
+            return (engine.trouble,)
         if engine.reach < self.k:
             return (
                 f"{budget} is too few for the pilot, which reached step {engine.reach} of "
@@ -104,6 +108,22 @@ class JointRounds(abc.ABC):
             causes.append(f"{self._describe_error()} {limit} reach ε = {self.epsilon:g}.")
             causes += self._obstacles()
         return tuple(causes)
+
+    def _cautions(self, noise_bias: float) -> tuple[str, ...]:
+        """What noise has done to a result, even one that has converged."""
+        setting, cautions = self.engine.setting, []
+        if setting.mitigate and not self.engine.menu.max_layers:
+            cautions.append(
+                f"The method {setting.method!r} cannot tell the loss to noise from a small "
+                "amplitude, so moduli are those of the noisy circuit. If they are near 0, noise "
+                "may have drowned the signal."
+            )
+        if noise_bias > _LARGE_BIAS:
+            cautions.append(
+                f"Noise may have drowned the signal: it can shift the answer by {noise_bias:.2g}, "
+                "and more shots will not help. Use fewer sites or steps, or a better device."
+            )
+        return tuple(cautions)
 
     def _obstacles(self) -> list[str]:
         """What in the amplitudes themselves makes the phase dear."""

@@ -66,13 +66,14 @@ class JointSeries(JointRounds):
         covariance = np.pad(covariance * np.outer(widening, widening), (0, 2 * missing))
         covariance += np.diag(np.r_[np.zeros(len(widening)), np.full(2 * missing, 0.5)])
         values, errors = np.pad(values, (0, missing)), np.r_[errors, np.ones(missing)]
+        noise_bias = np.pad(engine.noise_bias(), (0, missing))
         return SeriesResult(
             k=self.k,
             values=values,
             errors=errors,
             covariance=covariance,
             has_phase=abs(values) > _PHASE_FROM * errors,
-            noise_bias=np.pad(engine.noise_bias(), (0, missing)),
+            noise_bias=noise_bias,
             converged=not warnings,
-            warnings=warnings,
+            warnings=warnings + self._cautions(noise_bias.max()),
         )

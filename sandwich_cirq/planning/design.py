@@ -19,7 +19,8 @@ from sandwich_cirq.inference.table import BALANCE, RETURN, SANDWICH, Table
 from sandwich_cirq.planning.menu import Menu
 from sandwich_cirq.planning.search import climb, random_sandwiches
 
-_CAUTION = 0.5
+_CAUTION = 0.5  # errors by which a rate is taken to be further from 0 and 1 than it is fitted
+_SHYNESS = 0.7  # the weight of a noise model's bias, beside shot noise
 _DRAWS = 6
 _SEARCHES = 4
 _GENERATIONS = 20
@@ -43,6 +44,7 @@ class _Yield:
 
     def __init__(self, fit: Fit, menu: Menu, rng: np.random.Generator) -> None:
         self._model, self._menu = fit.model, menu
+        self._shyness = _SHYNESS * np.sqrt(fit.data.shots @ menu.cost(fit.data.table))
         self._misses = fit.draw_misses(_DRAWS, rng)
 
     def rows(self, table: Table) -> tuple[scipy.sparse.csr_array, Vector, NDArray[np.intp]]:
@@ -60,6 +62,10 @@ class _Yield:
         # A rate near 0 or 1 promises much, but only if the fit is right about it.
         doubt = _CAUTION * np.sqrt(np.square(slopes @ self._misses).mean(axis=1))
         variances = (chances + doubt + 1e-30) * (1 - chances + doubt + CEILING_GAP)
+        if self._model.noise is not None:
+            # More shots do not cure a rate that the model gets wrong, so such a test is dearer.
+            wrong = self._shyness * self._model.noise.discrepancy(table, chances)
+            variances = (np.sqrt(variances) + wrong * np.sqrt(appeal)) ** 2
         return slopes, appeal / variances, owners
 
 
@@ -80,7 +86,10 @@ def design(
         groups: Labels of the rows. Each group's sum must then meet the goal by itself.
     """
     model, yields = fit.model, _Yield(fit, menu, rng)
-    leaves = menu.leaves(model.atlas, model.first, len(model.z))
+    reach = int(model.atlas.stops[: len(model.z)].max())
+    fixed = Table.join(
+        menu.leaves(model.atlas, model.first, len(model.z)), menu.calibrations(model, reach)
+    )
     seeds = fit.data.table[fit.data.table.kinds != RETURN]
     split = _Split(fit, targets, groups, goal, most, fit.data.shots @ menu.cost(fit.data.table))
     pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
@@ -89,7 +98,7 @@ def design(
         if directions.shape[1] > _SKETCH:
             directions = directions @ rng.standard_normal((directions.shape[1], _SKETCH))
         new = _newcomers(fit, menu, yields, directions, seeds, rng)
-        offered = Table.join(pool, leaves, seeds, new)
+        offered = Table.join(pool, fixed, seeds, new)
         distinct = offered.distinct()
         pool = offered[distinct]
         split.shares = np.r_[split.shares, np.zeros(len(offered) - len(split.shares))][distinct]

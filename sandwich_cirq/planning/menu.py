@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.inference.atlas import Atlas
-from sandwich_cirq.inference.table import BALANCE, HADAMARD, Row, Table
+from sandwich_cirq.inference.model import Model
+from sandwich_cirq.inference.table import BALANCE, ECHO, HADAMARD, SANDWICH, Row, Table
 from sandwich_cirq.planning.prices import Prices
 
 TURN_STEPS = 48
@@ -64,7 +65,7 @@ class Menu:
     def leaf_rows(self, start: int, stop: int, turns: Iterable[int]) -> list[Row]:
         """The tests of one span by a control, if any are allowed, at these `turn_angle` steps."""
         control = stop - 1 if self.sequential else start
-        cuts = (start, control, stop) if self.leaf_kind == BALANCE else (start, stop)
+        cuts = (start, control, stop) if self.leaf_kind >= BALANCE else (start, stop)
         if stop - start > self.max_leaf or not self.fits(Table.of([(self.leaf_kind, cuts, ())]))[0]:
             return []
         return [(self.leaf_kind, cuts, (float(turn_angle(turn)),)) for turn in turns]
@@ -81,3 +82,21 @@ class Menu:
             for span in spans
             for row in self.leaf_rows(int(atlas.starts[span]), int(atlas.stops[span]), turns)
         )
+
+    def calibrations(self, model: Model, reach: int) -> Table:
+        """Tests of known ideal rate, which measure the noise if the model holds any.
+
+        A classical leaf makes the echo needless: its modulus gives the loss in a step.
+        """
+        if model.noise is None or not (self.max_layers or self.sequential):
+            return Table.of([])
+        rows: list[Row] = [(SANDWICH, (0, 0), ())]
+        if self.max_layers:
+            rows.append((SANDWICH, (0, 0, 0), ()))
+            if model.first == 1:
+                powers = {1, math.ceil(reach / 8), math.ceil(reach / 2)}
+                rows += [(ECHO, (0, power), ()) for power in sorted(powers)]
+            else:
+                rows.append((SANDWICH, (0, 1), ()))
+        table = Table.of(rows)
+        return table[self.fits(table)]

@@ -1,5 +1,6 @@
 """The pilot: a few tests for each span that fix its amplitude with no ambiguous branch."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.inference.atlas import Atlas
+from sandwich_cirq.inference.model import Model
+from sandwich_cirq.inference.noise import LAYER
 from sandwich_cirq.inference.table import SANDWICH, Row, Table
 from sandwich_cirq.planning.menu import TURN_STEPS, Menu, turn_angle
 
@@ -19,16 +22,22 @@ _STRONG = 0.25  # |z_a z_b| above which one layer needs no help
 _NEAR = 0.7  # the modulus down to which a state counts as near ψ
 _UNKNOWN = 0.5  # stands for a modulus that is not measured yet
 _MOST_BOOST = 30.0
+_CALIBRATION_SHOTS = 600
+_MOST_LOSS = 1.5  # −log of the survival of a pilot test's layers
 
 
 def pilot_shots(
-    atlas: Atlas, moduli: NDArray[np.float64], spans: Iterable[int], menu: Menu, k: int
+    model: Model, spans: Iterable[int], menu: Menu, k: int
 ) -> tuple[Table, NDArray[np.float64]]:
-    """Tests and shots for `spans`, given the `moduli` of the atlas's first spans.
+    """Tests and shots for `spans`, given the moduli of the spans that `model` holds.
 
     A span gets its modulus, its strongest single layer, and where that is weak, evenly spaced
     layers that hold the state near ψ. Short spans get more shots, since longer ones rest on them.
     """
+    atlas, moduli, noise = model.atlas, abs(model.z), model.noise
+    if noise is not None:
+        affordable = max(1, int(_MOST_LOSS / max(noise.values[LAYER], 1e-3)))
+        menu = dataclasses.replace(menu, max_layers=min(menu.max_layers, affordable))
     known = np.r_[moduli, np.full(len(atlas) - len(moduli), np.nan), np.nan]
     near = int(atlas.lengths[np.argmax(~(known[:-1] >= _NEAR))]) - 1
     rows: list[Row] = []
@@ -47,9 +56,19 @@ def pilot_shots(
             each = _SHOTS * weight * boost
         if menu.max_layers:
             new = [*new, (SANDWICH, (start, stop), ())]
+            if noise is not None:
+                shapes = {
+                    tuple(cuts) for kind, cuts, _ in new if kind == SANDWICH and len(cuts) > 2
+                }
+                new += [(SANDWICH, cuts, ()) for cuts in sorted(shapes)]
         rows += new
         shots += [each] * len(new)
-    return Table.of(rows), np.array(shots)
+    if noise is None:
+        return Table.of(rows), np.array(shots)
+    calibrations = menu.calibrations(model, max(cuts[-1] for _, cuts, _ in rows))
+    table = Table.join(Table.of(rows), calibrations)
+    counts = np.r_[shots, np.full(len(calibrations), _CALIBRATION_SHOTS)]
+    return table, counts / np.clip(noise.survival(table), 1 / _MOST_BOOST, 1)
 
 
 def _sandwiches(
