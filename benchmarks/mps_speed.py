@@ -12,6 +12,7 @@ import logging
 import math
 import sys
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import ising_series
 
 BONDS = (16, 24, 36, 54, 81, 122, 183)
-TOLERANCES = (1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-8)
+TOLERANCES = (1e-1, 1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,12 @@ class XXZ:
 
 Case = Ising | XXZ
 
+RANDOM_FIELDS = np.random.default_rng(1).uniform(2, 4, 40)
 CASES = {
     "ising40": Ising(np.full(40, 3.0), k=48, target=3e-4),
     "ising100": Ising(np.full(100, 3.0), k=64, target=1e-3),
-    "random": Ising(np.random.default_rng(1).uniform(2, 4, 40), k=48, target=1e-3, tilt=0.2),
+    "random": Ising(RANDOM_FIELDS, k=48, target=1e-5, tilt=0.2),
+    "random-loose": Ising(RANDOM_FIELDS, k=48, target=1e-3, tilt=0.2),
     "xxz": XXZ(40, k=24, target=1e-3),
 }
 
@@ -218,9 +221,25 @@ def compare(name: str) -> str:
     return f"| {' | '.join(row)} |"
 
 
+def scaling() -> None:
+    """Time and peak memory against n, with fields that differ from site to site."""
+    print("\n| Sites | Bond | Time | Memory |\n" + "|---" * 4 + "|")
+    for n in 100, 1000:
+        problem = Ising(np.random.default_rng(1).uniform(2.5, 3.5, n), 0, 0).problem
+        start = time.process_time()
+        bond = MPSBackend(max_bond=24).amplitudes(problem, 48).bond
+        seconds = time.process_time() - start
+        tracemalloc.start()
+        MPSBackend(max_bond=24).amplitudes(problem, 48)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"| {n} | {bond} | {seconds:.2f} s | {peak / 2**20:.0f} MiB |")
+
+
 def main() -> None:
+    choices = [*CASES, "scaling"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("cases", nargs="*", default=choices, help=", ".join(choices))
     names = parser.parse_args().cases
     warnings.simplefilter("ignore")
     logging.disable()
@@ -232,7 +251,10 @@ def main() -> None:
         print(f"| Case | Error | {' | '.join(PEERS)} | Ours | Fastest peer / ours |")
         print("|---" * (len(PEERS) + 4) + "|")
         for name in names:
-            print(compare(name), flush=True)
+            if name == "scaling":
+                scaling()
+            else:
+                print(compare(name), flush=True)
 
 
 if __name__ == "__main__":

@@ -80,6 +80,19 @@ def test_spans_of_different_steps_keep_their_global_phase(n, kept_bytes, monkeyp
         backend.run(problem, {sw.SandwichTest((3,), start=3): 10})
 
 
+@pytest.mark.parametrize("n", [11, 17])
+def test_kernels_for_large_vectors_agree_with_cirq(n):
+    qubits = cirq.LineQubit.range(n)
+    pairs = [cirq.FSimGate(0.3, i).on(qubits[i + 1], qubits[i]) for i in range(n - 1)]
+    step = cirq.Circuit(
+        pairs[::2], random_circuit(qubits, 1), pairs[1::2], random_circuit(qubits, 2)
+    )
+    prepare = cirq.Circuit(cirq.rx(0.2 * i).on(qubit) for i, qubit in enumerate(qubits))
+    ket, later = (c.final_state_vector(dtype=np.complex128) for c in (prepare, prepare + step * 2))
+    value = ExactBackend().span_amplitude(sw.Problem(step, prepare), 0, 2)
+    assert value == pytest.approx(np.vdot(ket, later), abs=1e-14)
+
+
 @pytest.fixture
 def chain():
     return sw.Problem.from_hamiltonian(sw.models.ising(4, h=1.5), "+", dt=0.1)

@@ -17,6 +17,7 @@ from sandwich_cirq.problem import Evolution, Problem, Rotation, Step
 
 _VECTORS = 7  # held at once, at most
 _KEPT_BYTES = 2**29  # for the states of different steps that wait to be evolved further
+_STRING_COST = 2  # of a Pauli rotation, in fused gates
 _ROUNDING = 4e-16  # of one operation
 
 
@@ -94,9 +95,11 @@ def _repeated_series(ket: Complex, step: Propagator) -> Iterator[complex]:
     now = step(ket.copy())
     yield complex(np.vdot(ket, now))
     if np.abs(ket.imag).max() < 1e-16 and _is_symmetric(step, len(ket)):
+        before = np.empty_like(now)
         while True:
             yield complex(now @ now)
-            before, now = now, step(now.copy())
+            before[:] = now
+            now = step(now)
             yield complex(before @ now)
     while True:
         now = step(now)
@@ -120,7 +123,7 @@ def _compile(
         sector = paulis.Sector.reached(ket, [each.flips for each in strings])
         by_strings = sum(len(each.flips) for each in strings) << len(sector.generators)
         by_gates = sum(len(fuse_pairs(step.operations)) for step in gate_steps) << n
-        if len(gate_steps) < len(steps) or by_strings < by_gates:
+        if len(gate_steps) < len(steps) or _STRING_COST * by_strings < by_gates:
             pairs = zip(steps, strings, strict=True)
             return sector.restrict_ket(ket), [pauli_propagator(*pair, sector) for pair in pairs]
     return ket, [gate_propagator(step, n) for step in gate_steps]
@@ -133,14 +136,20 @@ def _pauli_items(step: Step | Evolution) -> Sequence[paulis.PauliTerm | Rotation
 
 
 def _state_vector(problem: Problem) -> Complex:
+    """ψ, without the global phase of W, which no amplitude sees."""
     if problem.state_tensors is not None:
         ket = np.ones((1, 1), dtype=complex)
         for tensor in problem.state_tensors:
             ket = ket.reshape(-1, len(tensor)) @ tensor.reshape(len(tensor), -1)
         return ket.ravel()
+    preparation = problem.gate_preparation()
+    if all(len(op.sites) == 1 for op in preparation.operations):
+        spins = {op.sites[0]: op.matrix[:, 0] for op in fuse_pairs(preparation.operations)}
+        factors = [spins.get(site, np.array([1, 0j])) for site in range(problem.n)]
+        return functools.reduce(lambda rest, spin: np.outer(spin, rest).ravel(), reversed(factors))
     ket = np.zeros(2**problem.n, dtype=complex)
     ket[0] = 1
-    return gate_propagator(problem.gate_preparation(), problem.n)(ket)
+    return gate_propagator(Step(preparation.operations), problem.n)(ket)
 
 
 def _operation_count(step: Step | Evolution) -> float:

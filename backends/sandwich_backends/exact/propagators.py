@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from sandwich_backends.exact import paulis
+from sandwich_backends.exact import kernels, paulis
 from sandwich_backends.exact.paulis import Sector, Strings
 from sandwich_backends.fusion import Complex, Frontier, fuse_pairs, multiply, multiply_at
 from sandwich_cirq.errors import InputError
@@ -18,20 +18,33 @@ from sandwich_cirq.problem import Evolution, Gate, Operation, Rotation, Step
 Propagator = Callable[[Complex], Complex]
 
 _WINDOW = 4  # neighbouring qubits whose gates become one matrix product
+_PAIRS_IN_A_WINDOW = 10  # that take as long as the window's matrix
+_SMALL = 11  # on fewer qubits NumPy is quick enough, and nothing has to be compiled
 _STORED_ENTRIES = 2**24  # the largest H that is kept as a sparse matrix
 _MAX_CHEBYSHEV_TERMS = 10**6
 
 
 def gate_propagator(step: Step, n: int) -> Propagator:
-    """The step on all 2^n basis states, its gates fused into windows of neighbouring qubits."""
+    """The step on all 2^n basis states, by the quickest kernel for each run of operations."""
+
+    def kernel(op: Operation) -> str:
+        if isinstance(op, Rotation):
+            return "rotations"
+        if not _is_pair(op, n):
+            return "matrices"
+        return "pairs in cache" if n - op.sites[0] <= kernels.CHUNK_BITS else "pairs"
+
     stages: list[Propagator] = []
-    for kind, run in itertools.groupby(_windows(fuse_pairs(step.operations), n), type):
-        ops = list(run)
-        if kind is Rotation:
-            rotations = [op for op in ops if isinstance(op, Rotation)]
+    for name, run in itertools.groupby(_windows(fuse_pairs(step.operations), n), kernel):
+        if name == "rotations":
+            rotations = [op for op in run if isinstance(op, Rotation)]
             stages.append(_rotations(rotations, paulis.as_strings(n, rotations)))
+        elif name == "matrices":
+            stages += [_matrix_product(op.matrix, op.sites, n) for op in run]
         else:
-            stages += [_matrix_product(op.matrix, op.sites, n) for op in ops]
+            stages.append(
+                _pairs(list(run), n, n if name == "pairs" else min(n, kernels.CHUNK_BITS))
+            )
     return _in_turn(stages, step.phase)
 
 
@@ -64,19 +77,42 @@ def _rotations(rotations: Sequence[Rotation], strings: Strings) -> Propagator:
     return apply
 
 
+def _is_pair(op: Operation, n: int) -> bool:
+    return n >= _SMALL and len(op.sites) == 2 and op.sites[1] < n - kernels.LOWEST_BIT
+
+
+def _pairs(gates: Sequence[Operation], n: int, chunk_bits: int) -> Propagator:
+    matrices = np.array([gate.matrix for gate in gates], dtype=complex, order="C")
+    bits = n - 1 - np.array([gate.sites for gate in gates], dtype=np.int64)
+
+    def apply(ket: Complex) -> Complex:
+        kernels.apply_pairs(ket, matrices, bits, 2**chunk_bits)
+        return ket
+
+    return apply
+
+
 def _matrix_product(matrix: Complex, sites: tuple[int, ...], n: int) -> Propagator:
     if sites != tuple(range(sites[0], sites[0] + len(sites))):
         return lambda ket: np.ascontiguousarray(multiply_at(matrix, sites, ket))
-    after = n - 1 - sites[-1]
-    if len(matrix) << after > 2 ** (_WINDOW + 1) and after:
+    if sites[-1] < n - 1:
         return functools.partial(multiply, matrix, sites[0])
-    # Near the end of the line, one wide product is quicker than many narrow ones.
-    transposed = np.kron(matrix, np.eye(2**after)).T.copy()
-    return lambda ket: (ket.reshape(-1, len(transposed)) @ transposed).ravel()
+    if len(sites) != 4 or n < _SMALL:
+        return lambda ket: (ket.reshape(-1, len(matrix)) @ matrix.T).ravel()
+    columns = np.stack([matrix.T, 1j * matrix.T], axis=1).ravel().view(np.float64)
+
+    def apply(ket: Complex) -> Complex:
+        kernels.apply_to_last_four(ket, columns)
+        return ket
+
+    return apply
 
 
 def _windows(operations: list[Operation], n: int) -> Iterator[Operation]:
-    """Joins operations into gates on `_WINDOW` neighbours, each taking in as many as it can."""
+    """Groups operations by windows of neighbours, each taking in as many as it can.
+
+    A group becomes one matrix, unless it is a few gates that the kernel for pairs does faster.
+    """
     frontier, width = Frontier(operations), min(_WINDOW, n)
 
     def inside(window: range) -> list[Operation]:
@@ -102,11 +138,17 @@ def _windows(operations: list[Operation], n: int) -> Iterator[Operation]:
             frontier.take(seed)
             yield seed
             continue
-        windows = (range(first, first + width) for first in firsts)
+        # A window that stops one site short of the end has no quick kernel.
+        quick = [first for first in firsts if first + width != n - 1]
+        windows = (range(first, first + width) for first in quick or firsts)
         taken, window = max(((inside(w), w) for w in windows), key=lambda pair: len(pair[0]))
-        matrix = np.eye(2**width, dtype=complex)
         for op in taken:
             frontier.take(op)
+        if len(taken) <= _PAIRS_IN_A_WINDOW and all(_is_pair(op, n) for op in taken):
+            yield from taken
+            continue
+        matrix = np.eye(2**width, dtype=complex)
+        for op in taken:
             matrix = multiply_at(op.matrix, [site - window.start for site in op.sites], matrix)
         yield Gate(matrix, tuple(window))
 

@@ -13,7 +13,7 @@ from sandwich_backends.simulator import LazyList
 
 _CUTOFF_RATIO = 100  # between rungs; errors go as the square root of the cutoff, or faster
 _BOND_RATIO = 0.6  # of a reference run's cap to that of the run it checks
-_COARSEST_EXPONENT = -7
+_COARSEST_EXPONENT = -6
 _GAP_MEMORY = 6  # steps, since two runs may agree by chance at one
 _SCALE_MEMORY = 4  # steps, since an error does not shrink as fast as z does in a valley
 _LOST = 0.5  # past this discarded weight, a run tells nothing

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sandwich_backends.fusion import Complex
+from sandwich_backends.lanes import WIDTH
 from sandwich_backends.mps.kernels import FINEST_CUTOFF, apply_gate, block_product, split
-from sandwich_backends.mps.lanes import WIDTH
 from sandwich_backends.mps.program import Mpo, Program
 
-_DENSE_PRODUCT = 2_000  # multiplications up to which a search for blocks does not pay
+_DENSE_PRODUCT = 6_000  # multiplications up to which a search for blocks does not pay
 
 
 @dataclass(frozen=True)
@@ -153,18 +153,15 @@ class Chain:
 def log_product(bra: Sequence[Complex], ket: Sequence[Complex]) -> complex:
     """ln Σ_s bra[s] ket[s], with no conjugate, and with no underflow on a long chain."""
     environment, log_scale = np.ones((1, 1), dtype=complex), 0.0
-    for above, below in zip(bra, ket, strict=True):
+    for site, (above, below) in enumerate(zip(bra, ket, strict=True)):
         half = _product(environment, below.reshape(len(below), -1))
         environment = _product(
             above.reshape(2 * len(above), -1), half.reshape(2 * len(above), -1), transposed=True
         )
-        weight = np.vdot(environment, environment).real
-        if weight == 0:
-            return complex(-math.inf)
-        if weight < 1e-50:
+        if site % 4 == 0 and 0 < (weight := np.vdot(environment, environment).real) < 1e-20:
             environment /= math.sqrt(weight)
             log_scale += math.log(weight) / 2
-    return cmath.log(environment[0, 0]) + log_scale
+    return cmath.log(environment[0, 0]) + log_scale if environment[0, 0] else complex(-math.inf)
 
 
 def _product(left: Complex, right: Complex, transposed: bool = False) -> Complex:
