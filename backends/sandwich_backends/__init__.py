@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sandwich_backends.exact import ExactBackend
+    from sandwich_backends.google import virtual_device
     from sandwich_backends.mps import MPSBackend
     from sandwich_backends.sampler import SamplerBackend
 
-_HOMES = {"ExactBackend": "exact", "MPSBackend": "mps", "SamplerBackend": "sampler"}
+_HOMES = {
+    "ExactBackend": "exact",
+    "MPSBackend": "mps",
+    "SamplerBackend": "sampler",
+    "virtual_device": "google",
+}
 
-__all__ = ["ExactBackend", "MPSBackend", "SamplerBackend"]
+__all__ = ["ExactBackend", "MPSBackend", "SamplerBackend", "virtual_device"]
 
 
 def __getattr__(name: str) -> Any:

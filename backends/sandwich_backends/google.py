@@ -11,7 +11,7 @@ import cirq
 
 from sandwich_backends.google_chip import Chip
 from sandwich_backends.sampler import SamplerBackend
-from sandwich_cirq.errors import InputError, import_extra
+from sandwich_cirq.errors import InputError, import_extra, one_of
 
 
 def _cirq_google() -> ModuleType:
@@ -39,11 +39,11 @@ def virtual_chip(name: str) -> Chip:
 def _noise_model(name: str, line: frozenset[cirq.Qid]) -> cirq.NoiseModel:
     """The published model, cut down to the line: it searches all its entries for every gate."""
     noise = virtual_chip(name).noise
-    by_qubit = {
+    by_qubit: dict[str, Any] = {
         table: {qubit: value for qubit, value in getattr(noise, table).items() if qubit in line}
         for table in ("t1_ns", "tphi_ns", "readout_errors")
     }
-    by_gate = {
+    by_gate: dict[str, Any] = {
         table: {key: value for key, value in getattr(noise, table).items() if {*key.qubits} <= line}
         for table in ("gate_pauli_errors", "fsim_errors")
     }
@@ -59,7 +59,13 @@ def _simulator(name: str, qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler
 def virtual_device(
     name: str, *, seed: int | None = None, executor: Executor | None = None
 ) -> SamplerBackend:
-    """A processor of the Quantum Virtual Machine, with its published noise."""
+    """A processor of the Quantum Virtual Machine, with its published noise.
+
+    Args:
+        name: "willow_pink", "weber" or "rainbow".
+        executor: Runs circuits side by side. The counts do not depend on its workers.
+    """
+    one_of("device", name, ("willow_pink", "weber", "rainbow"))
     source = functools.partial(_simulator, name)
     return SamplerBackend._owning(name, source, virtual_chip(name), seed, executor)
 

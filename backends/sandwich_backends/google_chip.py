@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 MAX_MOMENTS = 10_000
 MAX_PROGRAM_BYTES = 10_000_000
-_BYTES_FOR_A_GATE = 60  # serialised, with three angles that no other gate shares
+_BYTES_FOR_A_GATE = 45  # serialised, with three angles that no other gate shares
+_BYTES_FOR_A_REPEAT = 8  # of a gate that is stored once
 _JOB_SECONDS = 300
 _SHOT_SECONDS = 2e-4  # reset and readout, which allow 1.5 million shots in a job
 _GATES_FOR_A_READOUT = (
@@ -166,7 +167,8 @@ class Chip(Target):
 
     def _bytes(self, program: Program) -> int:
         piece = program.piece
-        return _BYTES_FOR_A_GATE * (len(piece.gates) + self._gates_for_a_cz**2 * len(piece.pairs))
+        repeats = (2 * self._gates_for_a_cz - 1) * len(piece.pairs)
+        return _BYTES_FOR_A_GATE * len(piece.gates) + _BYTES_FOR_A_REPEAT * repeats
 
 
 def _gate_errors(piece: Piece, links: Sequence[float], ends: np.ndarray) -> float:

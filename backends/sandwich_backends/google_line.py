@@ -21,9 +21,9 @@ def best_line(graph: "nx.Graph[Node]", length: int, name: str) -> list[Node]:
     A beam search finds it while there is room. A line that fills most of the device is cut from
     long walks that hug the walls.
     """
-    lines = _beam_search(graph, length) if length <= len(graph) else []
+    lines: list[list[Node]] = _beam_search(graph, length) if length <= len(graph) else []
     if not lines:
-        walks = list(_walks(graph))
+        walks: list[list[Node]] = list(_walks(graph))
         lines = [
             walk[start : start + length]
             for walk in walks

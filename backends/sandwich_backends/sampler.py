@@ -44,11 +44,17 @@ class SamplerBackend:
 
     Args:
         seed: For twirls and for draws from a simulator. An estimate's own seed replaces it.
+        twirls: The most twirled copies of a circuit in one job: by default 16, or 256 on a device.
         executor: Runs circuits side by side. A simulator's counts do not depend on its workers.
     """
 
     def __init__(
-        self, sampler: cirq.Sampler, *, seed: int | None = None, executor: Executor | None = None
+        self,
+        sampler: cirq.Sampler,
+        *,
+        seed: int | None = None,
+        twirls: int | None = None,
+        executor: Executor | None = None,
     ) -> None:
         if isinstance(sampler, type) or not hasattr(sampler, "run_sweep"):
             raise InputError(
@@ -59,6 +65,8 @@ class SamplerBackend:
             from sandwich_backends.google import engine_target
 
             target = engine_target(sampler.processor)  # type: ignore[attr-defined]
+        if twirls is not None:
+            target.twirls = whole_number("twirls", twirls, 1)
         known = simulator_kind(sampler) is not None
         source = functools.partial(_given, sampler)
         if known and hasattr(sampler, "_prng"):  # a seeded simulator repeats, in any process
@@ -186,8 +194,9 @@ class SamplerBackend:
                 yield test, counts
 
         try:
-            for test, *work in jobs:
-                flying.append((test, executor.submit(self._runner.counts, *work, self._twirl)))
+            for test, program, shots, seed in jobs:
+                future = executor.submit(self._runner.counts, program, shots, seed, self._twirl)
+                flying.append((test, future))
                 if len(flying) >= _JOBS_IN_FLIGHT:
                     yield from land()
                 if failures:

@@ -70,7 +70,7 @@ class _Frame:
 
     def synthesise(self) -> list[Operation]:
         count = len(self._angles)
-        x, z = (np.float32(self._strings[:count] >> bit & 1) for bit in (0, 1))
+        x, z = ((self._strings[:count] >> bit & 1).astype(np.float32) for bit in (0, 1))
         blocks = np.triu((x @ z.T + z @ x.T) % 2 == 1)
         blockers, waiting = blocks.sum(axis=0), np.arange(count)
         while len(waiting):

@@ -85,6 +85,14 @@ def test_the_distribution_is_that_of_the_whole_published_model(name):
     np.testing.assert_allclose(ours.ravel(), result.final_density_matrix.diagonal().real, atol=1e-8)
 
 
+def test_the_size_of_a_circuit_with_no_two_gates_alike_is_not_understated():
+    fields = np.random.default_rng(0).random(12)
+    problem = sw.Problem.from_hamiltonian(sw.models.xxz(12, fields[1:], h=fields), "+", dt=0.3)
+    chip, program = google.virtual_chip("willow_pink"), compiler_for(problem).program(LAYERED)
+    circuit = chip.circuit(program.twirled(np.random.default_rng(1)))
+    assert cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize() <= chip._bytes(program)
+
+
 def test_qsims_trajectories_follow_the_same_distribution():
     problem, backend, test = chain(2), google.rainbow(seed=1), VerifiedTest(2, 0.5)
     backend.use_mitigation(False)

@@ -163,13 +163,13 @@ def test_a_model_of_whole_circuits_gets_twirled_copies():
 
 
 def test_mitigation_switches_twirling_which_changes_no_ideal_chance():
-    backend = SamplerBackend(sampler := Recorder(), seed=1)
+    backend = SamplerBackend(sampler := Recorder(), seed=1, twirls=6)
     backend.run(PROBLEM, {TESTS[0]: 1001})
     assert sampler.jobs == [(sw.build_circuit(PROBLEM, TESTS[0]), 1001)]
     backend.use_mitigation(True)
     assert backend.run(PROBLEM, {TESTS[0]: 1001})[TESTS[0]].shots == 1001
     twirled = [circuit for circuit, _ in sampler.jobs[1:]]
-    assert len({circuit.freeze() for circuit in twirled}) == len(twirled) > 5
+    assert len({circuit.freeze() for circuit in twirled}) == len(twirled) == 6
     for circuit in twirled:
         ket = circuit[:-1].final_state_vector(dtype=np.complex128)
         assert abs(ket[0]) ** 2 == pytest.approx(ideal(TESTS[0]))

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import sandwich_cirq as sw
 from oracles import dense_step, product_ket
 from sandwich_cirq.circuits import cz_count, cz_tariff, depth_tariff, two_qubit_depth
+from sandwich_cirq.circuits.build import compiler_for
+from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.experiments import EchoTest, ReadoutTest, ReversalTest, VerifiedTest
 from sandwich_cirq.problem import Hamiltonian
 
@@ -114,6 +116,7 @@ def test_layers_around_an_ancilla_in_the_middle(kind):
         prepare += cirq.CNOT(qubits[5], qubits[4])
         bonds = [cirq.CZ(q + 1, q) ** 0.2 for q in qubits[:-1]]
         problem = sw.Problem(cirq.Circuit(bonds, cirq.rx(0.2).on_each(qubits)), prepare)
+        compiler_for(problem).layered = Layout(problem, 5)  # this W alone would rule it out
     assert sw.build_circuit(problem, TESTS[3])[-1].operations[0].qubits[-1].col == 5
     check(problem, [problem.unitary.unitary()], prepare.final_state_vector(), TESTS[3:4])
 
