@@ -11,13 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from sandwich_cirq.inference.spectral_fit import LevelFit, Modes, left_inverse, pencil_energies
+from sandwich_cirq.inference.spectral_fit import (
+    LevelFit,
+    Modes,
+    Trial,
+    left_inverse,
+    pencil_energies,
+)
 from sandwich_cirq.inference.spectrum import MAIN_LOBE, SURE, Reals, Signal, waves
 
 RESOLVED = 3.0  # cells between two levels from which they hardly disturb each other
 
 _WINDOW = 4.0  # cells on each side of a peak
-_HINT = 2.0  # standard errors by which a level too faint to keep must stand out to count at all
+_HINT = 2.0  # standard errors by which a line's width must stand out to count
+_ODDS = 30.0  # against a level at any one place, before the data
+_APART = 0.2  # cells
 _MOST_PEAKS = 16
 
 
@@ -134,39 +142,49 @@ class _Window:
         inflation = math.sqrt(max(1.0, modes.misfit / (dof + SURE * math.sqrt(2 * dof))))
         errors = inflation * np.linalg.norm(inverse, axis=1)
         gap = float(np.abs(np.delete(modes.energies, index) - energy).min(initial=np.inf))
-
         curvature = weight / 2 * fit.columns(modes.energies[[index]], 2)
-        widened = left_inverse(np.hstack([jacobian, curvature]))[-1]
+        widening = left_inverse(np.hstack([jacobian, curvature]))[-1]
 
         energies = fit.trial_energies(modes)
         trial = fit.try_columns(modes, fit.columns(energies))
-        hinted = (trial.weights - _HINT * trial.errors).clip(0, weight)
-        doubt = float(np.abs(trial.pulls[index] * hinted).max())
-        if gap < RESOLVED * signal.cell:  # a crowd may hold one more level than the fit needs
-            apart = np.abs(energies[:, None] - modes.energies).min(axis=1) > signal.cell / 8
-            shifts = np.abs(trial.pulls[index] * trial.errors)[apart]
-            doubt = float(shifts.max(initial=doubt))
+        cells = np.abs(energies[:, None] - modes.energies).min(axis=1) / signal.cell
+        unmodelled = _unmodelled(trial, cells, crowded=gap < RESOLVED * signal.cell).clip(0, weight)
+        doubts = np.abs(trial.pulls * unmodelled).max(axis=1)
         if errors[index] > gap / 10:  # a pair so close that first order does not hold
-            doubt = max(doubt, gap / 2)
-        doubt = min(doubt, signal.cell, gap)
+            doubts[index] = max(doubts[index], gap / 2)
 
-        lower = energies < energy - signal.cell
-        could_hide = (trial.weights.clip(0) + SURE * trial.errors)[lower].max(initial=0.0)
-        found = (modes.weights + SURE * errors[count:])[:index].max(initial=0.0)
-        sure = np.flatnonzero((modes.weights > 2 * SURE * errors[count:])[:index])
-        lighter = [(float(modes.energies[j]), float(modes.weights[j])) for j in sure]
+        could_hide = (trial.weights.clip(0) + SURE * trial.errors)[
+            (energies < energy) & (cells > 1)
+        ]
+        weights, weight_errors = modes.weights[:index], errors[count : count + index]
+        most = np.r_[0, could_hide, weights + SURE * weight_errors].max()
+        sure = np.flatnonzero(weights > 2 * SURE * weight_errors)
+        lighter = [(float(modes.energies[j]), float(weights[j])) for j in sure]
         return Line(
             energy=energy,
             noise=min(math.hypot(errors[index], signal.shift_error), signal.top - signal.bottom),
-            doubt=doubt,
+            doubt=min(float(doubts[index]), signal.cell, gap),
             weight=weight,
-            weight_error=float(min(1.0, errors[count + index])),
-            spread=float(widened @ fit.residual(modes)),
-            spread_error=inflation * float(np.linalg.norm(widened)),
+            weight_error=min(1.0, math.hypot(errors[count + index], doubts[count + index])),
+            spread=float(widening @ fit.residual(modes)),
+            spread_error=inflation * float(np.linalg.norm(widening)),
             gap=gap,
-            weight_below=float(min(1.0, max(could_hide, found))),
+            weight_below=min(1.0, float(most)),
             lighter=lighter[0] if lighter else None,
             excess=(modes.misfit - dof) / math.sqrt(2 * dof),
             gradient=signal.with_shift(inverse[index] @ fit.whitener, 1.0),
-            spread_gradient=signal.with_shift(widened @ fit.whitener, 0.0),
+            spread_gradient=signal.with_shift(widening @ fit.whitener, 0.0),
         )
+
+
+def _unmodelled(trial: Trial, cells: Reals, *, crowded: bool) -> Reals:
+    """The weight to allow for a level that the fit left out, so many `cells` from those it kept.
+
+    A level that the data hint at counts by the chance that it is real. Beside a crowd, one is
+    likely even with no hint. Very near a kept level it could never be ruled out, so there only a
+    clear hint counts, and the line's `resolution` states the rest.
+    """
+    scores = (trial.weights / trial.errors).clip(0)
+    chance = 1 / (1 + _ODDS * np.exp(-(scores**2) / 2))
+    apart = np.maximum(scores * np.sqrt(chance), float(crowded))
+    return trial.errors * np.where(cells > _APART, apart, (scores - _HINT).clip(0))

@@ -44,7 +44,7 @@ class Report:
         )
         if not rungs:
             cause = f"No level could be placed. {self._way_out()}"
-            return dataclasses.replace(unknown, warnings=(cause,))
+            return dataclasses.replace(unknown, warnings=(cause, *self._troubles()))
         lines, finest = [rung.line for rung in rungs if rung.line], rungs[-1]
         estimate = Estimate.of(lines, self._steps, subject.formula)
         truncated, noise_bias, remarks = 0.0, 0.0, []
@@ -67,6 +67,11 @@ class Report:
                 f"below the {finest.floor:.2g} that counts. To measure it, use a better state."
             )
         causes = self._causes(estimate, levels[0].error, truncated)
+        if noise_bias > subject.precision:
+            causes.append(
+                f"Noise may shift the energy by {noise_bias:.2g}, which exceeds the precision. "
+                "Use a looser precision, or a better device."
+            )
         return dataclasses.replace(
             unknown,
             energy=levels[0].energy,
@@ -88,7 +93,7 @@ class Report:
     def _higher_levels(self, lowest: Estimate, further_error: float) -> list[Level]:
         """The finest rung's other levels, each extrapolated where the other rungs show it too.
 
-        Such a line may stand for several close levels. One of them then lies within its spread.
+        Such a line may stand for several close levels, so two of its errors cover its spread.
         """
         rungs, ground = self._rungs, lowest.lines[-1]
         *coarser, finest = [all_lines(rung.signal, rung.floor) for rung in rungs]
@@ -109,7 +114,7 @@ class Report:
             estimate.level(
                 math.hypot(
                     further_error,
-                    estimate.lines[-1].resolution / 2,
+                    estimate.lines[-1].resolution / 4,
                     unknown_bias if len(estimate.lines) < len(rungs) else 0.0,
                 )
             )
@@ -119,7 +124,7 @@ class Report:
     def _causes(self, estimate: Estimate, error: float, truncated: float) -> list[str]:
         """Why the result has not converged; nothing if it has."""
         subject, rungs = self._subject, self._rungs
-        causes = [trouble for rung in rungs if (trouble := rung.series.trouble)]
+        causes = self._troubles()
         if max(line.excess for line in estimate.lines) > _BAD_FIT:
             causes.append(
                 "No set of levels explains the series, so the error is not to be trusted. "
@@ -142,6 +147,9 @@ class Report:
             )
         return causes
 
+    def _troubles(self) -> list[str]:
+        return [trouble for rung in self._ladder if (trouble := rung.series.trouble)]
+
     def _way_out(self) -> str:
         setting, ladder = self._setting, self._ladder
         if any(rung.series.is_adrift for rung in ladder):
@@ -155,7 +163,7 @@ class Report:
         if any(
             rung.series.farthest(MOST_REACH) == rung.series.reach < MOST_REACH for rung in ladder
         ):
-            causes.append("max_depth or the method allows no longer series")
+            causes.append("max_depth, noise or the method allows no longer series")
         for rung in self._rungs[-1:]:
             if rung.line and rung.reach_for(rung.line.gap) > rung.series.reach:
                 causes.append(

@@ -69,7 +69,7 @@ class Rung:
     @property
     def is_spent(self) -> bool:
         """Whether more shots are of no use."""
-        return self._rounds >= _MOST_ROUNDS or self.series.is_adrift
+        return self._rounds >= _MOST_ROUNDS or self.series.is_adrift or self.series.is_drowned
 
     @property
     def missed_weight(self) -> float:

@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReadoutTest, SandwichTest, Tariff, Test, VerifiedTest
-from sandwich_cirq.inference.bias import noise_biases
 from sandwich_cirq.inference.spectrum import SIGNIFICANCE, SURE, Reals, as_real, turning_of
 from sandwich_cirq.methods.joint import JointEngine, add_shots
 from sandwich_cirq.methods.protocol import Setting
@@ -24,6 +23,7 @@ _ONE_LINK = 32  # the longest stride that one short fit spans
 _FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
 _FAINTEST_LEAF = 0.005  # the cost of a phase grows as the inverse square of its modulus
 _MOST_GROWTH = 1e3  # of a fit's cost in one round
+_FADING = 0.25  # of shots free of errors; a series twice as long would be drowned
 _FEWEST_SAMPLES = 16  # where `max_depth` is short, a shorter stride keeps this many
 _MOST_SEQUENTIAL = 512  # steps; the sequential method needs every z_m on the way
 
@@ -78,6 +78,10 @@ class StridedSeries:
         return next((engine.trouble for engine in self._engines if engine.trouble), None)
 
     @property
+    def is_drowned(self) -> bool:
+        return any(engine.drowned for engine in self._engines)
+
+    @property
     def is_adrift(self) -> bool:
         """Whether the amplitudes that a control can read are too near 0 to tie the rest down.
 
@@ -92,22 +96,22 @@ class StridedSeries:
         return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
 
     def farthest(self, reach: int) -> int:
-        """The longest reach, up to `reach`, that the method and `max_depth` allow."""
+        """The longest reach, up to `reach`, that the method, `max_depth` and noise allow."""
+        if self.reach >= 2 and self._last.survival < _FADING:
+            reach = min(reach, self.reach)
         if any(link.farthest(length) < length for link, length, _ in self._links):
             return 0
         return self._last.farthest(min(reach * self._skip, _MOST_SEQUENTIAL)) // self._skip
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        """Gives each fit the tests of its stride. The modulus of a link's last z serves two."""
         ends = [*self._strides[1:], math.inf]
         for engine, stride, end in zip(self._engines, self._strides, ends, strict=True):
-            own = {
-                shortened: count
-                for test, count in counts.items()
-                if test.stop <= end
-                and _rescaled(shortened := _rescaled(test, 1, stride), stride, 1) == test
-            }
+            own = [test for test in counts if test.stop <= end and _is_on(test, stride)]
+            if stride * engine.reach < end and all(_is_on(x, x.stop) for x in own if x.stop == end):
+                own = [test for test in own if test.stop < end]  # a modulus alone gives no phase
             if own:
-                engine.absorb(own)
+                engine.absorb({_rescaled(test, 1, stride): counts[test] for test in own})
 
     def pilot(self, reach: int) -> dict[Test, float]:
         """Shots that take every fit towards its length; none once all are there, and firm."""
@@ -133,7 +137,7 @@ class StridedSeries:
         turn = row @ turning_of(self.series()[0])
         rows = [*(turn * tie for tie, _ in self._ties()), row @ self._mapping()]
         pairs = zip(self._engines, rows, strict=True)
-        return sum(float(noise_biases(e.fit, _slopes(e, own[None]))[0]) for e, own in pairs)
+        return sum(float(e.fit.biases(_slopes(e, own[None]))[0]) for e, own in pairs)
 
     def design(self, rows: Reals) -> dict[Test, float]:
         """The cheapest shots that bring the variance of each row to 1.
@@ -229,6 +233,11 @@ def _on_stride(setting: Setting, stride: int) -> Setting:
             prices, cost=scaled(prices.cost), depth=scaled(prices.depth), decay=scaled(prices.decay)
         ),
     )
+
+
+def _is_on(test: Test, stride: int) -> bool:
+    """Whether a test is made of whole strides."""
+    return _rescaled(_rescaled(test, 1, stride), stride, 1) == test
 
 
 def _rescaled(test: Test, times: int, over: int) -> Test:
