@@ -105,8 +105,8 @@ class Table:
             return self
         return Table(self.kinds, self.sizes, np.pad(self.cuts, more), np.pad(self.turns, more))
 
-    def keys(self) -> list[bytes]:
-        """A key for each row that equal rows share, whatever the width of their tables."""
+    def labels(self) -> list[bytes]:
+        """A label for each row that equal rows share, whatever the width of their tables."""
         parts = np.stack([self.cuts, np.round(self.turns * 1e6).astype(np.int64)], axis=2)
         return [
             bytes([kind]) + part[:size].tobytes()
@@ -117,7 +117,7 @@ class Table:
 
     def distinct(self) -> NDArray[np.intp]:
         """The index of the first of each set of equal rows, in order."""
-        first = {key: row for row, key in reversed(list(enumerate(self.keys())))}
+        first = {key: row for row, key in reversed(list(enumerate(self.labels())))}
         return np.array(sorted(first.values()), dtype=np.intp)
 
     def test(self, row: int) -> Test:

@@ -21,6 +21,9 @@ from sandwich_cirq.planning.search import climb, random_sandwiches
 
 _CAUTION = 0.5  # errors by which a rate is taken to be further from 0 and 1 than it is fitted
 _SHYNESS = 0.7  # the weight of a noise model's bias, beside shot noise
+# Each different circuit costs a user time. These two halve their number for 2% more shots.
+_NOVELTY = 0.9  # of its gain, that a circuit which has not run yet is credited with
+_CROWD = 0.04  # the power of a share by which the larger of two alike tests takes over
 _DRAWS = 6
 _SEARCHES = 4
 _GENERATIONS = 20
@@ -92,6 +95,7 @@ def design(
     )
     seeds = fit.data.table[fit.data.table.kinds != RETURN]
     split = _Split(fit, targets, groups, goal, most, fit.data.shots @ menu.cost(fit.data.table))
+    taken = set(seeds.labels())
     pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
     for search in range(searches):
         directions = split.directions
@@ -103,9 +107,10 @@ def design(
         pool = offered[distinct]
         split.shares = np.r_[split.shares, np.zeros(len(offered) - len(split.shares))][distinct]
         split.shares += 0.25 / len(pool)
-        rows = yields.rows(pool)
+        slopes, weights, owners = yields.rows(pool)
+        favour = np.array([1.0 if key in taken else _NOVELTY for key in pool.labels()])
         for _ in range(_SWEEPS * (2 if search == searches - 1 else 1)):
-            split.improve(*rows)
+            split.improve(slopes, weights, owners, favour)
         keep = split.shares > _NEGLIGIBLE / len(pool)
         seeds = pool = pool[keep]
         split.shares = split.shares[keep]
@@ -140,7 +145,11 @@ class _Split:
         self._weigh(solve(fit.lower, targets.T))
 
     def improve(
-        self, slopes: scipy.sparse.csr_array, weights: Vector, owners: NDArray[np.intp]
+        self,
+        slopes: scipy.sparse.csr_array,
+        weights: Vector,
+        owners: NDArray[np.intp],
+        favour: Vector,
     ) -> None:
         """Each share grows with its test's gain, and the total takes Newton's step to the goal."""
         shares = self.shares / self.shares.sum()
@@ -152,7 +161,7 @@ class _Split:
         elasticity = max(spend @ gains / (self._stress @ variances), 1e-3)
         growth = np.clip(np.log(variances.max() / self._goal) / elasticity, -1, 3)
         self.cost = min(self._most, self.cost * float(np.exp(growth)))
-        shares *= (gains / (gains.max() + 1e-300)) ** 0.75 + 1e-12
+        shares *= (favour * gains / (gains.max() + 1e-300)) ** 0.75 * shares**_CROWD + 1e-12
         self.shares = shares / shares.sum()
 
     def _weigh(self, solved: Matrix) -> Vector:
