@@ -1,4 +1,5 @@
 import json
+import zlib
 from pathlib import Path
 
 import cirq
@@ -20,7 +21,8 @@ def on_aer(entries):
     counts = {}
     for entry in entries:
         circuit = qiskit.qasm2.load(Path("run", entry["qasm"]), strict=True)
-        simulator = AerSimulator(seed_simulator=int(entry["name"][-8:], 16), max_parallel_threads=1)
+        seed = zlib.crc32(entry["qasm"].encode())  # differs when a circuit comes up in a new round
+        simulator = AerSimulator(seed_simulator=seed, max_parallel_threads=1)
         counts[entry["name"]] = simulator.run(circuit, shots=entry["shots"]).result().get_counts()
     return counts
 
@@ -51,7 +53,7 @@ def save_cirq(entries):
     ("save", "method", "k", "epsilon"),
     [
         (save_qiskit, "optimal", 4, 0.05),
-        (save_csv, "paper", 3, 0.1),
+        (save_csv, "sequential", 3, 0.05),
         (save_cirq, "tree", 2, 0.1),
     ],
 )
