@@ -14,7 +14,8 @@ from sandwich_cirq.methods.energy_series import StridedSeries, longest_stride
 from sandwich_cirq.methods.energy_subject import Subject
 from sandwich_cirq.methods.energy_survey import Band, Survey
 from sandwich_cirq.methods.energy_trotter import Estimate
-from sandwich_cirq.methods.protocol import Request, within_budget
+from sandwich_cirq.methods.joint import menu_for
+from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 
 _FIRST_RATIO = 2.3  # between the first step sizes, before the bias is known
 _LEAST_RATIO = 1.6  # closer steps would amplify the noise too much
@@ -35,11 +36,7 @@ class EnergyMethod:
         self._shots = 0
         self._short_dt = Survey.step_for(subject.bounds[1]) if subject.bounds else 1.0
         self._setting = subject.setting(self._short_dt)
-        if StridedSeries(self._setting, 1).farthest(2) < 2:
-            raise InputError(
-                "An energy needs the phases of z_1 and z_2 at least, which no circuit within "
-                f"max_depth = {self._setting.prices.max_depth:g} reads. Raise max_depth."
-            )
+        _check(self._setting)
         self._survey = Survey(self._setting, *subject.bounds) if subject.bounds else None
         self._floor = float(np.clip(4 * subject.precision * self._short_dt, *_FLOORS))
 
@@ -175,3 +172,17 @@ class EnergyMethod:
         if subject.bounds is None:
             return Request(allowed, purpose=purpose)
         return Request(allowed, dt, f"{purpose} at dt = {dt:.3g}")
+
+
+def _check(setting: Setting) -> None:
+    """Refuses, before any shot, a setting that cannot give an energy."""
+    if setting.mitigate and not menu_for(setting).max_layers:
+        raise InputError(
+            f"The method {setting.method!r} cannot tell the loss to noise from the decay of z, "
+            'so one level would pass for many. Under noise, use method="optimal".'
+        )
+    if StridedSeries(setting, 1).farthest(2) < 2:
+        raise InputError(
+            "An energy needs the phases of z_1 and z_2 at least, which no circuit within "
+            f"max_depth = {setting.prices.max_depth:g} reads. Raise max_depth."
+        )

@@ -78,7 +78,7 @@ def test_a_close_pair_is_told_apart():
 def test_a_pair_too_close_to_resolve_widens_the_error():
     terms = [(1.0, {0: "Z"}), (0.002, {1: "Z"})]
     problem = sw.Problem.from_hamiltonian(Hamiltonian.from_terms(2, terms), state="1+")
-    result = sw.estimate_energy(problem, 1e-4, seed=1, method="hadamard", max_shots=10**9)
+    result = sw.estimate_energy(problem, 1e-4, seed=1, method="hadamard", max_shots=10**6)
     assert abs(result.energy + 1.002) < 3 * result.energy_error
     assert not result.converged and "too close to resolve" in result.warnings[0]
 
@@ -181,3 +181,13 @@ def test_a_stored_run_resumes_and_goes_on_to_a_finer_precision(tmp_path):
     finer = sw.estimate_energy(problem, 0.02, **options)
     assert finer.converged and finer.cost.rounds > first.cost.rounds
     assert abs(finer.energy - exact_levels(CHAIN, "+++")[0][0]) < 4 * finer.energy_error < 0.03
+
+
+def test_noise_on_a_device_is_mitigated_or_refused():
+    hamiltonian = sw.models.ising(2, h=2.0)
+    problem = sw.Problem.from_hamiltonian(hamiltonian, state="+")
+    result = sw.estimate_energy(problem, 0.3, backend="willow_pink", seed=1, max_depth=40)
+    assert 0 < result.noise_bias < 0.3
+    assert abs(result.energy + np.sqrt(17)) < 3 * result.energy_error + result.noise_bias < 0.6
+    with pytest.raises(sw.InputError, match="loss to noise"):
+        sw.estimate_energy(problem, 0.3, backend="willow_pink", method="hadamard")
