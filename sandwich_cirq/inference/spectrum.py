@@ -12,6 +12,7 @@ Reals = NDArray[np.float64]
 SIGNIFICANCE = 5.0  # standard errors by which a peak must stand out, since many places are tried
 SURE = 3.0  # standard errors in an upper bound
 MAIN_LOBE = 3.4  # the filter's half width, in cells
+FAINTEST = 1e-3  # a lower peak may be a side lobe
 
 _KAISER_BETA = 10.0  # side lobes of 2e-4
 _FINEST_ERROR = 1e-10  # of any z, so that exact values can be whitened

@@ -9,7 +9,7 @@ from sandwich_cirq.energy_result import EnergyResult
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.methods.energy_report import Report
-from sandwich_cirq.methods.energy_rung import MOST_REACH, Rung
+from sandwich_cirq.methods.energy_rung import FLOOR, MOST_REACH, Rung
 from sandwich_cirq.methods.energy_series import StridedSeries, longest_stride
 from sandwich_cirq.methods.energy_subject import Subject
 from sandwich_cirq.methods.energy_survey import Band, Survey
@@ -22,7 +22,7 @@ _LEAST_RATIO = 1.6  # closer steps would amplify the noise too much
 _BIAS_AIM = 0.7  # of the precision
 _REMAINDER_SHARE = 0.6  # of the standard error, at most
 _LONGEST_STEP = 2.0  # times the formula's frequency; the bias is no longer a power of dt beyond
-_FLOORS = (0.005, 0.05)  # the least weight that counts, at a fine precision and at a loose one
+_LOOSEST_SIGHT = 0.05  # a level of this weight is looked for, however loose the precision
 _LEAF_NOISE = 10.0  # roughly the error of an energy, times dt √shots
 _MOST_RUNGS = 6
 
@@ -38,7 +38,7 @@ class EnergyMethod:
         self._setting = subject.setting(self._short_dt)
         _check(self._setting)
         self._survey = Survey(self._setting, *subject.bounds) if subject.bounds else None
-        self._floor = float(np.clip(4 * subject.precision * self._short_dt, *_FLOORS))
+        self._sight = float(np.clip(4 * subject.precision * self._short_dt, FLOOR, _LOOSEST_SIGHT))
 
     def absorb(self, counts: Mapping[Test, Counts], dt: float | None = None) -> None:
         dt = dt or self._short_dt
@@ -48,6 +48,10 @@ class EnergyMethod:
         else:
             self._rungs[dt] = self._rungs.get(dt) or self._new_rung(dt)
             self._rungs[dt].absorb(counts)
+            # A light level that one rung has seen must be seen by all, or they would disagree.
+            lightest = min((rung.line.weight for rung in self._ladder if rung.line), default=1.0)
+            for rung in self._ladder:
+                rung.sight = min(self._sight, max(FLOOR, 0.7 * lightest))
 
     def propose(self) -> Request | None:
         if self._left <= 0:
@@ -89,11 +93,11 @@ class EnergyMethod:
 
     def _new_rung(self, dt: float) -> Rung:
         setting, precision = self._subject.setting(dt), self._subject.precision
-        return Rung(setting, dt, self._band(), floor=self._floor, precision=precision)
+        return Rung(setting, dt, self._band(), sight=self._sight, precision=precision)
 
     def _start(self) -> Request | None:
         """The survey, and then the first rung."""
-        if self._survey and (shots := self._survey.request(self._floor)):
+        if self._survey and (shots := self._survey.request(self._sight)):
             return self._request(shots, self._short_dt, "survey")
         return self._extend(self._new_rung(self._first_dt()), math.inf)
 

@@ -61,7 +61,7 @@ class Report:
         levels = [estimate.level(further_error), *self._higher_levels(estimate, further_error)]
         if bare:
             levels = [dataclasses.replace(x, energy=min(x.energy, math.pi)) for x in levels]
-        if lighter := lines[-1].lighter:
+        if lighter := finest.lighter:
             remarks.append(
                 f"A lower level shows near {lighter[0]:.6g}, but its weight of {lighter[1]:.2g} is "
                 f"below the {finest.floor:.2g} that counts. To measure it, use a better state."

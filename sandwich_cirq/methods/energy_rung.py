@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.spectral_lines import RESOLVED, Line, lowest_line
-from sandwich_cirq.inference.spectrum import MAIN_LOBE, SIGNIFICANCE, Signal
+from sandwich_cirq.inference.spectrum import FAINTEST, MAIN_LOBE, SIGNIFICANCE, Signal
 from sandwich_cirq.methods.energy_series import StridedSeries
 from sandwich_cirq.methods.energy_survey import Band
 from sandwich_cirq.methods.protocol import Setting
 
+FLOOR = 0.005
 MOST_REACH = 128
 
 _FIRST_REACH = 32
@@ -29,15 +30,16 @@ _MOST_ROUNDS = 30
 class Rung:
     """One step size of the ladder from which the energy is extrapolated.
 
-    Args:
+    Attributes:
         floor: The least weight of a level that counts.
+        sight: The weight down to which a lower level must be sure to show.
     """
 
     def __init__(
-        self, setting: Setting, dt: float, band: Band, *, floor: float, precision: float
+        self, setting: Setting, dt: float, band: Band, *, sight: float, precision: float
     ) -> None:
         self.dt, self.band = dt, band
-        self.floor = max(floor, 1.5 * band.outside)
+        self.floor, self.sight = max(FLOOR, 1.5 * band.outside), sight
         self.series = StridedSeries(setting, math.floor(band.interval / dt * (1 + 1e-9)))
         self.interval = dt * self.series.stride
         modest = setting.mitigate or precision * self.interval >= _LOOSE
@@ -79,13 +81,24 @@ class Rung:
         return min(1.0, max(unseen, self.line.weight_below, self.band.outside))
 
     @property
+    def lighter(self) -> tuple[float, float] | None:
+        """The energy and weight of a lower level that shows, but is too light to count."""
+        assert self.line is not None
+        spectrum, below = self.signal.spectrum, self._below()
+        shown = below[spectrum.stands_out(max(FAINTEST, self.band.outside))[below]]
+        if not len(shown):
+            return self.line.lighter
+        peak = shown[spectrum.weights[shown].argmax()]
+        return float(spectrum.energies[peak]), float(spectrum.weights[peak])
+
+    @property
     def blindness(self) -> float:
         """By what factor the noise is too high to be sure which level is the lowest.
 
         A light level may hide below it, or a shift may carry levels across the end of the branch.
         """
         noise = self.signal.spectrum.errors[self._below()].max(initial=0.0)
-        return max(float(SIGNIFICANCE * noise / self.floor), self._drift)
+        return max(float(SIGNIFICANCE * noise / self.sight), self._drift)
 
     @property
     def gap(self) -> float:
@@ -122,7 +135,7 @@ class Rung:
         """Shots towards the standard error `goal`, and towards showing that the level is alone."""
         line, signal = self.line, self.signal
         if line is None:
-            noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.floor
+            noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.sight
             return self.series.search() if noisy else {}
         # A doubt falls with the noise of the data that would show a neighbour, or rule it out.
         room = max(goal**2 - line.doubt**2, goal**2 / 2)
@@ -133,7 +146,7 @@ class Rung:
             [
                 line.gradient / min(math.sqrt(room), 0.7 * _STEADY / self.interval),
                 line.spread_gradient / spread_goal,
-                signal.noisiest_filters(self._below(), 4) * SIGNIFICANCE / (0.7 * self.floor),
+                signal.noisiest_filters(self._below(), 4) * SIGNIFICANCE / (0.7 * self.sight),
             ]
         )
         errors = np.sqrt(np.einsum("ij,ij->i", rows @ signal.covariance, rows).clip(0))

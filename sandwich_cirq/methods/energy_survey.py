@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
-from sandwich_cirq.inference.spectrum import SIGNIFICANCE, Signal
+from sandwich_cirq.inference.spectrum import FAINTEST, SIGNIFICANCE, Signal
 from sandwich_cirq.methods.energy_series import StridedSeries
 from sandwich_cirq.methods.protocol import Setting
 
@@ -18,7 +18,6 @@ _WORTH_A_LOOK = 3.0  # steps for which |z| must stay high, for a narrower band t
 _HIGH = 0.55  # the phase of z_s ties the whole series down, so its modulus must not be small
 _SLACK = 1.18  # the branch is this much wider than the bounds, so that its ends do not meet
 _MARGIN = 1.5  # cells added on each side of what the survey saw
-_FAINTEST = 1e-3  # below, the filter's side lobes show
 _FEWEST_SITES = 5  # on fewer the bounds are tight already
 _MOST_ROUNDS = 12
 
@@ -100,7 +99,7 @@ class Survey:
         return Signal(*self._series.series(), self._dt, self._centre - math.pi / self._dt)
 
     def _seen(self, signal: Signal) -> tuple[float, float]:
-        seen = signal.spectrum.energies[signal.spectrum.stands_out(_FAINTEST)]
+        seen = signal.spectrum.energies[signal.spectrum.stands_out(FAINTEST)]
         if not len(seen):
             return signal.bottom, signal.top
         return float(seen[0] - _MARGIN * signal.cell), float(seen[-1] + _MARGIN * signal.cell)

@@ -191,3 +191,13 @@ def test_noise_on_a_device_is_mitigated_or_refused():
     assert abs(result.energy + np.sqrt(17)) < 3 * result.energy_error + result.noise_bias < 0.6
     with pytest.raises(sw.InputError, match="loss to noise"):
         sw.estimate_energy(problem, 0.3, backend="willow_pink", method="hadamard")
+
+
+@pytest.mark.parametrize(("weight", "energy"), [(0.02, -1.0), (0.003, 1.0)])
+def test_a_light_lowest_level_is_found_or_named(weight, energy):
+    prepare = cirq.Circuit(cirq.ry(2 * np.arcsin(np.sqrt(weight)))(QUBIT))
+    problem = sw.Problem.from_hamiltonian(cirq.Z(QUBIT), state=prepare)
+    result = sw.estimate_energy(problem, 5e-4, seed=1)
+    assert result.converged and abs(result.energy - energy) < 4 * result.energy_error
+    if energy > 0:
+        assert result.missed_weight >= weight and "A lower level shows" in result.warnings[0]
