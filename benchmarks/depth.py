@@ -1,7 +1,7 @@
 """Two-qubit depth and CZ count on a line, beside Cirq's router and Qiskit's transpiler.
 
-All figures are counted from built circuits. A peer is given the plain circuit, a line of as many
-qubits as we use, and its best settings. It need not return the qubits to their places; we do.
+All figures are counted from built circuits. A peer is given the plain circuit, a line of at least
+our length, and its best settings. It need not return the qubits to their places; we do.
 """
 
 import argparse
@@ -20,6 +20,8 @@ from sandwich_cirq.circuits import cz_count, two_qubit_depth
 
 DT, ANGLE = 0.1, 0.7
 STEPS = 10
+
+Task = tuple[cirq.Circuit, list[qiskit.QuantumCircuit], sw.Test]
 
 
 def size(circuit: cirq.Circuit) -> tuple[int, int]:
@@ -45,13 +47,20 @@ def by_qiskit(circuit: qiskit.QuantumCircuit) -> tuple[int, int]:
     return compiled.depth(lambda op: len(op.qubits) == 2), compiled.count_ops().get("cz", 0)
 
 
-def selective_phase(n: int) -> tuple[cirq.Circuit, qiskit.QuantumCircuit, sw.Test]:
-    """The X gates that turn ones into zeros cost nothing, and are left out."""
+def selective_phase(n: int) -> Task:
+    """The X gates that turn ones into zeros cost nothing, and are left out.
+
+    Qiskit also gets two more qubits, to compute a flag with its linear construction.
+    """
     *controls, last = cirq.LineQubit.range(n)
     in_cirq = cirq.Circuit((cirq.Z(last) ** (2 * ANGLE / np.pi)).controlled_by(*controls))
     in_qiskit = qiskit.QuantumCircuit(n + 1)
     in_qiskit.mcp(2 * ANGLE, list(range(n - 1)), n - 1)
-    return in_cirq, in_qiskit, sw.SandwichTest((0, 0), (ANGLE,))
+    flagged = qiskit.QuantumCircuit(n + 2)
+    flagged.mcx(list(range(n)), n)
+    flagged.p(2 * ANGLE, n)
+    flagged.mcx(list(range(n)), n)
+    return in_cirq, [in_qiskit, flagged], sw.SandwichTest((0, 0), (ANGLE,))
 
 
 def ising_gates(n: int, steps: int) -> list[tuple[tuple[int, ...], float]]:
@@ -61,9 +70,7 @@ def ising_gates(n: int, steps: int) -> list[tuple[tuple[int, ...], float]]:
     return (field + bonds + field) * steps
 
 
-def ising_steps(
-    n: int, steps: int, *, controlled: bool
-) -> tuple[cirq.Circuit, qiskit.QuantumCircuit, sw.Test]:
+def ising_steps(n: int, steps: int, *, controlled: bool) -> Task:
     control, *sites = cirq.LineQubit.range(n + 1)
     in_cirq, in_qiskit = cirq.Circuit(), qiskit.QuantumCircuit(n + 1)
     in_qiskit.h(0)
@@ -81,7 +88,7 @@ def ising_steps(
             in_qiskit.cx(*wires)
             in_qiskit.crz(angle, 0, wires[1])
             in_qiskit.cx(*wires)
-    return in_cirq, in_qiskit, sw.HadamardTest(steps) if controlled else sw.SandwichTest((steps,))
+    return in_cirq, [in_qiskit], sw.HadamardTest(steps) if controlled else sw.SandwichTest((steps,))
 
 
 def molecule_row(path: Path) -> str:
@@ -127,7 +134,7 @@ def main() -> None:
             slow = piece is selective_phase and n > arguments.cirq_up_to
             theirs = "not run" if slow else by_cirq(in_cirq, n + 1)
             ours = size(sw.build_circuit(problem, test))
-            print(row(name, n, theirs, by_qiskit(in_qiskit), ours), flush=True)
+            print(row(name, n, theirs, min(map(by_qiskit, in_qiskit)), ours), flush=True)
     if arguments.molecules:
         header = row("Hamiltonian", "Qubits", "Terms", "Qiskit", "Ours", "Ours, controlled")
         print("", header, row(*["---"] * 6), sep="\n")

@@ -48,6 +48,7 @@ class Chip(Target):
     noisy = True
     cost = "depth"
     twirls = 256
+    twirl_shots = 100
     noise_follows_shape = True
 
     def __init__(self, name: str, device: cirq.Device, noise: "GoogleNoiseProperties") -> None:

@@ -6,6 +6,7 @@ about one 16 × 16 product for each CZ, however many channels the noise model ad
 """
 
 import functools
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from sandwich_backends.sampler_target import Layer, Target
 from sandwich_cirq.circuits.gates import ONE, X, Y, Z, kron
-from sandwich_cirq.circuits.moments import Program, to_circuit
+from sandwich_cirq.circuits.moments import KEY, Program, to_circuit
 
 Block = tuple[tuple[int, ...], NDArray]
 """A matrix on one wire, or on two in ascending order."""
@@ -90,12 +91,14 @@ class NoisyLine:
             program = Program(program.piece.dressed(ONE, ONE), program.measured)
         width = program.piece.width
         state = functools.reduce(np.kron, [2 * _READINGS[0]] * width)
+        spare = np.empty_like(state)
         for wires, matrix in fuse_blocks(width, self._channels(program, twirl), 4):
-            after = 4 ** (width - 1 - wires[-1])
-            if after == 1:
-                state = state.reshape(-1, len(matrix)) @ matrix.T
+            shape = (-1, len(matrix), 4 ** (width - 1 - wires[-1]))
+            if shape[2] == 1:
+                np.matmul(state.reshape(shape[:2]), matrix.T, out=spare.reshape(shape[:2]))
             else:
-                state = matrix @ state.reshape(-1, len(matrix), after)
+                np.matmul(matrix, state.reshape(shape), out=spare.reshape(shape))
+            state, spare = spare, state
         for _ in range(width):
             state = (_READINGS @ state.reshape(4, -1)).T
         return state.reshape((2,) * width)
@@ -117,11 +120,12 @@ class NoisyLine:
                 ending = self._noisy(moments, system) + self._noisy([[measurement]], read)
             else:
                 ending = self._noisy([*moments, [measurement]], system)
-        if measurement not in ending:
+        at = next((i for i, op in enumerate(ending) if _reads_like(op, measurement)), None)
+        if at is None:
             raise UnsupportedNoise
-        at = ending.index(measurement)
         late = [op for op in ending[at + 1 :] if op.qubits != measurement.qubits]
         yield from map(self._block, ending[:at] + late * self._late_noise)
+        yield from map(self._block, _misreadings(ending[at]))
 
     def _noisy(self, layers: Sequence[Layer], system: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         noisy = self._noise.noisy_moments(to_circuit(layers), system) if any(layers) else []
@@ -182,6 +186,24 @@ class NoisyLine:
         if wires[0] > wires[-1]:
             return wires[::-1], matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
         return wires, matrix
+
+
+def _reads_like(op: cirq.Operation, measurement: cirq.Operation) -> bool:
+    same_key = isinstance(op.gate, cirq.MeasurementGate) and op.gate.key == KEY
+    return same_key and op.qubits == measurement.qubits
+
+
+def _misreadings(measurement: cirq.Operation) -> Iterator[cirq.Operation]:
+    """A measurement's confusion map and invert mask, as channels before a plain one."""
+    gate, qubits = measurement.gate, measurement.qubits
+    assert isinstance(gate, cirq.MeasurementGate)
+    for places, chances in gate.confusion_map.items():
+        if len(places) > 2:
+            raise UnsupportedNoise
+        basis = np.eye(len(chances))
+        kraus = [p**0.5 * np.outer(basis[j], basis[i]) for (i, j), p in np.ndenumerate(chances)]
+        yield cirq.KrausChannel(kraus).on(*(qubits[place] for place in places))
+    yield from cirq.X.on_each(itertools.compress(qubits, gate.invert_mask))
 
 
 def _by_pair(fused: list[Block]) -> dict[tuple[int, ...], NDArray]:

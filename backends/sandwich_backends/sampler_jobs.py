@@ -20,7 +20,6 @@ Source = Callable[[Sequence[cirq.Qid], int], cirq.Sampler]
 """The sampler for some qubits, with a seed if it is ours to seed."""
 
 MAX_DENSITY_QUBITS = 13  # 0.5 GB
-_SHOTS_FOR_A_TWIRL = 100
 _QSIM = "qsimcirq.qsim_simulator.QSimSimulator"
 _DENSITY = "cirq.sim.density_matrix_simulator.DensityMatrixSimulator"
 _SIMULATORS = (_QSIM, _DENSITY, "cirq.sim.sparse_simulator.Simulator")
@@ -123,7 +122,7 @@ class Runner:
         """Twirled copies of a circuit, each with its share of the shots."""
         if not len(program.piece.pairs):
             return [(program, shots)]
-        copies = min(self.target.copies(program), math.ceil(shots / _SHOTS_FOR_A_TWIRL))
+        copies = min(self.target.copies(program), math.ceil(shots / self.target.twirl_shots))
         return [(program.twirled(rng), (shots + copy) // copies) for copy in range(copies)]
 
     def _fused(self, program: Program) -> cirq.Circuit:

@@ -17,6 +17,7 @@ class Target:
     Attributes:
         job_shots: The most shots in one call of the sampler.
         twirls: The most twirled copies of a circuit in one call.
+        twirl_shots: The shots that earn a circuit one more such copy.
         noise_follows_shape: Whether a moment's noise comes after its gates and depends on their
             types and qubits alone.
     """
@@ -27,6 +28,7 @@ class Target:
     max_depth: int | None = None
     job_shots = 1_000_000
     twirls = 16
+    twirl_shots = 1000
     noise_follows_shape = False
 
     def qubits(self, width: int) -> Sequence[cirq.Qid]:

@@ -138,6 +138,20 @@ def test_noise_after_the_measurement_does_not_reach_a_trajectory():
     assert agrees(theirs.singles, theirs.shots, ours.singles / ours.shots)
 
 
+def test_a_confusion_map_is_followed_without_sampling_each_shot():
+    class Confusion(cirq.NoiseModel):
+        def noisy_operation(self, op):
+            if not cirq.is_measurement(op):
+                return op
+            confusion = {(1,): np.array([[0.9, 0.1], [0.3, 0.7]])}
+            return cirq.measure(*op.qubits, key="m", confusion_map=confusion, invert_mask=(True,))
+
+    backend = SamplerBackend(cirq.DensityMatrixSimulator(noise=Confusion(), seed=1))
+    counts = backend.run(PROBLEM, {ReadoutTest(0): 10**10, ReadoutTest(1): 10**10})
+    assert agrees(counts[ReadoutTest(0)].hits, 10**10, 0.9)
+    assert agrees(counts[ReadoutTest(1)].singles, 10**10, 0.3)
+
+
 def test_noise_on_distant_qubits_is_left_to_the_simulator():
     simulator = cirq.DensityMatrixSimulator(noise=Crosstalk(), seed=1)
     circuit = sw.build_circuit(PROBLEM, TESTS[0])[:-1]
@@ -167,7 +181,7 @@ def test_mitigation_switches_twirling_which_changes_no_ideal_chance():
     backend.run(PROBLEM, {TESTS[0]: 1001})
     assert sampler.jobs == [(sw.build_circuit(PROBLEM, TESTS[0]), 1001)]
     backend.use_mitigation(True)
-    assert backend.run(PROBLEM, {TESTS[0]: 1001})[TESTS[0]].shots == 1001
+    assert backend.run(PROBLEM, {TESTS[0]: 7001})[TESTS[0]].shots == 7001
     twirled = [circuit for circuit, _ in sampler.jobs[1:]]
     assert len({circuit.freeze() for circuit in twirled}) == len(twirled) == 6
     for circuit in twirled:
