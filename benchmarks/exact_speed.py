@@ -27,9 +27,13 @@ CHAINS = {
 
 
 def timed(work: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
-    start = time.process_time()
-    series = work()
-    return time.process_time() - start, series
+    """The best of five runs, or of as many as start within four seconds."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 4:
+        start = time.process_time()
+        series = work()
+        times.append(time.process_time() - start)
+    return min(times), series
 
 
 def plain_circuit(step, qubits) -> cirq.Circuit:

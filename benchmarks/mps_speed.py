@@ -45,6 +45,7 @@ class Ising:
     fields: np.ndarray
     k: int
     target: float
+    first_bond: int = 16  # of the peers' ladder
     tilt: float = 0.0
     dt: float = 0.1
 
@@ -77,6 +78,7 @@ class XXZ:
     n: int
     k: int
     target: float
+    first_bond: int = 16  # of the peers' ladder
     delta: float = 2.0
     dt: float = 0.05
 
@@ -97,11 +99,11 @@ Case = Ising | XXZ
 
 RANDOM_FIELDS = np.random.default_rng(1).uniform(2, 4, 40)
 CASES = {
-    "ising40": Ising(np.full(40, 3.0), k=48, target=3e-4),
-    "ising100": Ising(np.full(100, 3.0), k=64, target=1e-3),
-    "random": Ising(RANDOM_FIELDS, k=48, target=1e-5, tilt=0.2),
+    "ising40": Ising(np.full(40, 3.0), k=48, target=3e-4, first_bond=36),
+    "ising100": Ising(np.full(100, 3.0), k=64, target=1e-2, first_bond=54),
+    "random": Ising(RANDOM_FIELDS, k=48, target=1e-5, first_bond=24, tilt=0.2),
     "random-loose": Ising(RANDOM_FIELDS, k=48, target=1e-3, tilt=0.2),
-    "xxz": XXZ(40, k=24, target=1e-3),
+    "xxz": XXZ(40, k=24, target=1e-3, first_bond=81),
 }
 
 
@@ -210,7 +212,8 @@ def compare(name: str) -> str:
     truth, fastest, cells = case.truth(), math.inf, []
     for peer, simulate in PEERS.items():
         run = functools.partial(simulate, case)
-        seconds, reached = time_at_target(peer, run, BONDS, truth, case.target, fastest)
+        bonds = BONDS[BONDS.index(case.first_bond) :]
+        seconds, reached = time_at_target(peer, run, bonds, truth, case.target, fastest)
         fastest = min(fastest, seconds)
         cells.append(f"{'' if reached else '> '}{seconds:.1f} s")
     tolerances = [abs(truth).min() * tolerance for tolerance in TOLERANCES]

@@ -8,10 +8,12 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 WIDTH = 8
+
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context among a call's arguments
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 

@@ -119,12 +119,14 @@ class Ladder:
     def _log_truncation_error(self, cutoff: float, m: int) -> float:
         """From a reference run with a coarser cutoff and a lower cap; see docs/long-chains.md.
 
-        With w the weight discarded, and ρ² its ratio to the reference's, the error is taken as
+        Let g be the gap between the runs, w the weight discarded, and ρ² its ratio to the
+        reference's. With g and |z| the largest of the last few steps, the error is taken as
 
-            2 min(1, 2√ρ) |z − z_reference| + |z| (1.5 ρ √w + 10 w),
+            max(2 min(1, 2√ρ) g, min(g, √w)) + |z| (1.5 max(ρ, 0.01) √w + 10 w).
 
-        each modulus the largest of the last few steps. The second term covers what both runs drop
-        alike. The factors are the least that covered every error in a wide range of oracle cases.
+        The first term discounts the gap where this run is far better than the reference. The
+        second covers what both runs drop alike. The factors are empirical: about the least that
+        covered every error of a wide range of chains, states and truncations.
         """
         run = self._run(cutoff, self._max_bond)
         sample, scale = run[m], _log_scale(run, m)
@@ -143,8 +145,9 @@ class Ladder:
         )
         weight = sample.discarded
         ratio = math.sqrt(weight / max(weight, reference[m].discarded))
-        seen = gap + math.log(2 * min(1.0, 2 * math.sqrt(ratio)))
-        unseen = scale + math.log(1.5 * ratio * math.sqrt(weight) + 10 * weight)
+        discounted = gap + math.log(2 * min(1.0, 2 * math.sqrt(ratio)))
+        seen = max(discounted, min(gap, math.log(weight) / 2))
+        unseen = scale + math.log(1.5 * max(ratio, 0.01) * math.sqrt(weight) + 10 * weight)
         return min(bound, _log_sum(seen, unseen))
 
     def _run(self, cutoff: float, max_bond: int) -> LazyList[Sample]:

@@ -4,6 +4,7 @@ import cmath
 import functools
 import math
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ _SHARE_OF_EPSILON = 0.1
 _CHEAP_BOND = 64
 _HELD_STATES = 6  # a ket and a bra, for each of a run, its reference and a step in progress
 _ROUNDING = 2e-16  # of one operation
+_NEGLIGIBLE = 1e-9  # an error in one amplitude that is not worth a warning
 
 
 class MPSBackend(Simulator["_Spans"]):
@@ -70,8 +72,18 @@ class MPSBackend(Simulator["_Spans"]):
     def truncation(self, problem: Problem, k: int) -> tuple[NDArray[np.float64], tuple[str, ...]]:
         """The error of each z_0 … z_k behind the counts, and any warnings."""
         k = check_reach(problem, k)
-        series = self._series(problem, self._spans(problem).goal, k)
-        return series.errors, series.warnings
+        spans = self._spans(problem)
+        series = self._series(problem, spans.goal, k)
+        later = {_span_name(i, j): miss for (i, j), miss in spans.missed.items() if i}
+        return series.errors, series.warnings or self._shortfall(problem.n, later)
+
+    def span_amplitude(self, problem: Problem, i: int, j: int) -> complex:
+        """<ψ|u_{j−1} … u_i|ψ>, as `run` uses it. A cap that stops its run is warned of."""
+        value = super().span_amplitude(problem, i, j)
+        miss = self._spans(problem).missed.get((0, j - i) if problem.repeated else (i, j))
+        if miss and miss.log_error > math.log(_NEGLIGIBLE):
+            warnings.warn(self._shortfall(problem.n, {_span_name(i, j): miss})[0], stacklevel=2)
+        return value
 
     def probability(self, problem: Problem, test: Test) -> float:
         """The chance of a hit, by evolving the test's own circuit in quimb.
@@ -128,18 +140,30 @@ class MPSBackend(Simulator["_Spans"]):
         estimates = self._spans(problem).estimates(0, k, goal)
         logs = np.array([estimate.log_value for estimate in estimates])
         log_errors = np.array([estimate.log_error for estimate in estimates])
-        errors, widest = np.exp(log_errors), max(estimate.bond for estimate in estimates)
-        missed = [m for m, estimate in enumerate(estimates) if not estimate.met]
-        notices: tuple[str, ...] = ()
-        if missed:
-            worst, (bond, cap) = max(missed, key=lambda m: errors[m]), self._cap(problem.n)
-            notices = (
-                f"The MPS missed its tolerance from step {missed[0]} on: z_{worst}, of modulus "
-                f"{math.exp(logs[worst].real):.1e}, may be off by {errors[worst]:.1e}. It stopped "
-                + (f"at {cap}" if 2 * widest > bond else "at rounding error. Ask for less."),
-            )
-        phases = np.angle(np.exp(1j * logs.imag))
-        return Series(np.exp(logs), errors, logs.real, phases, log_errors, widest, notices)
+        named = {f"z_{m}": estimate for m, estimate in enumerate(estimates)}
+        return Series(
+            values=np.exp(logs),
+            errors=np.exp(log_errors),
+            log_moduli=logs.real,
+            phases=np.angle(np.exp(1j * logs.imag)),
+            log_errors=log_errors,
+            bond=max(estimate.bond for estimate in estimates),
+            warnings=self._shortfall(problem.n, named),
+        )
+
+    def _shortfall(self, n: int, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
+        """A warning about the worst of the estimates that missed their goal, if any did."""
+        missed = [name for name, estimate in estimates.items() if not estimate.met]
+        if not missed:
+            return ()
+        name = max(missed, key=lambda name: estimates[name].log_error)
+        worst, (bond, cap) = estimates[name], self._cap(n)
+        modulus, error = math.exp(worst.log_value.real), math.exp(worst.log_error)
+        cause = cap if 2 * worst.bond > bond else "the error of rounding. Ask for less."
+        return (
+            f"The MPS missed its tolerance: {name}, of modulus {modulus:.1e}, may be off by "
+            f"{error:.1e}. It stopped at {cause}",
+        )
 
 
 class _Spans:
@@ -156,6 +180,7 @@ class _Spans:
 
     def aim(self, goal: Goal) -> None:
         self.goal = goal
+        self.missed: dict[tuple[int, int], Estimate] = {}  # spans that fell short of it
         self._values: dict[int, list[complex]] = {}
 
     def __call__(self, i: int, j: int) -> complex:
@@ -165,8 +190,10 @@ class _Spans:
         values = self._values.setdefault(start, [])
         if j - i >= len(values):
             goal = self.goal if start == 0 else Goal(self.goal.tolerance)
-            new = self.estimates(start, j - i, goal, first=len(values))
-            values += [cmath.exp(estimate.log_value) for estimate in new]
+            for estimate in self.estimates(start, j - i, goal, first=len(values)):
+                if not estimate.met:
+                    self.missed[start, start + len(values)] = estimate
+                values.append(cmath.exp(estimate.log_value))
         return values[j - i]
 
     def estimates(self, start: int, last: int, goal: Goal, first: int = 0) -> list[Estimate]:
@@ -182,6 +209,10 @@ class _Spans:
             self._ladders[start].release()
             del self._held[start]
         return estimates
+
+
+def _span_name(i: int, j: int) -> str:
+    return f"the amplitude of the steps from {i} to {j}"
 
 
 def _state_bytes(n: int, bond: int) -> int:
