@@ -135,6 +135,8 @@ class MitigatedSignals(Signals):
             VerifiedTest(span.length, quarter * math.pi / 2, span.start, controlled=span.length)
             for quarter in (0, 1, 2, -1)
         ]
+        if not any(self.counts(test).flips for test in tests):  # a backend may report hits alone
+            return combine((cmath.exp(-1j * test.angle), self.of(test)) for test in tests)
         return combine(
             (cmath.exp(-1j * test.angle) / 2, self.of(test) - self.of(test, "flips"))
             for test in tests

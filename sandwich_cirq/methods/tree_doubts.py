@@ -86,4 +86,4 @@ def _sensitivity(node: Node, signals: MitigatedSignals) -> float:
         return _LEAF_RADIANS_PER_ERROR
     parts = signals.echo(node.part.first).value * signals.echo(node.part.second).value
     ratio = parts / node.signal.value
-    return _FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 2 * abs(ratio) ** 2 - 1)
+    return _FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 4 * abs(ratio) ** 2 - 3)

@@ -67,7 +67,7 @@ def test_mitigation_removes_most_of_the_bias_and_states_the_rest(method):
 
 
 def test_the_stated_bias_covers_a_root_that_is_smaller_than_its_parts():
-    """There false hits swamp the twin, and mitigation gains nothing."""
+    """There false hits swamp the twin, so mitigation does not help."""
     result = estimate(Noisy(0.005))
     assert abs(phase_miss(result.phase, Z[4])) < result.noise_bias < 0.2
 
@@ -86,3 +86,14 @@ def test_ones_that_are_misread_do_not_count_as_hits():
 def test_random_bits_are_not_taken_for_a_signal():
     result = estimate(Noisy(0.3), "paper", 0.03, leaf="classical")
     assert not result.converged and "drowned" in result.warnings[0]
+
+
+def test_a_backend_that_reports_hits_alone_gives_the_verified_leaf():
+    class HitsAlone(Noisy):
+        def run(self, problem, shots):
+            counts = super().run(problem, shots)
+            return {test: sw.Counts(count.shots, count.hits) for test, count in counts.items()}
+
+    result = estimate(HitsAlone(0.0, misread_one=0.0))
+    assert abs(phase_miss(result.phase, Z[4])) < 3 * result.phase_error
+    assert result.converged and result.noise_bias < 0.02
