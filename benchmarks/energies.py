@@ -81,8 +81,12 @@ def coverage(arguments):
         name, (hamiltonian, state, order) = list(COVERAGE.items())[index]
         problem = sw.Problem.from_hamiltonian(hamiltonian, state=state, order=order)
         start, seeds = time.process_time(), range(arguments.seeds)
-        results = [sw.estimate_energy(problem, arguments.precision, seed=seed) for seed in seeds]
-        misses = np.abs([result.energy for result in results] - ground_energy(hamiltonian))
+        truth, results = ground_energy(hamiltonian), []
+        for seed in seeds:
+            results.append(result := sw.estimate_energy(problem, arguments.precision, seed=seed))
+            miss = f"{result.energy - truth:+.6f} ± {result.energy_error:.6f}"
+            print(f"seed {seed}: {miss}, converged {result.converged}", file=sys.stderr)
+        misses = np.abs([result.energy - truth for result in results])
         scores = misses / [result.energy_error for result in results]
         print(
             f"| {name} | {len(seeds)} | {np.mean([result.converged for result in results]):.0%} | "

@@ -21,7 +21,7 @@ from oracles import OracleBackend, dense_terms
 
 PAIRS = 500
 LONGEST_TIMES = (200, 800, 3200, 12800)
-PRECISIONS = (0.01, 0.003)
+PRECISIONS = (0.005,)
 
 
 def chain_levels():
@@ -121,10 +121,10 @@ def main():
     arguments, levels = parser.parse_args(), chain_levels()
     print("| Method | Longest time | Error × time | Shots | Applications | Controlled steps |")
     print("|---" * 6 + "|")
-    for longest in LONGEST_TIMES:
+    for longest in LONGEST_TIMES if arguments.seeds else ():
         for name, estimator in (("QMEGS", qmegs), ("Ours, Hadamard", ours)):
             show(name, *hadamard_row(estimator, levels, longest, arguments.seeds))
-    for precision in PRECISIONS:
+    for precision in PRECISIONS if arguments.sandwich_seeds else ():
         row = sandwich_row(precision, levels, arguments.sandwich_seeds)
         show(f"Ours, Sandwich, precision {precision}", *row)
 

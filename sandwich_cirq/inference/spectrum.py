@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 
@@ -19,7 +19,7 @@ _FINEST_ERROR = 1e-10  # of any z, so that exact values can be whitened
 _FINEST_SHARE = 1e-14  # of the covariance's largest eigenvalue; smaller ones are rounding
 
 
-def waves(times: Reals, energies: ArrayLike) -> Reals:
+def waves(times: Reals, energies: Reals) -> Reals:
     """One column for each energy: e^{−iEt} as (Re, Im, Re, Im, …) over the times."""
     return as_real(np.exp(-1j * np.outer(times, energies)))
 
@@ -118,7 +118,7 @@ class Signal:
         kept = 1 / max(float((turning**2 / np.repeat(rest, 2).clip(variances[0])).sum()), 1e-300)
         return reading * variance, max(0.0, variance - kept)
 
-    def filters(self, energies: ArrayLike) -> Reals:
+    def filters(self, energies: Reals) -> Reals:
         """Rows that give the filtered spectrum, in which a lone level peaks at its weight."""
         taper = np.repeat(self._taper, 2)
         return waves(self.times, energies).T * (taper / self._taper.sum())

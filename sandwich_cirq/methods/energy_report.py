@@ -47,7 +47,8 @@ class Report:
             return dataclasses.replace(unknown, warnings=(cause, *self._troubles()))
         lines, finest = [rung.line for rung in rungs if rung.line], rungs[-1]
         estimate = Estimate.of(lines, self._steps, subject.formula)
-        truncated, noise_bias, remarks = 0.0, 0.0, []
+        truncated = noise_bias = 0.0
+        remarks: list[str] = []
         for rung, line, share in zip(rungs, lines, abs(estimate.shares).tolist(), strict=True):
             stride = rung.series.stride
             errors, warnings = subject.truncation(rung.dt, rung.series.reach * stride)

@@ -24,7 +24,7 @@ _AIM = 0.93  # of a goal, so that a round seldom falls just short
 _SPREAD_SHARE = 3.0  # the hunt for a hidden twin then costs about as much as the energy
 _STEADY = 0.05  # radians a stride; the ends of the branch have room for several times this
 _SPARE = 0.8  # a series is extended to resolve this share of a gap, since the gap is uncertain
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 22
 
 
 class Rung:
