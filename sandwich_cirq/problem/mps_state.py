@@ -65,6 +65,7 @@ def ground_state(
     Where the lowest level is degenerate, this is one state of that level, the same each time.
     """
     import quimb.tensor as qtn
+    from scipy.sparse.linalg import ArpackError
 
     max_bond, n = whole_number("max_bond", max_bond, 1), hamiltonian.n
     scale = sum(abs(term.coefficient) for term in hamiltonian.terms if term.sites)
@@ -81,7 +82,13 @@ def ground_state(
     bonds = [min(bond, max_bond) for bond in (8, 16, 32)] + [max_bond]
     solver = qtn.DMRG2(operator, bond_dims=bonds, cutoffs=1e-14, p0=start)
     solver.opts.update(local_eig_tol=1e-7, local_eig_ncv=16)  # the defaults are for energies
-    settled = solver.solve(tol=_ENERGY_TOLERANCE * scale, max_sweeps=_MAX_SWEEPS)
+    try:
+        settled = solver.solve(tol=_ENERGY_TOLERANCE * scale, max_sweeps=_MAX_SWEEPS)
+    except ArpackError as error:
+        raise InputError(
+            f"DMRG did not find the ground state ({error}). If the lowest level is degenerate, "
+            "split it with a small field; or give the state as a quimb MPS."
+        ) from error
     bond = solver.state.max_bond()
     note = f"ψ is a ground state by DMRG, of energy {np.real(solver.energy):.10g} at bond {bond}."
     if not settled:

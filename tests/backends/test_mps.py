@@ -73,6 +73,16 @@ def test_far_and_wide_gates_keep_their_order_of_qubits_and_their_phase():
     np.testing.assert_allclose(series.values, truth, atol=1e-12)
 
 
+def test_couplings_that_fan_out_from_one_site_are_one_operator():
+    fan = [(0.7, {1: "Y", 5: "X"}), (-0.4, {1: "Y", 2: "Z"}), (0.9, {1: "Y", 4: "Y"})]
+    hamiltonian = Hamiltonian.from_terms(6, [*fan, (0.5, {1: "X"}), (0.3, {4: "Z"})])
+    problem = evolve(hamiltonian, "+r0-l1", dt=0.5, order=1)
+    step = oracles.dense_step(hamiltonian, 0.5, 1)
+    truth = oracles.dense_series(step, oracles.product_ket("+r0-l1"), 6)
+    np.testing.assert_allclose(MPSBackend().amplitudes(problem, 6).values, truth, atol=1e-13)
+    assert sum(len(op.sites) > 1 for op in Dynamics(problem).steps[0].sweeps(True)) == 1
+
+
 ORACLE_CASES = {
     "strong field": lambda: (evolve(sw.models.ising(40, h=3.0)), 32),
     "random fields": lambda: (evolve(sw.models.ising(30, h=FIELDS)), 30),
@@ -120,7 +130,7 @@ def test_a_deep_valley_is_resolved_to_its_own_size():
 
 
 def test_amplitudes_too_small_for_a_float_keep_their_logarithm_and_phase():
-    n, k = 2400, 3
+    n, k = 2800, 3
     series = MPSBackend().amplitudes(evolve(sw.models.ising(n, h=0.1, periodic=True), dt=0.25), k)
     truth = ring_logs(n, 0.1, 0.25, k)
     assert series.values[-1] == 0 and truth[-1].real < -800

@@ -38,10 +38,7 @@ class Program:
     def sweeps(self, rightwards: bool) -> list[Gate | Mpo]:
         """One-site gates, gates on neighbours and MPOs, in the order in which to apply them."""
         if rightwards not in self._orders:
-            fused = fuse_pairs(_commuting_runs_sorted(self.step.operations, rightwards))
-            self._orders[rightwards] = [
-                _lower(op, self._frame) for op in _in_sweeps(fused, rightwards)
-            ]
+            self._orders[rightwards] = list(self._compile(rightwards))
         return self._orders[rightwards]
 
     @functools.cached_property
@@ -50,6 +47,16 @@ class Program:
         operations = tuple(_transpose(op) for op in reversed(self.step.operations))
         frame = {site: basis.conj() for site, basis in self._frame.items()}
         return Program(Step(operations, self.step.phase), frame)
+
+    def _compile(self, rightwards: bool) -> Iterator[Gate | Mpo]:
+        ordered = _commuting_runs_sorted(self.step.operations, rightwards)
+        groups = (list(group) for _, group in itertools.groupby(ordered, _hub))
+        for fans, run in itertools.groupby(groups, _is_fan):
+            if fans:
+                yield from (_fan_mpo(fan, self._frame) for fan in run)
+            else:
+                fused = fuse_pairs(itertools.chain.from_iterable(run))
+                yield from (_lower(op, self._frame) for op in _in_sweeps(fused, rightwards))
 
 
 def _transpose(op: Operation) -> Operation:
@@ -75,6 +82,16 @@ def _commuting_runs_sorted(operations: Sequence[Operation], ascending: bool) -> 
     ]
 
 
+def _hub(op: Operation) -> tuple[int, str] | None:
+    """The first site and letter of a rotation on two sites."""
+    return (op.sites[0], op.letters[0]) if isinstance(op, Rotation) and len(op.sites) == 2 else None
+
+
+def _is_fan(group: list[Operation]) -> bool:
+    """Whether rotations with one hub go to several sites, each once, as long-range couplings do."""
+    return _hub(group[0]) is not None and len({op.sites for op in group}) == len(group) > 1
+
+
 def _in_sweeps(operations: list[Operation], rightwards: bool) -> Iterator[Operation]:
     """Goes to and fro, taking each operation that is ready when the sweep first touches it."""
     frontier = Frontier(operations)
@@ -89,15 +106,15 @@ def _in_sweeps(operations: list[Operation], rightwards: bool) -> Iterator[Operat
 
 def _lower(op: Operation, frame: Frame) -> Gate | Mpo:
     """The operation in the frame, as a gate on one site or two neighbours, or else as an MPO."""
-    bases = [frame.get(site, _IDENTITY) for site in op.sites]
     if isinstance(op, Rotation):
-        paulis = [
-            _in_basis(PAULI_MATRICES[letter], [basis])
-            for letter, basis in zip(op.letters, bases, strict=True)
-        ]
-        return _rotation_mpo(op.angle, dict(zip(op.sites, paulis, strict=True)))
-    gate = Gate(_in_basis(op.matrix, bases), op.sites)
+        string = zip(op.sites, op.letters, strict=True)
+        return _rotation_mpo(op.angle, {site: _pauli(name, site, frame) for site, name in string})
+    gate = Gate(_in_basis(op.matrix, [frame.get(site, _IDENTITY) for site in op.sites]), op.sites)
     return gate if max(op.sites) - min(op.sites) <= 1 else _gate_mpo(gate)
+
+
+def _pauli(letter: str, site: int, frame: Frame) -> Complex:
+    return _in_basis(PAULI_MATRICES[letter], [frame.get(site, _IDENTITY)])
 
 
 def _in_basis(matrix: Complex, bases: Sequence[Complex]) -> Complex:
@@ -120,6 +137,24 @@ def _rotation_mpo(angle: float, paulis: Mapping[int, Complex]) -> Mpo:
         tensor[0, :, :, 0], tensor[1, :, :, 1] = _IDENTITY, paulis.get(site, _IDENTITY)
     tensors[0] = math.cos(angle) * tensors[0][:1] - 1j * math.sin(angle) * tensors[0][1:]
     tensors[-1] = tensors[-1].sum(axis=3, keepdims=True)
+    return Mpo(tuple(tensors), sites)
+
+
+def _fan_mpo(fan: list[Operation], frame: Frame) -> Mpo:
+    """Π_j exp(−i angle_j P Q_j), of bond 2: the bond tells whether an odd number of Qs follows."""
+    spokes = {op.sites[1]: op for op in fan if isinstance(op, Rotation)}
+    hub, letter = fan[0].sites[0], next(iter(spokes.values())).letters[0]
+    sites = tuple(range(hub, max(spokes) + 1))
+    tensors = [np.stack([_IDENTITY, _pauli(letter, hub, frame)], axis=2)[None]]
+    for site in sites[1:]:
+        tensor = np.zeros((2, 2, 2, 2), dtype=complex)
+        tensor[0, :, :, 0] = tensor[1, :, :, 1] = _IDENTITY
+        if spoke := spokes.get(site):
+            tensor *= math.cos(spoke.angle)
+            turn = -1j * math.sin(spoke.angle) * _pauli(spoke.letters[1], site, frame)
+            tensor[0, :, :, 1] = tensor[1, :, :, 0] = turn
+        tensors.append(tensor)
+    tensors[-1] = tensors[-1][..., :1]
     return Mpo(tuple(tensors), sites)
 
 
