@@ -18,7 +18,7 @@ from sandwich_cirq.experiments import (
 )
 from sandwich_cirq.inference.propagation import Linearised, Outcome, Rates, combine
 from sandwich_cirq.inference.readout import misread_ratio
-from sandwich_cirq.planning.spans import Span, Split
+from sandwich_cirq.inference.sum_tree import Span, Split
 
 FRINGE_ANGLES = (math.pi / 3, 2 * math.pi / 3)
 PAPER_ANGLES = (math.pi / 4, 3 * math.pi / 4)

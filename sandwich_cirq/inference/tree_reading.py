@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.inference.fringe import Signals
 from sandwich_cirq.inference.propagation import Linearised, combine
-from sandwich_cirq.planning.spans import Span, Split, SumTree
+from sandwich_cirq.inference.sum_tree import Span, Split, SumTree
 
 CLEAR = 4.0
 """The ratio of signal to noise from which a phase is close enough to linear in the rates."""

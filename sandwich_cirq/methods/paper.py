@@ -7,10 +7,11 @@ import numpy as np
 
 from sandwich_cirq.experiments import HadamardTest
 from sandwich_cirq.inference.fringe import Signals
+from sandwich_cirq.inference.sum_tree import Split
 from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.tree_base import FEWEST_SHOTS, Shots, TreeBase
-from sandwich_cirq.planning.spans import Split, random_tree
+from sandwich_cirq.planning.cuts import random_tree
 from sandwich_cirq.planning.tree_shots import fill
 
 

@@ -11,10 +11,10 @@ from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, 
 from sandwich_cirq.inference.fringe import MitigatedSignals, Signals
 from sandwich_cirq.inference.propagation import Linearised
 from sandwich_cirq.inference.readout import readout_shots
+from sandwich_cirq.inference.sum_tree import Span
 from sandwich_cirq.inference.tree_reading import TreeReading
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 from sandwich_cirq.methods.tree_doubts import contradiction, remaining_noise
-from sandwich_cirq.planning.spans import Span
 from sandwich_cirq.planning.tree_shots import best_shares, error_of, fill
 from sandwich_cirq.results import AmplitudeResult
 

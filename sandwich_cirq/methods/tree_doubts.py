@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from sandwich_cirq.inference.fringe import MitigatedSignals
+from sandwich_cirq.inference.sum_tree import Split
 from sandwich_cirq.inference.tree_reading import CLEAR, Node, TreeReading
-from sandwich_cirq.planning.spans import Split
 
 _SIGNIFICANT = 6.0  # standard errors
 

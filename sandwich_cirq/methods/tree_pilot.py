@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.sum_tree import Span, SumTree
 from sandwich_cirq.inference.tree_reading import CLEAR
 from sandwich_cirq.methods.protocol import Request, Setting, within_budget
 from sandwich_cirq.methods.tree_base import (
@@ -16,8 +17,8 @@ from sandwich_cirq.methods.tree_base import (
     USELESS_ERROR,
     classical_amplitude,
 )
+from sandwich_cirq.planning.cuts import Intervals, Lengths
 from sandwich_cirq.planning.prices import Prices
-from sandwich_cirq.planning.spans import Intervals, Lengths, Span, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts, counting_shots
 from sandwich_cirq.planning.trees import best_tree
 

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import HadamardTest, Tariff
+from sandwich_cirq.inference.sum_tree import Span
+from sandwich_cirq.planning.cuts import Indices
 from sandwich_cirq.planning.prices import Prices
-from sandwich_cirq.planning.spans import Indices, Span
 
 _TINY = 1e-60  # stands in for a modulus of 0, so that efforts stay finite and comparable
 _LEAST_MISS = 1e-4  # no pilot can show that a test never misses

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number
+from sandwich_cirq.inference.sum_tree import Span, Split, SumTree
+from sandwich_cirq.planning.cuts import Candidates, Lengths
 from sandwich_cirq.planning.prices import Prices
-from sandwich_cirq.planning.spans import Candidates, Lengths, Span, Split, SumTree
 from sandwich_cirq.planning.tree_costs import Efforts
 
 OBJECTIVES = ("cost", "s_min")

@@ -12,12 +12,12 @@ from sandwich_cirq.experiments import SpanAmplitude
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.planning.prices import FREE
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.reporting.comparison_plot import draw_comparison
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.plots import save_figure
 from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.reporting.summary import Summarised, Summary
 from sandwich_cirq.running.backend import Backend, Expecting, backend_name, find_backend
+from sandwich_cirq.running.comparison_plot import draw_comparison
 from sandwich_cirq.running.dry_run import footprint, rehearse
 from sandwich_cirq.running.ledger import Ledger
 from sandwich_cirq.running.machine import Machine
@@ -28,6 +28,7 @@ from sandwich_cirq.running.task import Task, make_method
 _SANDWICHES = ("optimal", "tree", "paper")
 _TOO_DEEP = "Its deepest circuit is above max_depth = {:,}."
 _FRAIL = 0.05  # below this survival, errors that the forecast leaves out may bias the phase
+_WORTH_OF_SAFETY = 3.0  # the factor in cost that is paid to avoid a frail method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,10 @@ class MethodForecast:
     rounds: int | None = None
     built: bool = True
     cause: str | None = None
+
+    @property
+    def frail(self) -> bool:
+        return self.survival is not None and self.survival < _FRAIL
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -183,7 +188,7 @@ def _forecast(
 
 
 def _recommend(rows: list[MethodForecast], cost: str, noisy: bool) -> tuple[str | None, str]:
-    """The cheapest method that can be run, and a few sentences on why."""
+    """The cheapest method that can be run, unless it is frail; and a few sentences on why."""
     measure = "total depth" if cost == "depth" else "applications of U"
 
     def price(row: MethodForecast) -> tuple[float, float]:
@@ -196,10 +201,18 @@ def _recommend(rows: list[MethodForecast], cost: str, noisy: bool) -> tuple[str 
             nearest = min(counted, key=lambda row: row.shots or 0)
             reason += f" The fewest shots are those of {nearest.method}: {nearest.shots:.1e}."
         return None, reason
-    best = able[0]
+    cheapest = able[0]
+    near = [row for row in able if price(row)[0] <= _WORTH_OF_SAFETY * price(cheapest)[0]]
+    best = next((row for row in near if not row.frail), cheapest)
+    able = able[able.index(best) :]
     ours = best.method in _SANDWICHES
     rival = next((row for row in able if (row.method in _SANDWICHES) != ours), None)
     reason = f"Run {best.method}: of the methods that fit, it costs the least {measure}."
+    if best is not cheapest:
+        reason = (
+            f"Run {best.method}: {cheapest.method} costs a little less {measure}, but so few "
+            "shots of its deepest circuit survive that noise may bias its phase."
+        )
     if rival is not None and price(best)[0]:
         factor = price(rival)[0] / price(best)[0]
         other = f"The best baseline, {rival.method},"
@@ -211,6 +224,6 @@ def _recommend(rows: list[MethodForecast], cost: str, noisy: bool) -> tuple[str 
                 " Without noise, a deep circuit loses nothing. The Sandwich test buys depth with "
                 "shots, so name a device or give max_depth to see where it pays."
             )
-    if best.survival is not None and best.survival < _FRAIL:
+    if best.frail:
         reason += " So few shots of its deepest circuit survive that noise may bias the phase."
     return best.method, reason

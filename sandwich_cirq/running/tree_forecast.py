@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of
 from sandwich_cirq.experiments import Counts, Test, merge_counts
+from sandwich_cirq.inference.sum_tree import Span
 from sandwich_cirq.methods.protocol import Request, Setting
 from sandwich_cirq.methods.tree import TreeMethod
 from sandwich_cirq.methods.tree_base import check_depth
 from sandwich_cirq.methods.tree_pilot import Pilot
-from sandwich_cirq.planning.spans import Span
 from sandwich_cirq.planning.tree_costs import likely_defect
 from sandwich_cirq.planning.trees import OBJECTIVES
 from sandwich_cirq.problem import Problem
@@ -24,7 +24,6 @@ from sandwich_cirq.reporting.plots import save_figure
 from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.reporting.summary import Summarised, Summary
 from sandwich_cirq.reporting.text import count_text, counted, with_error
-from sandwich_cirq.reporting.tree_plot import draw_tree
 from sandwich_cirq.results import Cost
 from sandwich_cirq.running.backend import Backend, Seedable, backend_name, seed_for
 from sandwich_cirq.running.dry_run import Footprint, footprint, rehearse
@@ -34,6 +33,7 @@ from sandwich_cirq.running.machine import Machine
 from sandwich_cirq.running.options import Options
 from sandwich_cirq.running.setting import settle_options
 from sandwich_cirq.running.task import Task
+from sandwich_cirq.running.tree_plot import draw_tree
 
 _PRINTED_NODES = 60
 

@@ -5,7 +5,7 @@ import pytest
 
 import sandwich_cirq as sw
 from sandwich_cirq.circuits import cz_count, cz_tariff, depth_tariff, two_qubit_depth
-from sandwich_cirq.running.comparison import compare_methods
+from sandwich_cirq.running.comparison import MethodForecast, _recommend, compare_methods
 from sandwich_cirq.running.options import METHODS, Options
 from sandwich_cirq.running.task import Task
 
@@ -63,6 +63,16 @@ def test_noise_raises_the_shots_until_the_hadamard_test_loses():
     assert noisy_rows["hadamard"].survival < 0.01 < noisy_rows["tree"].survival
     assert noisy_rows["tree"].shots > 1.5 * quiet_rows["tree"].shots
     assert "anticommutes" in noisy_rows["reversal"].cause
+
+
+@pytest.mark.parametrize(("total_depth", "winner"), [(2e6, "tree"), (9e6, "optimal")])
+def test_a_method_whose_shots_seldom_survive_must_win_clearly(total_depth, winner):
+    rows = [
+        MethodForecast(method="optimal", total_depth=1e6, survival=0.005),
+        MethodForecast(method="tree", total_depth=total_depth, survival=0.3),
+    ]
+    recommended, reason = _recommend(rows, "depth", noisy=True)
+    assert recommended == winner and "may bias" in reason
 
 
 def test_a_method_that_does_not_fit_keeps_its_figures_and_is_not_recommended():

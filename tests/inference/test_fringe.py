@@ -8,8 +8,8 @@ import sandwich_cirq as sw
 from oracles import OracleBackend, dense_series
 from sandwich_cirq.inference.fringe import Signals
 from sandwich_cirq.inference.propagation import Rates
+from sandwich_cirq.inference.sum_tree import Span, Split, SumTree
 from sandwich_cirq.inference.tree_reading import TreeReading
-from sandwich_cirq.planning.spans import Span, Split, SumTree
 
 READERS = pytest.mark.parametrize("read", [Signals.fringe, Signals.sines])
 
