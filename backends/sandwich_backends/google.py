@@ -11,7 +11,7 @@ import cirq
 
 from sandwich_backends.google_chip import Chip
 from sandwich_backends.sampler import SamplerBackend
-from sandwich_cirq.errors import InputError, import_extra, one_of
+from sandwich_cirq.errors import import_extra, one_of
 
 
 def _cirq_google() -> ModuleType:
@@ -79,11 +79,7 @@ def engine_target(processor: Any) -> Chip:
     """A Quantum Engine processor, with its current calibration."""
     engine, name = _cirq_google().engine, processor.processor_id
     device, calibration = processor.get_device(), processor.get_current_calibration()
-    if calibration is None:
-        raise InputError(
-            f"The processor {name} has no calibration, so no line can be chosen. "
-            "Export the circuits and place them yourself."
-        )
+    calibration = engine.Calibration() if calibration is None else calibration
     times = dict(engine.calibration_to_noise_properties.DEFAULT_GATE_NS)
     if device.metadata.gate_durations:
         times |= engine.virtual_engine_factory.extract_gate_times_ns_from_device(device)

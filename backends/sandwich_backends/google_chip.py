@@ -1,5 +1,6 @@
 """A Google processor as a target: its best line, its native gates and its limits."""
 
+import contextlib
 import functools
 import itertools
 import statistics
@@ -54,11 +55,8 @@ class Chip(Target):
     def __init__(self, name: str, device: cirq.Device, noise: "GoogleNoiseProperties") -> None:
         self.name, self.device, self.noise = name, device, noise
         self._lines: dict[int, list[cirq.Qid]] = {}
-        self._gates_for_a_cz = 1 if self._calibrated_links(cirq.CZ) else 2
-        self._entangler = cirq.CZ if self._gates_for_a_cz == 1 else cirq.SQRT_ISWAP
-        self._links = self._calibrated_links(self._entangler)
-        if not self._links:
-            raise InputError(f"{name} has no calibrated CZ or √iSWAP. Use another processor.")
+        self._entangler, self._links = self._choose_entangler()
+        self._gates_for_a_cz = 1 if self._entangler == cirq.CZ else 2
         times = noise.gate_times_ns
         self._layer_ns = times[type(self._entangler)] + times[cirq.PhasedXZGate]
         longest = 1e-9 * self._layer_ns * MAX_MOMENTS / 2
@@ -143,17 +141,21 @@ class Chip(Target):
         decay["base"] += sum(self.noise.readout_errors.get(qubit, [0.0])[0] for qubit in line)
         return Tariff(**depths), Tariff(**{part: float(value) for part, value in decay.items()})
 
-    def _calibrated_links(self, gate: cirq.Gate) -> dict[tuple[cirq.Qid, ...], float]:
-        """The Pauli error of the entangling gate on each link where the device accepts it."""
-        links = {}
-        for key, error in self.noise.gate_pauli_errors.items():
-            if key.gate_type is type(gate) and key.qubits[0] < key.qubits[1]:
-                try:
-                    self.device.validate_operation(gate.on(*key.qubits))
-                except ValueError:
-                    continue
-                links[key.qubits] = error
-        return dict(sorted(links.items()))
+    def _choose_entangler(self) -> tuple[cirq.Gate, dict[tuple[cirq.Qid, ...], float]]:
+        """The gate and its Pauli error on each link. Without any data, links count as perfect."""
+        assert self.device.metadata is not None
+        links = sorted(tuple(sorted(link)) for link in self.device.metadata.nx_graph.edges)
+        for unmeasured, gate in itertools.product((None, 0.0), (cirq.CZ, cirq.SQRT_ISWAP)):
+            errors = {}
+            for link in links:
+                key = cirq.OpIdentifier(type(gate), *link)
+                if (error := self.noise.gate_pauli_errors.get(key, unmeasured)) is not None:
+                    with contextlib.suppress(ValueError):
+                        self.device.validate_operation(gate.on(*link))
+                        errors[link] = error
+            if errors:
+                return gate, errors
+        raise InputError(f"{self.name} takes neither CZ nor √iSWAP. Use another processor.")
 
     def _gate_error(self, qubit: cirq.Qid) -> float:
         return self.noise.gate_pauli_errors.get(cirq.OpIdentifier(cirq.PhasedXZGate, qubit), 0.0)

@@ -151,6 +151,22 @@ def test_an_engines_sampler_gets_native_circuits_in_jobs_within_the_limit():
         assert shots <= 1_500_000
 
 
+@pytest.mark.parametrize("name", ["willow_pink", "weber"])
+def test_a_processor_without_noise_gives_the_ideal_chance(name):
+    engine = cirq_google.engine.create_noiseless_virtual_engine_from_latest_templates()
+    backend = SamplerBackend(engine.get_sampler(name), twirls=2)
+    chance = hit_chance(sw.build_circuit(chain(2), LAYERED))
+    assert abs(backend.run(chain(2), {LAYERED: 2000})[LAYERED].hits / 2000 - chance) < 0.06
+
+
+def test_a_processor_without_calibration_still_gets_a_valid_line():
+    processor = Processor("willow_pink")
+    processor.get_current_calibration = lambda: None
+    backend = SamplerBackend(processor.get_sampler())
+    processor.get_device().validate_circuit(backend.compile(chain(3), LAYERED))
+    assert backend.tariffs(chain(3))[1].of(LAYERED) == 0
+
+
 def test_a_circuit_that_is_too_long_stops_the_round_before_its_first_job():
     processor = Processor("willow_pink")
     backend = SamplerBackend(processor.get_sampler())
