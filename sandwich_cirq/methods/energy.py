@@ -92,8 +92,7 @@ class EnergyMethod:
         return Band(low=cut, high=cut + 2 * math.pi, interval=1.0)
 
     def _new_rung(self, dt: float) -> Rung:
-        setting, precision = self._subject.setting(dt), self._subject.precision
-        return Rung(setting, dt, self._band(), sight=self._sight, precision=precision)
+        return Rung(self._subject, dt, self._band(), self._sight)
 
     def _start(self) -> Request | None:
         """The survey, and then the first rung."""

@@ -11,8 +11,8 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.spectral_lines import RESOLVED, Line, lowest_line
 from sandwich_cirq.inference.spectrum import FAINTEST, MAIN_LOBE, SIGNIFICANCE, Signal
 from sandwich_cirq.methods.energy_series import StridedSeries
+from sandwich_cirq.methods.energy_subject import Subject
 from sandwich_cirq.methods.energy_survey import Band
-from sandwich_cirq.methods.protocol import Setting
 
 FLOOR = 0.005
 MOST_REACH = 128
@@ -24,7 +24,8 @@ _AIM = 0.93  # of a goal, so that a round seldom falls just short
 _SPREAD_SHARE = 3.0  # the hunt for a hidden twin then costs about as much as the energy
 _STEADY = 0.05  # radians a stride; the ends of the branch have room for several times this
 _SPARE = 0.8  # a series is extended to resolve this share of a gap, since the gap is uncertain
-_MOST_ROUNDS = 22
+_WARY = 3.0  # times more finely is the width of a line measured, where a twin is likely
+_MOST_ROUNDS = 26
 
 
 class Rung:
@@ -35,15 +36,15 @@ class Rung:
         sight: The weight down to which a lower level must be sure to show.
     """
 
-    def __init__(
-        self, setting: Setting, dt: float, band: Band, *, sight: float, precision: float
-    ) -> None:
+    def __init__(self, subject: Subject, dt: float, band: Band, sight: float) -> None:
+        setting, precision = subject.setting(dt), subject.precision
         self.dt, self.band = dt, band
         self.floor, self.sight = max(FLOOR, 1.5 * band.outside), sight
         self.series = StridedSeries(setting, math.floor(band.interval / dt * (1 + 1e-9)))
         self.interval = dt * self.series.stride
         modest = setting.mitigate or precision * self.interval >= _LOOSE
-        self._first_reach = _FIRST_REACH // 2 if modest else _FIRST_REACH
+        self._wary = subject.may_pair and not modest
+        self._first_reach = _FIRST_REACH // 2 if modest else _FIRST_REACH * (1 + self._wary)
         self._precision, self._rounds = precision, 0
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
@@ -155,7 +156,7 @@ class Rung:
     def _spread_goal(self, goal: float) -> float:
         """Two levels a `precision` apart should show as a spread, where that can be afforded."""
         affordable = _SPREAD_SHARE * goal / self.time * math.sqrt(self.dt / self.time)
-        return max(self._precision**2 / 4, affordable)
+        return max(self._precision**2 / 4, affordable) / (_WARY if self._wary else 1)
 
     def _below(self) -> NDArray[np.intp]:
         """The points of the spectrum below the lowest level that no level's peak covers."""

@@ -17,6 +17,7 @@ class Subject:
     Attributes:
         bounds: The centre and the radius of a range that holds all of H's spectrum. None for a
             bare U, which is taken as exp(−iH) for an H from −π to π.
+        may_pair: Whether the lowest level is likely to have a close twin.
         given_dt: The problem's own time step, if it has one.
         setting: For a time step.
         expect: Tells the backend a time step, the steps that tests will reach, and their error.
@@ -27,6 +28,7 @@ class Subject:
     state: str
     bounds: tuple[float, float] | None
     formula: Formula
+    may_pair: bool
     given_dt: float | None
     setting: Callable[[float], Setting]
     expect: Callable[[float, int, float], None]

@@ -62,7 +62,8 @@ class Estimate:
 
     @classmethod
     def of(cls, lines: Sequence[Line], steps: Sequence[float], formula: Formula) -> "Estimate":
-        shares, errors = formula.shares(steps), np.array([line.error for line in lines])
+        shares, split = formula.shares(steps), min(lines, key=lambda line: line.gap)
+        errors = np.array([math.hypot(line.error, _merging(line, split)) for line in lines])
         bias = float(shares @ [lines[-1].energy - line.energy for line in lines])
         return cls(
             lines=lines,
@@ -85,3 +86,10 @@ class Estimate:
             weight=min(1.0, max(0.0, weight)),
             weight_error=min(1.0, math.hypot(noise, (weight - weights[-1]) / 2)),
         )
+
+
+def _merging(line: Line, split: Line) -> float:
+    """How far `line` is off, if it is the mean of a pair that another step size has `split`."""
+    if split.gap < 2 * line.resolution < line.gap:
+        return split.gap * max(0.0, 1 - split.weight / line.weight)
+    return 0.0

@@ -20,6 +20,8 @@ from sandwich_cirq.running.machine import Machine
 from sandwich_cirq.running.options import Options
 
 _ROUNDING = 1e-13  # of the largest energy; no phase is computed more finely
+_EIGENSTATES = {"X": "+-", "Y": "rl", "Z": "01"}
+_MOST_PAIRED_SITES = 20  # the pair's gap falls exponentially with n, while long times grow dear
 _PAIRS_AT_ONCE = 4_000_000
 
 
@@ -54,6 +56,7 @@ def energy_method(
         state=problem.state_name,
         bounds=bounds,
         formula=formula,
+        may_pair=_breaks_a_flip_symmetry(problem),
         given_dt=None if problem.dt is None else abs(problem.dt),
         setting=functools.cache(lambda dt: machine.setting(at(dt))),
         expect=lambda dt, k, epsilon: machine.expect(at(dt), k, epsilon),
@@ -84,6 +87,22 @@ class _Constant:
             converged=True,
             notes=("H is a constant, so nothing was measured.",),
         )
+
+
+def _breaks_a_flip_symmetry(problem: Problem) -> bool:
+    """Whether H commutes with one Pauli on every site, and a product state is no eigenstate of it.
+
+    In an ordered phase, such a state overlaps two lowest levels that are very close.
+    """
+    state, hamiltonian = problem.state_name, problem.hamiltonian
+    is_product = set(state) <= set("".join(_EIGENSTATES.values()))
+    if hamiltonian is None or not is_product or problem.n > _MOST_PAIRED_SITES:
+        return False
+    return any(
+        all((len(x.letters) - x.letters.count(pauli)) % 2 == 0 for x in hamiltonian.terms)
+        for pauli, eigenstates in _EIGENSTATES.items()
+        if not set(state) <= set(eigenstates)
+    )
 
 
 def _formula(hamiltonian: Hamiltonian, order: object) -> Formula:

@@ -5,7 +5,7 @@ import pytest
 import sandwich_cirq as sw
 from oracles import dense_step, dense_terms
 from sandwich_cirq.problem import Hamiltonian
-from sandwich_cirq.running.energy_task import _formula
+from sandwich_cirq.running.energy_task import _breaks_a_flip_symmetry, _formula
 
 REAL = sw.models.ising(4, h=1.5, g=0.4)
 COMPLEX = Hamiltonian.from_terms(
@@ -30,6 +30,14 @@ def test_commuting_terms_and_the_exact_order_have_no_bias():
     bell = Hamiltonian.from_terms(2, [(1.0, dict.fromkeys((0, 1), letter)) for letter in "XYZ"])
     assert _formula(bell, 1).rungs == _formula(REAL, "exact").rungs == 1
     assert _formula(sw.models.ising(9, J=1.0, h=3.0), 2).frequency == 12
+
+
+@pytest.mark.parametrize(
+    ("g", "state", "wary"), [(0, "0", True), (0, "+", False), (0.1, "0", False)]
+)
+def test_a_twin_is_suspected_only_where_the_state_breaks_a_symmetry(g, state, wary):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(6, h=0.5, g=g), state=state)
+    assert _breaks_a_flip_symmetry(problem) == wary
 
 
 def test_a_constant_takes_no_shots():
