@@ -35,7 +35,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import ising_series
 
 BONDS = (16, 24, 36, 54, 81, 122, 183)
-TOLERANCES = (1e-1, 1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-8)
+TOLERANCES = (1.0, 1e-1, 1e-2, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ Case = Ising | XXZ
 RANDOM_FIELDS = np.random.default_rng(1).uniform(2, 4, 40)
 CASES = {
     "ising40": Ising(np.full(40, 3.0), k=48, target=3e-4, first_bond=36),
-    "ising100": Ising(np.full(100, 3.0), k=64, target=1e-2, first_bond=54),
+    "ising100": Ising(np.full(100, 3.0), k=64, target=1e-3, first_bond=81),
     "random": Ising(RANDOM_FIELDS, k=48, target=1e-5, first_bond=24, tilt=0.2),
     "random-loose": Ising(RANDOM_FIELDS, k=48, target=1e-3, tilt=0.2),
     "xxz": XXZ(40, k=24, target=1e-3, first_bond=81),

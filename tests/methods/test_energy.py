@@ -6,6 +6,10 @@ import sandwich_cirq as sw
 from oracles import dense_step, dense_terms, product_ket
 from sandwich_backends import ExactBackend
 from sandwich_cirq.problem import Hamiltonian
+from sandwich_cirq.running.energy_task import energy_method
+from sandwich_cirq.running.ledger import Ledger
+from sandwich_cirq.running.machine import Machine
+from sandwich_cirq.running.options import Options
 
 QUBIT = cirq.LineQubit(0)
 CHAIN = sw.models.ising(3, h=2.0)
@@ -201,3 +205,24 @@ def test_a_light_lowest_level_is_found_or_named(weight, energy):
     assert result.converged and abs(result.energy - energy) < 4 * result.energy_error
     if energy > 0:
         assert result.missed_weight >= weight and "A lower level shows" in result.warnings[0]
+
+
+def test_half_finished_rounds_still_give_a_result():
+    problem = sw.Problem.from_hamiltonian(CHAIN, state="+")
+    options, rounds = Options(seed=1, max_shots=10**12), []
+
+    def fresh():
+        return energy_method(problem, 0.1, options, Machine(options, None, Ledger()))
+
+    method, backend = fresh(), ExactBackend(seed=1)
+    assert not method.result().converged
+    while request := method.propose():
+        rounds.append((backend.run(problem.with_dt(request.dt), request.shots), request.dt))
+        method.absorb(*rounds[-1])
+    for done, (counts, dt) in enumerate(rounds):
+        method = fresh()
+        for round_ in rounds[:done]:
+            method.absorb(*round_)
+        method.absorb(dict(list(counts.items())[done % 3 :: 3]), dt)
+        result = method.result()
+        assert abs(result.energy - exact_levels(CHAIN, "+++")[0][0]) < 4 * result.energy_error
