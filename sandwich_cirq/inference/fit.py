@@ -73,7 +73,7 @@ class Fit:
         if not leaf.any() or len(model.z) == 2:
             return self.variance(slope)
         towards = solve(self.lower, leaf)
-        return max(0.0, self.variance(slope) - (slope @ towards) ** 2 / (leaf @ towards))
+        return max(0.0, self.variance(slope) - float((slope @ towards) ** 2 / (leaf @ towards)))
 
     @property
     def discrepancies(self) -> Vector:

@@ -94,7 +94,8 @@ def design(
         menu.leaves(model.atlas, model.first, len(model.z)), menu.calibrations(model, reach)
     )
     seeds = fit.data.table[fit.data.table.kinds != RETURN]
-    split = _Split(fit, targets, groups, goal, most, fit.data.shots @ menu.cost(fit.data.table))
+    spent = float(fit.data.shots @ menu.cost(fit.data.table))
+    split = _Split(fit, targets, groups, goal, most, spent)
     taken = set(seeds.labels())
     pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
     for search in range(searches):
@@ -170,14 +171,15 @@ class _Split:
         stress = self._stress * (variances / variances.max()) ** 1.5
         self._stress = np.maximum(stress / stress.sum(), 1e-4 / len(stress))
         self.directions = solved * np.sqrt(self._stress[self._groups])
-        return variances
+        return np.asarray(variances, float)
 
 
 def _gains(
     slopes: scipy.sparse.csr_array, weights: Vector, owners: NDArray[np.intp], directions: Matrix
 ) -> Vector:
     """The fall in variance per unit cost of each test."""
-    return np.bincount(owners, weights * np.square(slopes @ directions).sum(axis=1))
+    gains = np.bincount(owners, weights * np.square(slopes @ directions).sum(axis=1))
+    return np.asarray(gains, float)
 
 
 def _newcomers(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,15 +78,17 @@ def _sandwiches(
     inner = np.arange(start + 1, stop)
     left = atlas.numbers[start * atlas.stride + inner]
     right = atlas.numbers[inner * atlas.stride + stop]
-    inner, left, right = (part[(left >= 0) & (right >= 0)] for part in (inner, left, right))
-    strengths = known[left] * known[right]
+    fitted = (left >= 0) & (right >= 0)
+    inner, strengths = np.extract(fitted, inner), (known[left] * known[right])[fitted]
     blind = np.isnan(strengths).all()
     if blind:
         strengths = np.where(abs(2 * inner - start - stop) <= 2, _UNKNOWN, 0) + 1e-3 * (
             inner == inner[len(inner) // 2]
         )
     best = int(np.nanargmax(strengths))
-    shapes = [((start, int(inner[best]), stop), _ONE_LAYER)]
+    shapes: list[tuple[Sequence[int], Sequence[int]]] = [
+        ((start, int(inner[best]), stop), _ONE_LAYER)
+    ]
     strength, layers = strengths[best], menu.layers_within(stop - start)
     if strength < _STRONG and layers > 1:
         cuts = _even_cuts(atlas, start, stop, inner, near, layers)

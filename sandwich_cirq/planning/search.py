@@ -32,8 +32,8 @@ def random_sandwiches(
         np.zeros((count, width), dtype=np.int64),
         np.zeros((count, width)),
     )
-    ends = atlas.starts[spans], atlas.stops[spans]
-    _spread(*table.arrays[1:], *ends, atlas.numbers, atlas.stride, rng.random((count, 4)))
+    ends, dice = (atlas.starts[spans], atlas.stops[spans]), rng.random((count, 4))
+    _spread(table.sizes, table.cuts, table.turns, *ends, atlas.numbers, atlas.stride, dice)
     return table
 
 
@@ -53,7 +53,8 @@ def climb(
     scores = score(table)
     for _ in range(generations):
         trial, dice = table[everyone], rng.random((len(table), 4))
-        _mutate(*trial.arrays[1:], atlas.numbers, atlas.stride, reach, max_layers, dice)
+        layout = trial.sizes, trial.cuts, trial.turns
+        _mutate(*layout, atlas.numbers, atlas.stride, reach, max_layers, dice)
         trial_scores = score(trial)
         better = trial_scores > scores
         for kept, tried in zip((*table.arrays, scores), (*trial.arrays, trial_scores), strict=True):

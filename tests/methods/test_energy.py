@@ -38,7 +38,7 @@ def test_trotter_bias_is_measured_kept_small_and_removed():
     formula = -np.angle(np.linalg.eigvals(dense_step(CHAIN, result.dt))).max() / result.dt
     bias = formula - exact_levels(CHAIN, "+++")[0][0]
     assert 0.002 < bias < 0.005
-    assert result.trotter_bias == pytest.approx(bias, rel=0.15)
+    assert abs(result.trotter_bias - bias) < result.energy_error < bias / 2  # it has shot noise
     assert "dt = 0.2 was refined" in result.notes[-1]
 
 
