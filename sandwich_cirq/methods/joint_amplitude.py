@@ -86,18 +86,23 @@ class JointAmplitude(JointRounds):
 
     def _describe_error(self) -> str:
         phase_error, relative_error = self._errors
-        if max(phase_error, relative_error) > _BLIND:
+        if relative_error > _BLIND:
             return f"z_{self.k} has not been told from 0, so its phase is unknown."
-        return f"The phase error is {phase_error:.2g}."
+        if phase_error > _BLIND:
+            return f"The phase of z_{self.k} is still unknown."
+        return f"The phase error is {self._stated_errors()[0]:.2g}."
+
+    def _stated_errors(self) -> tuple[float, float]:
+        phase_error, relative_error = self._errors * self.engine.scatter
+        # The true modulus may be smaller than the fitted one, and the phase that much looser.
+        doubt = max(0.0, max(phase_error, relative_error) - 1 / _CLEAR)
+        return phase_error / (1 - 3 * doubt) if doubt < 1 / 3 else math.pi, relative_error
 
     def result(self) -> AmplitudeResult:
         engine, warnings = self.engine, self._shortfalls()
         if engine.reach < self.k:
             return AmplitudeResult.of(self.k, 0, math.pi, 1, converged=False, warnings=warnings)
-        phase_error, relative_error = self._errors * engine.scatter
-        # The true modulus may be smaller than the fitted one, and the phase that much looser.
-        doubt = max(0.0, max(phase_error, relative_error) - 1 / _CLEAR)
-        phase_error = phase_error / (1 - 3 * doubt) if doubt < 1 / 3 else math.pi
+        phase_error, relative_error = self._stated_errors()
         noise_bias = math.pi if engine.drowned else engine.fit.biases(self._slopes)[0]
         return AmplitudeResult.of(
             self.k,

@@ -93,6 +93,28 @@ def test_kernels_for_large_vectors_agree_with_cirq(n):
     assert value == pytest.approx(np.vdot(ket, later), abs=1e-14)
 
 
+@pytest.mark.parametrize(
+    "gate",
+    [
+        cirq.rx(0.4).controlled(),
+        cirq.ry(0.4).controlled(control_values=[0]),
+        cirq.FSimGate(0.3, 0.5),
+        cirq.XX**0.3,
+        cirq.ZZ**0.3,
+    ],
+    ids=str,
+)
+def test_gates_of_two_blocks_and_a_last_layer_agree_with_cirq(gate):
+    qubits = cirq.LineQubit.range(16)
+    pairs = [(i, i + 1) for i in range(15)] + [(9, 3), (2, 0), (12, 11)]
+    step = cirq.Circuit(gate.on(qubits[i], qubits[j]) for i, j in pairs)
+    step += cirq.Moment(cirq.ry(0.1 * i).on(qubits[i]) for i in (0, 5, 15))
+    prepare = cirq.Circuit(cirq.rx(0.1 * i).on(qubit) for i, qubit in enumerate(qubits))
+    ket, later = (c.final_state_vector(dtype=np.complex128) for c in (prepare, prepare + step * 2))
+    value = ExactBackend().span_amplitude(sw.Problem(step, prepare), 0, 2)
+    assert value == pytest.approx(np.vdot(ket, later), rel=1e-10)
+
+
 @pytest.fixture
 def chain():
     return sw.Problem.from_hamiltonian(sw.models.ising(4, h=1.5), "+", dt=0.1)

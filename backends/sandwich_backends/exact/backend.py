@@ -7,13 +7,14 @@ import numpy as np
 import psutil
 
 from sandwich_backends.exact import paulis
+from sandwich_backends.exact.kernels import aligned_copy
 from sandwich_backends.exact.propagators import Propagator, gate_propagator, pauli_propagator
 from sandwich_backends.fusion import Complex, fuse_pairs
 from sandwich_backends.simulator import LazyList, Series, Simulator, check_reach, check_test
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test, hit_probability
-from sandwich_cirq.problem import Evolution, Problem, Rotation, Step
+from sandwich_cirq.problem import Evolution, Operation, Problem, Rotation, Step
 
 _VECTORS = 7  # held at once, at most
 _KEPT_BYTES = 2**29  # for the states of different steps that wait to be evolved further
@@ -62,7 +63,11 @@ class _Spans:
 
     def __init__(self, problem: Problem) -> None:
         self._repeated = problem.repeated
-        self._ket, self._steps = _compile(problem.steps, _state_vector(problem), problem.n)
+        ket, steps = _state_vector(problem), problem.steps
+        if problem.repeated and isinstance(steps[0], Step) and not _is_real(ket):
+            ket, step = _with_last_layer_first(ket, steps[0], problem.n)
+            steps = (step,)
+        self._ket, self._steps = _compile(steps, ket, problem.n)
         self._rows: dict[int, LazyList[complex]] = {}
 
     def __call__(self, i: int, j: int) -> complex:
@@ -82,7 +87,7 @@ class _Spans:
 
 
 def _forward_series(ket: Complex, steps: Sequence[Propagator]) -> Iterator[complex]:
-    now = ket.copy()
+    now = aligned_copy(ket)
     yield 1 + 0j
     for step in steps:
         now = step(now)
@@ -92,9 +97,9 @@ def _forward_series(ket: Complex, steps: Sequence[Propagator]) -> Iterator[compl
 def _repeated_series(ket: Complex, step: Propagator) -> Iterator[complex]:
     """z_0, z_1, …. Where U is symmetric and ψ real, z_{a+b} = (U^a ψ)ᵀ U^b ψ halves the work."""
     yield 1 + 0j
-    now = step(ket.copy())
+    now = step(aligned_copy(ket))
     yield complex(np.vdot(ket, now))
-    if np.abs(ket.imag).max() < 1e-16 and _is_symmetric(step, len(ket)):
+    if _is_real(ket) and _is_symmetric(step, len(ket)):
         before = np.empty_like(now)
         while True:
             yield complex(now @ now)
@@ -104,6 +109,29 @@ def _repeated_series(ket: Complex, step: Propagator) -> Iterator[complex]:
     while True:
         now = step(now)
         yield complex(np.vdot(ket, now))
+
+
+def _is_real(ket: Complex) -> bool:
+    return bool(np.abs(ket.imag).max() < 1e-16)
+
+
+def _with_last_layer_first(ket: Complex, step: Step, n: int) -> tuple[Complex, Step]:
+    """L†ψ and L†UL, where L is the one-site gates that end U. The series is the same.
+
+    The half steps of a field then merge, and leave gates with half as many entries.
+    """
+    rest: list[Operation] = []
+    layer: list[Operation] = []
+    covered: set[int] = set()
+    for op in reversed(step.operations):
+        if len(op.sites) == 1 and op.sites[0] not in covered:
+            layer.append(op)
+        else:
+            covered.update(op.sites)
+            rest.append(op)
+    last = Step(tuple(reversed(layer)))
+    turned = Step((*last.operations, *reversed(rest)), step.phase)
+    return gate_propagator(last.inverse(), n)(ket), turned
 
 
 def _is_symmetric(step: Propagator, size: int) -> bool:

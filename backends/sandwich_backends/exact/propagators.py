@@ -99,7 +99,7 @@ def _matrix_product(matrix: Complex, sites: tuple[int, ...], n: int) -> Propagat
         return functools.partial(multiply, matrix, sites[0])
     if len(sites) != 4 or n < _SMALL:
         return lambda ket: (ket.reshape(-1, len(matrix)) @ matrix.T).ravel()
-    columns = np.stack([matrix.T, 1j * matrix.T], axis=1).ravel().view(np.float64)
+    columns = kernels.aligned_copy(np.stack([matrix.T, 1j * matrix.T], axis=1)).view(np.float64)
 
     def apply(ket: Complex) -> Complex:
         kernels.apply_to_last_four(ket, columns)
