@@ -7,7 +7,7 @@ about one 16 × 16 product for each CZ, however many channels the noise model ad
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import cirq
 import numpy as np
@@ -23,6 +23,7 @@ Block = tuple[tuple[int, ...], NDArray]
 _PAULIS = {1: np.array([ONE, X, Y, Z])}
 _PAULIS[2] = np.array([kron(a, b) for a in _PAULIS[1] for b in _PAULIS[1]])
 _READINGS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2  # |0><0| and |1><1|
+_ONE = np.eye(4)  # the transfer matrix of an idle wire
 _REMEMBERED_LAYERS = 20_000
 # Cirq's metaclass copies the default method into each model, so it is known by its name.
 _MOMENT_BY_MOMENT = ("NoiseModel.noisy_moments", "NoiseModelFromNoiseProperties.noisy_moments")
@@ -109,8 +110,10 @@ class NoisyLine:
         # The density-matrix simulator shows the model the gates and the measurement apart.
         read = sorted(measurement.qubits) if self._late_noise else system
         if self._by_moment:
-            for layer in filter(None, layers):
-                yield from self._layer(layer, system, twirl)
+            if twirl:
+                yield from _mean_over_twirls(self._errors(x, system) for x in layers if x)
+            else:
+                yield from (block for x in layers if x for block in self._layer(x, system))
             ending = self._noisy([[measurement]], read)
         elif twirl:
             raise UnsupportedNoise
@@ -141,37 +144,49 @@ class NoisyLine:
         ending = [cirq.measure(*system, key="all")]
         return self._noisy([*layers, ending], system)[: -len(self._noisy([ending], system))]
 
-    def _layer(self, layer: Layer, system: Sequence[cirq.Qid], twirl: bool) -> list[Block]:
-        entangling = len(layer[0].qubits) == 2
-        own = []
-        if self._target.noise_follows_shape and not entangling:
-            own = [self._block(op) for op in layer]
-            layer = [_blank(op.qubits[0]) for op in layer]
-        key = (frozenset(layer), twirl and entangling)
+    def _layer(self, layer: Layer, system: Sequence[cirq.Qid]) -> list[Block]:
+        """The gates of one layer with their noise."""
+        own, shape = self._split(layer)
+        return own + self._recall("noisy", shape, lambda: self._fused(shape, system))
+
+    def _errors(self, layer: Layer, system: Sequence[cirq.Qid]) -> tuple[list[Block], list[Block]]:
+        """The gates of one layer; and the error that follows each gate, or hits an idle wire."""
+        own, shape = self._split(layer)
+
+        def ideal() -> list[Block]:
+            blocks = [self._block(op) for ops in self._target.native(shape) for op in ops]
+            whole = _by_wires(fuse_blocks(len(self._qubits), blocks, 4))
+            return [(wires, whole[wires]) for wires, _ in map(self._block, shape)]
+
+        def errors() -> list[Block]:
+            fused = self._fused(shape, system)
+            undone = {wires: gate.T for wires, gate in self._recall("ideal", shape, ideal)}
+            pairs = sorted(wires for wires, _ in fused if len(wires) == 2)
+            if pairs != sorted(wires for wires in undone if len(wires) == 2):
+                raise UnsupportedNoise  # noise that couples the gates
+            actual = _by_wires(fused).items()
+            return [(w, matrix @ undone[w] if w in undone else matrix) for w, matrix in actual]
+
+        return own or self._recall("ideal", shape, ideal), self._recall("errors", shape, errors)
+
+    def _split(self, layer: Layer) -> tuple[list[Block], Layer]:
+        """The gates on which the noise does not depend, and the layer with blanks for them."""
+        if not self._target.noise_follows_shape or len(layer[0].qubits) == 2:
+            return [], layer
+        return [self._block(op) for op in layer], [_blank(op.qubits[0]) for op in layer]
+
+    def _fused(self, layer: Layer, system: Sequence[cirq.Qid]) -> list[Block]:
+        blocks = map(self._block, self._noisy_part(self._target.native(layer), system))
+        fused = fuse_blocks(len(self._qubits), blocks, 4)
+        return [block for block in fused if not np.array_equal(block[1], _ONE)]
+
+    def _recall(self, kind: str, layer: Layer, work: Callable[[], list[Block]]) -> list[Block]:
+        key = kind, frozenset(layer)
         if (blocks := self._known.get(key)) is None:
-            moments = self._target.native(layer)
-            blocks = [self._block(op) for op in self._noisy_part(moments, system)]
-            blocks = fuse_blocks(len(self._qubits), blocks, 4)
-            if twirl and entangling:
-                blocks = self._twirl(blocks, [self._block(op) for ops in moments for op in ops])
-            blocks = [block for block in blocks if not np.array_equal(block[1], np.eye(4))]
             if len(self._known) > _REMEMBERED_LAYERS:
                 self._known.clear()
-            self._known[key] = blocks
-        return own + blocks
-
-    def _twirl(self, noisy: list[Block], ideal: list[Block]) -> list[Block]:
-        """Keeps the diagonal of each gate's error, which is the mean over Pauli twirls."""
-        width = len(self._qubits)
-        gates = _by_pair(fuse_blocks(width, ideal, 4))
-        actual = _by_pair(noisy)
-        if set(actual) != set(gates) or len(noisy) != len(gates) + width:
-            raise UnsupportedNoise  # noise that couples the pairs
-        busy = {wire for pair in gates for wire in pair}
-        return [
-            *((pair, (actual[pair] * gate).sum(1)[:, None] * gate) for pair, gate in gates.items()),
-            *(block for block in noisy if block[0][0] not in busy),
-        ]
+            blocks = self._known[key] = work()
+        return blocks
 
     def _block(self, op: cirq.Operation) -> Block:
         if op.gate is None or not all(qubit in self._wires for qubit in op.qubits):
@@ -206,14 +221,48 @@ def _misreadings(measurement: cirq.Operation) -> Iterator[cirq.Operation]:
     yield from cirq.X.on_each(itertools.compress(qubits, gate.invert_mask))
 
 
-def _by_pair(fused: list[Block]) -> dict[tuple[int, ...], NDArray]:
-    """Each pair's block, with the one-wire blocks that follow it."""
+def _by_wires(fused: list[Block]) -> dict[tuple[int, ...], NDArray]:
+    """Each pair's block, with the one-wire blocks that follow it; and those of the other wires."""
     last = {wires[0]: matrix for wires, matrix in fused if len(wires) == 1}
-    return {
-        wires: kron(last[wires[0]], last[wires[1]]) @ matrix
+    pairs = {
+        wires: kron(last.pop(wires[0], _ONE), last.pop(wires[1], _ONE)) @ matrix
         for wires, matrix in fused
         if len(wires) == 2
     }
+    return pairs | {(wire,): matrix for wire, matrix in last.items()}
+
+
+def _mean_over_twirls(layers: Iterable[tuple[list[Block], list[Block]]]) -> list[Block]:
+    """The channels of a twirled circuit, from the gates and the errors of each layer.
+
+    A twirl's Paulis are merged into the one-qubit gates on both sides of a CZ. So they enclose all
+    that happens to the pair between those gates, and leave the diagonal of its whole error.
+    """
+    blocks: list[Block] = []
+    pair_gates: dict[int, NDArray] = {}  # by their places among the blocks
+    enclosing: dict[int, int] = {}  # the place of the pair gate whose twirl a wire is in
+    pending: dict[int, NDArray] = {}  # each wire's errors since its last gate
+    for ideal, errors in layers:
+        own = dict(errors)
+        for wires, gate in ideal:
+            before = [pending.pop(wire, _ONE) for wire in wires]
+            if len(wires) == 2:
+                pair_gates[len(blocks)] = gate
+                enclosing.update(dict.fromkeys(wires, len(blocks)))
+                blocks.append((wires, own.pop(wires) @ gate @ kron(*before)))
+            elif (place := enclosing.pop(wires[0], None)) is not None:
+                pair, actual = blocks[place]
+                ends = (before[0], _ONE) if wires[0] == pair[0] else (_ONE, before[0])
+                blocks[place] = pair, kron(*ends) @ actual
+                blocks.append((wires, gate))
+            else:
+                blocks.append((wires, gate @ before[0]))
+        for (wire,), error in own.items():
+            pending[wire] = error @ pending.get(wire, _ONE)
+    for place, gate in pair_gates.items():
+        pair, actual = blocks[place]
+        blocks[place] = pair, (actual * gate).sum(axis=1)[:, None] * gate
+    return blocks + [((wire,), error) for wire, error in pending.items()]
 
 
 @functools.cache

@@ -105,13 +105,18 @@ class Compiler:
         return [layout.preparation, *body, layout.preparation.inverse], everything
 
     def _interfere(self, test: HadamardTest | VerifiedTest, cut: int) -> tuple[list[Piece], int]:
-        """The steps, under control from `cut` on; and the control's last wire."""
+        """The steps, under control from `cut` on; and the control's last wire.
+
+        Half of the angle is turned before the steps and half after. An error that flips the
+        control on the way then adds the same offset at every angle, and cannot shift the fringe.
+        """
         layout = self.plain
         pieces = [layout.preparation, *layout.steps(test.start, cut)]
         if self.problem.repeated and cut < test.stop:
             pieces.append(layout.head)
         sweeps, wire = layout.controlled_steps(cut, test.stop)
-        return [*pieces, self._split(test.angle), *sweeps, one_gate(self.n + 1, H, wire)], wire
+        closing = one_gate(self.n + 1, H @ phase_gate(test.angle / 2, 0).matrix, wire)
+        return [*pieces, self._split(test.angle / 2), *sweeps, closing], wire
 
     def _verified(self, test: VerifiedTest) -> tuple[list[Piece], Sequence[int]]:
         pieces, wire = self._interfere(test, test.stop - test.controlled)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import sandwich_cirq as sw
+from oracles import ising_series
 from sandwich_backends import SamplerBackend, google
 from sandwich_backends.google_line import best_line, line_error
 from sandwich_cirq.circuits import two_qubit_depth
@@ -21,8 +22,8 @@ LAYERED = sw.SandwichTest((1, 1), (0.7,))
 TESTS = [LAYERED, sw.HadamardTest(1, 0.4), VerifiedTest(2), ReversalTest(3), EchoTest(1)]
 
 
-def chain(n):
-    return sw.Problem.from_hamiltonian(sw.models.ising(n), "+", dt=0.2)
+def chain(n, h=1.0):
+    return sw.Problem.from_hamiltonian(sw.models.ising(n, h=h), "+", dt=0.2)
 
 
 def hit_chance(circuit):
@@ -83,6 +84,16 @@ def test_the_distribution_is_that_of_the_whole_published_model(name):
     result = simulator.simulate(noisy, qubit_order=google.virtual_chip(name).qubits(5))
     ours = backend._runner.distribution(compiler_for(problem).program(test), twirl=False)
     np.testing.assert_allclose(ours.ravel(), result.final_density_matrix.diagonal().real, atol=1e-8)
+
+
+@pytest.mark.parametrize("h", [1.0, 2.0])
+def test_noise_does_not_shift_the_fringe_of_a_verified_leaf(h):
+    """The leaf's error enters the phase k times over. One-sided angles would give 0.01 here."""
+    problem, backend = chain(6, h), google.virtual_device("willow_pink", seed=1)
+    tests = [VerifiedTest(1, quarter * np.pi / 2) for quarter in range(4)]
+    counts = {test: backend.run(problem, {test: 10**9})[test] for test in tests}
+    fringe = sum(np.exp(-1j * test.angle) * (c.hits - c.flips) for test, c in counts.items())
+    assert abs(np.angle(fringe / ising_series(6, 1.0, h, 0.2, 1)[1])) < 1e-3
 
 
 def test_the_size_of_a_circuit_with_no_two_gates_alike_is_not_understated():

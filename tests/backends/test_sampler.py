@@ -1,7 +1,9 @@
 """Samplers as backends, against Cirq's own simulation of the same circuits."""
 
 import concurrent.futures
+import itertools
 import pickle
+from types import SimpleNamespace
 
 import cirq
 import numpy as np
@@ -12,7 +14,10 @@ from oracles import dense_series, dense_step, phase_miss, product_ket
 from sandwich_backends import SamplerBackend
 from sandwich_backends.sampler import cirq_backend, qsim_backend
 from sandwich_cirq.circuits.build import compiler_for
+from sandwich_cirq.circuits.moments import Program
+from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.experiments import ReadoutTest, VerifiedTest, count_bits, hit_probability
+from sandwich_cirq.problem import Gate
 
 CHAIN = sw.models.ising(2, h=0.7, g=0.3)
 PROBLEM = sw.Problem.from_hamiltonian(CHAIN, "+r", dt=0.4)
@@ -168,6 +173,19 @@ def test_the_mean_over_twirls_is_that_of_twirled_circuits():
     error = np.std(each) / np.sqrt(len(each))
     assert abs(runner.distribution(program, twirl=True).flat[0] - np.mean(each)) < 3.5 * error
     assert abs(runner.distribution(program, twirl=False).flat[0] - np.mean(each)) > 7 * error
+
+
+def test_the_mean_over_twirls_holds_the_decay_of_waiting_qubits():
+    """Two CZ, with a wire that waits during each, have few enough twirls to average them all."""
+    gates = [Gate(cirq.testing.random_unitary(2, random_state=i), (i % 3,)) for i in range(9)]
+    first, second = (Gate(cirq.unitary(cirq.CZ), pair) for pair in ((0, 1), (1, 2)))
+    piece = Piece.of(3, [*gates[:3], first, *gates[3:6], second, *gates[6:]])
+    program = Program(piece, (0, 1, 2))
+    runner = SamplerBackend(cirq.DensityMatrixSimulator(noise=cirq.amplitude_damp(0.2)))._runner
+    paulis = itertools.product(range(4), repeat=4)
+    dice = (SimpleNamespace(integers=lambda _, size, p=p: np.reshape(p, size)) for p in paulis)
+    each = [runner.distribution(program.twirled(die), twirl=False) for die in dice]
+    np.testing.assert_allclose(runner.distribution(program, twirl=True), np.mean(each, axis=0))
 
 
 def test_a_model_of_whole_circuits_gets_twirled_copies():
