@@ -5,12 +5,13 @@ import dataclasses
 import numpy as np
 
 from sandwich_cirq.inference import kernels
-from sandwich_cirq.inference.fit import Fit, refine
+from sandwich_cirq.inference.fit import Fit, phase_tether, refine
 from sandwich_cirq.inference.likelihood import Data
 from sandwich_cirq.inference.model import Model
 
 _WINDOW = 48  # spans that are refitted after each new one
 _VALLEY = 0.15
+_DRAG_STIFFNESS = 100.0  # per radian
 _RESTART_SIZE = 800  # coordinates, summed over the valleys that are tried in one round
 
 
@@ -94,4 +95,26 @@ def rivals(fit: Fit, since: int = 0) -> list[Fit]:
             limit = best.misfit + 50
             found.append(refine(best.model.with_z(z), fit.data, give_up_above=limit))
         found.sort(key=lambda rival: rival.misfit)
+    return found
+
+
+def second_opinions(fit: Fit) -> list[Fit]:
+    """Fits that may find another branch for small amplitudes, whether or not they form a valley.
+
+    Where the series stays small, a few of its values can turn together at little misfit, and
+    shots that were designed for the wrong branch hardly show it. So the fit is grown afresh from
+    all counts and, unless it is large, its last phase is dragged half a turn to each side.
+    """
+    model, last = fit.model, len(fit.model.z) - 1
+    if not (abs(model.z[model.first :]) < _VALLEY).any():
+        return []
+    found, limit = [regrow(fit, 0)], fit.misfit + 50
+    for way in (1, -1) if model.size <= _RESTART_SIZE else ():
+        held = fit
+        for eighths in range(1, 5):
+            aim = (model.z[last] or 1) * np.exp(0.25j * np.pi * way * eighths)
+            tether = phase_tether(last, aim, _DRAG_STIFFNESS)
+            held = refine(held.model, fit.data, steps=5, tolerance=1.0, tether=tether)
+            if eighths % 2 == 0:
+                found.append(refine(held.model, fit.data, give_up_above=limit))
     return found

@@ -1,5 +1,6 @@
 """The joint maximum-likelihood fit of all amplitudes."""
 
+import cmath
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -98,6 +99,17 @@ class Fit:
         return scipy.linalg.solve_triangular(
             self.lower, normal, lower=True, trans="T", check_finite=False
         )
+
+
+def phase_tether(span: int, aim: complex, stiffness: float) -> Tether:
+    """Holds the phase of a span at that of `aim`, to within 1 / `stiffness`."""
+
+    def tether(model: Model) -> tuple[float, Vector]:
+        now = model.z[span] or 1e-100
+        pull = model.slope_of(span, 1j / now.conjugate())
+        return stiffness * cmath.phase(now / aim), stiffness * pull
+
+    return tether
 
 
 def refine(

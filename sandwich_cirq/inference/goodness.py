@@ -6,8 +6,8 @@ import math
 import numpy as np
 import scipy.special
 
-from sandwich_cirq.inference.fit import Fit, refine
-from sandwich_cirq.inference.model import Model, Vector, solve
+from sandwich_cirq.inference.fit import Fit, phase_tether, refine
+from sandwich_cirq.inference.model import Vector, solve
 
 _FALSE_ALARM = 1e-5
 _PROFILE_REACH = 3.0  # standard errors
@@ -66,14 +66,7 @@ def profile_stretch(fit: Fit, span: int) -> float:
     error = math.sqrt(fit.variance(slope))
     stretch = 1.0
     for shift in (_PROFILE_REACH * error, -_PROFILE_REACH * error):
-
-        def tether(
-            model: Model, aim: complex = value * cmath.exp(1j * shift)
-        ) -> tuple[float, Vector]:
-            now, stiffness = model.z[span], 5 / error
-            pull = model.slope_of(span, 1j / now.conjugate())
-            return stiffness * cmath.phase(now / aim), stiffness * pull
-
+        tether = phase_tether(span, value * cmath.exp(1j * shift), 5 / error)
         start = fit.model.moved(solve(fit.lower, slope) * shift / error**2)
         held = refine(start, fit.data, steps=12, tolerance=0.05, tether=tether)
         moved = abs(cmath.phase(held.model.z[span] / value)) / error

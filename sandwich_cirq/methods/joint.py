@@ -159,10 +159,10 @@ class JointEngine:
         count = before + int(unmeasured.argmax())
         fit = branches.grow(self.fit.model, data, count)
         found = branches.rivals(fit, since=before if count > before else 0)
+        if count == before:
+            found = _ranked(*found, *branches.second_opinions(found[0]))
         for keep in self._restarts(found[0]):
-            found = sorted(
-                [*found, *branches.rivals(branches.regrow(found[0], keep))], key=lambda f: f.misfit
-            )
+            found = _ranked(*found, *branches.rivals(branches.regrow(found[0], keep)))
             if first_misfit(found[0]) is None:
                 break
         self.fit, *self.rivals = found
@@ -277,6 +277,10 @@ class JointEngine:
 
 def add_shots(first: Mapping[Test, float], second: Mapping[Test, float]) -> dict[Test, float]:
     return {test: first.get(test, 0) + second.get(test, 0) for test in {**first, **second}}
+
+
+def _ranked(*fits: Fit) -> list[Fit]:
+    return sorted(fits, key=lambda fit: fit.misfit)
 
 
 def _as_tests(table: Table, shots: Vector) -> dict[Test, float]:

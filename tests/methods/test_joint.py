@@ -70,6 +70,17 @@ def test_a_loose_epsilon_does_not_let_a_tiny_amplitude_pass_with_the_wrong_sign(
     assert_right(estimate(z, 10, seed, epsilon=0.25)[0], z[10])
 
 
+@pytest.mark.parametrize("seed", [411, 711, 748])
+def test_small_amplitudes_on_a_plateau_do_not_settle_on_a_wrong_branch(seed):
+    """With restarts across valleys alone, these runs end 6 to 26 errors from the truth."""
+    rng = np.random.default_rng([seed, 99])
+    k = int(rng.integers(8, 41))
+    levels = rng.normal(rng.normal(), rng.uniform(0.3, 0.9), rng.choice([300, 3000, 30000]))
+    z = np.exp(-1j * np.outer(np.arange(k + 1), levels)).mean(axis=1)
+    epsilon, layers = rng.choice([0.03, 0.1, 0.1, 0.25]), rng.choice([12, 12, 3, 1])
+    assert_right(estimate(z, k, seed, epsilon=epsilon, max_layers=layers)[0], z[k])
+
+
 @pytest.mark.parametrize("turn", [0.0, 0.7, np.pi])
 def test_an_eigenstate_works_though_its_rates_are_all_one(turn):
     z = np.exp(1j * turn * np.arange(21))
