@@ -50,8 +50,8 @@ def many_levels(rng, k):
 FAMILIES = short_chain, long_disordered_chain, deep_valleys, random_unitary, few_levels, many_levels
 
 
-def pull(family, seed):
-    """The miss in stated errors, or None where the run does not claim convergence."""
+def run(family, seed):
+    """Whether it converged, its miss in stated errors, and its rounds beyond ⌈log₂ k⌉."""
     rng = np.random.default_rng([seed, FAMILIES.index(family)])
     z = family(rng, int(rng.integers(2, 45)))
     result = sw.estimate_amplitude(
@@ -62,18 +62,22 @@ def pull(family, seed):
         backend=OracleBackend(z, seed),
         seed=seed,
     )
-    return abs(phase_miss(result.phase, z[-1])) / result.phase_error if result.converged else None
+    pull = abs(phase_miss(result.phase, z[-1])) / result.phase_error
+    return result.converged, pull, result.cost.rounds - np.ceil(np.log2(len(z) - 1))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
     seeds = range(parser.parse_args().seeds)
-    print("| Family | Converged | Rms miss / stated error | In 2σ | Worst σ |\n" + "|---" * 5 + "|")
+    columns = "Family|Converged|Rms miss / error|In 2σ|Worst σ|Most rounds − ⌈log₂ k⌉"
+    print("| " + columns.replace("|", " | ") + " |\n" + "|---" * 6 + "|")
     for family in FAMILIES:
-        pulls = np.array([value for s in seeds if (value := pull(family, s)) is not None])
+        runs = np.array([run(family, seed) for seed in seeds])
+        _, pulls, rounds = runs[runs[:, 0] > 0].T
         print(
             f"| {family.__name__.replace('_', ' ')} | {len(pulls)} of {len(seeds)} "
-            f"| {np.sqrt(np.mean(pulls**2)):.2f} | {np.mean(pulls < 2):.0%} | {pulls.max():.1f} |",
+            f"| {np.sqrt(np.mean(pulls**2)):.2f} | {np.mean(pulls < 2):.0%} | {pulls.max():.1f} "
+            f"| {rounds.max():.0f} |",
             flush=True,
         )
