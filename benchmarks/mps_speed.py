@@ -101,6 +101,7 @@ RANDOM_FIELDS = np.random.default_rng(1).uniform(2, 4, 40)
 CASES = {
     "ising40": Ising(np.full(40, 3.0), k=48, target=3e-4, first_bond=36),
     "ising100": Ising(np.full(100, 3.0), k=64, target=1e-3, first_bond=81),
+    "ising100-loose": Ising(np.full(100, 3.0), k=64, target=1e-2, first_bond=54),
     "random": Ising(RANDOM_FIELDS, k=48, target=1e-5, first_bond=24, tilt=0.2),
     "random-loose": Ising(RANDOM_FIELDS, k=48, target=1e-3, tilt=0.2),
     "xxz": XXZ(40, k=24, target=1e-3, first_bond=81),

@@ -1,6 +1,7 @@
 """The phase error against k on Google's virtual Willow, for Sandwich and Hadamard at equal shots.
 
-The Sandwich test is run to a set error. The Hadamard test then gets as many shots, twirled too.
+The Sandwich test is run to a set error. The Hadamard test then gets as many shots, twirled too,
+but with no other mitigation.
 """
 
 import argparse
@@ -36,18 +37,17 @@ def hadamard_test(problem, k, shots):
 
 
 def draw(powers, readings, title):
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
     errors, signals = figure.subplots(1, 2)
     for color, (name, rows) in zip(["C0", "C1"], readings.items(), strict=True):
         miss, shot_noise, signal = zip(*rows, strict=True)
         errors.semilogy(powers, miss, "o-", color=color, label=f"{name}, miss")
         errors.semilogy(powers, shot_noise, ":", color=color, label=f"{name}, shot noise")
-        signals.semilogy(powers, signal, "o-", color=color, label=name)
+        signals.semilogy(powers, signal, "o-", color=color)
     errors.axhline(RANDOM_GUESS, color="grey", linewidth=1, label="a random guess")
     errors.set(xlabel="steps k", ylabel="phase error (rad)")
     signals.set(xlabel="steps k", ylabel="measured |z_k| / true |z_k|")
-    errors.legend(fontsize="small", loc="lower right")
-    signals.legend(fontsize="small")
+    figure.legend(*errors.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(title)
     return figure
 

@@ -25,6 +25,7 @@ _SPREADS = np.array([1.0, 0.3, 1.0, 1.0, 0.5, 0.5, 0.1, 0.1, 0.05, 0.3])
 # Of the shots with an error, the share that the model may get wrong. With these, the stated bias
 # is about twice the true one under depolarising noise; see benchmarks/noise.py.
 _WRONG_OUTRIGHT, _WRONG_IN_PROPORTION = 0.005, 0.03
+_WRONG_UNVERIFIED = 0.1  # in a Hadamard test, where such shots still interfere, at another energy
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,15 @@ class Noise:
     """The fitted noise, and what was expected of it.
 
     Beside the losses, LEAN is how much more often the ancilla reads 0 than 1 for no reason, and
-    a BLUR is the chance that a layer, or the ancilla, turns by a random angle.
+    a BLUR is the chance that a layer, or the ancilla, turns by a random angle. `unfitted` is the
+    expected errors of a method that cannot fit its losses; where those are 0 they are
+    unknown, and any shot may have one.
     """
 
     values: Vector
     centres: Vector
     spreads: Vector
-    decay: Tariff
+    unfitted: Tariff | None
 
     @classmethod
     def expected(cls, decay: Tariff, *, corrects_moduli: bool) -> "Noise":
@@ -51,7 +54,7 @@ class Noise:
         centres[[BASE, STEP, LAYER]] = decay.base, decay.step, decay.layer
         if not corrects_moduli:
             centres[STEP], spreads[STEP] = 0.0, 1e-9
-        return cls(centres, centres, spreads, decay)
+        return cls(centres, centres, spreads, None if corrects_moduli else decay)
 
     def prior(self) -> tuple[Vector, Vector]:
         return self.spreads**-2, self.values - self.centres
@@ -64,10 +67,13 @@ class Noise:
 
     def discrepancy(self, table: Table, chances: Vector) -> Vector:
         """How far each row's rate may be from what this model says, for any number of shots."""
-        losses = _parts(table)[:, STEP:] @ self.values[STEP:_LOSSES]
-        unfitted = np.where(np.isin(table.kinds, (HADAMARD, REVERSAL)), table.charge(self.decay), 0)
-        spoiled = -np.expm1(-np.abs(losses) - unfitted)
-        return spoiled * (_WRONG_OUTRIGHT + _WRONG_IN_PROPORTION * chances)
+        if self.unfitted is None:
+            losses = np.abs(_parts(table)[:, STEP:] @ self.values[STEP:_LOSSES])
+        else:
+            losses = table.charge(self.unfitted)
+            losses = np.where(losses > 0, losses, np.inf)
+        outright = np.where(table.kinds == HADAMARD, _WRONG_UNVERIFIED, _WRONG_OUTRIGHT)
+        return -np.expm1(-losses) * (outright + _WRONG_IN_PROPORTION * chances)
 
     def blur(
         self, table: Table, ideal: Vector, slopes: scipy.sparse.csr_array, curvature: Vector

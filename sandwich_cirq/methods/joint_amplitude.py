@@ -109,7 +109,7 @@ class JointAmplitude(JointRounds):
             self._value,
             phase_error,
             relative_error * abs(self._value),
-            converged=not warnings,
+            converged=not warnings and noise_bias < math.pi / 2,
             warnings=warnings + self._cautions(noise_bias),
             noise_bias=noise_bias,
         )

@@ -67,12 +67,14 @@ class JointRounds(abc.ABC):
             return None
         spent, late = engine.spent, engine.rounds - self._usual_rounds
         targets, groups = self._targets()
-        margin = _MARGIN ** min(max(1, 2 * late), 8)
+        margin = _MARGIN ** min(max(1, 4 * late), 16)
         plan = engine.optimise(targets, margin**2, _MOST_GROWTH * spent, groups)
         if self._is_blind():
             if plan.shots.sum() > _HOPELESS * engine.shots_left:
                 return None
-            part = min(max(0.05 * plan.cost, 0.5 * spent), _BLIND_GROWTH * spent)
+            # A fit that stays vague takes noise for signal, so its design asks for too little.
+            least = 0.5 * spent * 3 ** min(max(0, late + 4), 4)
+            part = max(least, min(0.05 * plan.cost, _BLIND_GROWTH * spent))
             shots = add_shots(engine.shots_of(plan, part / plan.cost), engine.survey(part))
             return self._request(shots, "searching")
         # Each design is only as good as the fit behind it, so the cost is spent in growing parts.

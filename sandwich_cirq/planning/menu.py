@@ -86,17 +86,18 @@ class Menu:
     def calibrations(self, model: Model, reach: int) -> Table:
         """Tests of known ideal rate, which measure the noise if the model holds any.
 
-        A classical leaf makes the echo needless: its modulus gives the loss in a step.
+        A classical leaf makes the echo needless: its modulus gives the loss in a step. The
+        sequential method needs |z_1| to tell the loss in a control from a small amplitude.
         """
         if model.noise is None or not (self.max_layers or self.sequential):
             return Table.of([])
         rows: list[Row] = [(SANDWICH, (0, 0), ())]
         if self.max_layers:
             rows.append((SANDWICH, (0, 0, 0), ()))
-            if model.first == 1:
-                powers = {1, math.ceil(reach / 8), math.ceil(reach / 2)}
-                rows += [(ECHO, (0, power), ()) for power in sorted(powers)]
-            else:
-                rows.append((SANDWICH, (0, 1), ()))
+        if self.max_layers and model.first == 1:
+            powers = {1, math.ceil(reach / 8), math.ceil(reach / 2)}
+            rows += [(ECHO, (0, power), ()) for power in sorted(powers)]
+        else:
+            rows.append((SANDWICH, (0, 1), ()))
         table = Table.of(rows)
         return table[self.fits(table)]

@@ -67,7 +67,9 @@ def test_any_unitary_gets_its_phase(n, k, seed, epsilon):
 def test_a_loose_epsilon_does_not_let_a_tiny_amplitude_pass_with_the_wrong_sign(seed):
     z = ising_series(15, 1, 0.21, 0.15, 10)
     assert abs(z[10]) < 1e-3
-    assert_right(estimate(z, 10, seed, epsilon=0.25)[0], z[10])
+    result, backend = estimate(z, 10, seed, epsilon=0.25)
+    assert_right(result, z[10])
+    assert backend.rounds <= math.ceil(math.log2(10)) + 10
 
 
 @pytest.mark.parametrize("seed", [411, 711, 748])

@@ -74,6 +74,20 @@ def test_a_lopsided_readout_does_not_turn_the_hadamard_tests_phase():
     assert "moduli are those of the noisy circuit" in result.warnings[0]
 
 
+@pytest.mark.parametrize("method", ["hadamard", "reversal", "sequential"])
+@pytest.mark.parametrize("k", [1, 8])
+@pytest.mark.parametrize("device", ["willow_pink", None])
+def test_a_baselines_stated_bias_covers_its_miss(method, k, device):
+    result = estimate(device or noisy(0.005), k, method=method)
+    assert result.converged
+    assert abs(phase_miss(result.phase, Z[k])) < result.noise_bias + 2 * result.phase_error
+
+
+def test_a_phase_that_noise_may_turn_anywhere_has_not_converged():
+    result = estimate("weber", method="hadamard", epsilon=0.1, max_depth=1000)
+    assert not result.converged and "drowned" in result.warnings[-1]
+
+
 def test_a_drowned_signal_is_named_before_the_budget_is_spent():
     result = estimate(noisy(0.08), 40, leaf="classical")
     assert not result.converged
