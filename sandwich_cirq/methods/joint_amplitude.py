@@ -103,7 +103,7 @@ class JointAmplitude(JointRounds):
         if engine.reach < self.k:
             return AmplitudeResult.of(self.k, 0, math.pi, 1, converged=False, warnings=warnings)
         phase_error, relative_error = self._stated_errors()
-        noise_bias = math.pi if engine.drowned else engine.fit.biases(self._slopes)[0]
+        noise_bias = math.pi if engine.drowned else min(math.pi, engine.fit.biases(self._slopes)[0])
         return AmplitudeResult.of(
             self.k,
             self._value,

@@ -65,8 +65,9 @@ class _Yield:
         # A rate near 0 or 1 promises much, but only if the fit is right about it.
         doubt = _CAUTION * np.sqrt(np.square(slopes @ self._misses).mean(axis=1))
         variances = (chances + doubt + 1e-30) * (1 - chances + doubt + CEILING_GAP)
-        if self._model.noise is not None:
+        if self._model.noise is not None and self._menu.max_layers:
             # More shots do not cure a rate that the model gets wrong, so such a test is dearer.
+            # A baseline has no other tests to turn to.
             wrong = self._shyness * self._model.noise.discrepancy(table, chances)
             variances = (np.sqrt(variances) + wrong * np.sqrt(appeal)) ** 2
         return slopes, appeal / variances, owners

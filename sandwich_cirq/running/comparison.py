@@ -28,6 +28,7 @@ from sandwich_cirq.running.task import Task, make_method
 _SANDWICHES = ("optimal", "tree", "paper")
 _TOO_DEEP = "Its deepest circuit is above max_depth = {:,}."
 _FRAIL = 0.05  # below this survival, errors that the forecast leaves out may bias the phase
+_FRAIL_HADAMARD = 0.8  # the same for the Hadamard test, whose spoiled shots still interfere
 _WORTH_OF_SAFETY = 3.0  # the factor in cost that is paid to avoid a frail method
 
 
@@ -53,7 +54,8 @@ class MethodForecast:
 
     @property
     def frail(self) -> bool:
-        return self.survival is not None and self.survival < _FRAIL
+        least = _FRAIL_HADAMARD if self.method == "hadamard" else _FRAIL
+        return self.survival is not None and self.survival < least
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -210,7 +212,7 @@ def _recommend(rows: list[MethodForecast], cost: str, noisy: bool) -> tuple[str 
     reason = f"Run {best.method}: of the methods that fit, it costs the least {measure}."
     if best is not cheapest:
         reason = (
-            f"Run {best.method}: {cheapest.method} costs a little less {measure}, but so few "
+            f"Run {best.method}: {cheapest.method} costs less {measure}, but so few "
             "shots of its deepest circuit survive that noise may bias its phase."
         )
     if rival is not None and price(best)[0]:

@@ -75,6 +75,14 @@ def test_a_method_whose_shots_seldom_survive_must_win_clearly(total_depth, winne
     assert recommended == winner and "may bias" in reason
 
 
+def test_the_hadamard_test_needs_most_shots_to_survive():
+    rows = [
+        MethodForecast(method="hadamard", total_depth=1e6, survival=0.6),
+        MethodForecast(method="optimal", total_depth=2e6, survival=0.6),
+    ]
+    assert _recommend(rows, "depth", noisy=True)[0] == "optimal"
+
+
 def test_a_method_that_does_not_fit_keeps_its_figures_and_is_not_recommended():
     comparison, rows = on_chip(0.0, max_depth=100)
     assert rows["hadamard"].depth > 100 and "max_depth" in rows["hadamard"].cause
