@@ -22,7 +22,8 @@ def blocks(page):
 
 def commands(text):
     lines = text.replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True) for line in lines if line.startswith("sandwich ")]
+    parts = (part for line in lines for part in line.split(" && "))
+    return [shlex.split(part, comments=True) for part in parts if part.startswith("sandwich ")]
 
 
 def is_runnable(language, text):
