@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import Counts, SandwichTest, SpanAmplitude, Test, draw_counts
-from sandwich_cirq.problem import Problem
+from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.running.backend import seed_for
 
 Item = TypeVar("Item")
@@ -130,8 +130,7 @@ def _furthest_stops(tests: Iterable[Test]) -> dict[int, int]:
 
 def check_reach(problem: Problem, k: int) -> int:
     """Returns `k`, having checked that the problem has that many steps."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    check_problem(problem)
     if k := whole_number("k", k, 0, limits.MAX_K):
         problem.step(k - 1)
     return k

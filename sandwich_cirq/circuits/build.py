@@ -24,7 +24,7 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
-from sandwich_cirq.problem import Gate, Problem
+from sandwich_cirq.problem import Gate, Problem, check_problem
 from sandwich_cirq.problem.reversal import half_step, reversing_string
 
 _SITES_FOR_THE_MIDDLE = 10  # with fewer, it saves little depth and costs many CZ
@@ -158,8 +158,7 @@ _COMPILERS: "weakref.WeakKeyDictionary[Problem, Compiler]" = weakref.WeakKeyDict
 
 def compiler_for(problem: Problem) -> Compiler:
     """The problem's compiler, which lives as long as the problem does."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}.")
+    check_problem(problem)
     if problem not in _COMPILERS:
         _COMPILERS[problem] = Compiler(copy.copy(problem))  # a copy does not keep the key alive
     return _COMPILERS[problem]

@@ -6,6 +6,7 @@ import typer
 
 from sandwich_cirq.cli import flags
 from sandwich_cirq.cli.output import finish
+from sandwich_cirq.running.options import PRECISION
 
 
 def command(
@@ -14,7 +15,7 @@ def command(
     precision: Annotated[
         float,
         typer.Option(help="The miss to stay within, in the units of H: three standard errors."),
-    ] = 1e-3,
+    ] = PRECISION,
     run_dir: flags.RunDir = None,
     machine: flags.BackendFlags,
     options: flags.OptionFlags,

@@ -1,7 +1,7 @@
 """What is to be measured: Hamiltonians, steps, states and the problem that joins them."""
 
 from sandwich_cirq.problem.hamiltonian import Hamiltonian, PauliTerm
-from sandwich_cirq.problem.problem import Problem
+from sandwich_cirq.problem.problem import Problem, check_problem
 from sandwich_cirq.problem.step import Evolution, Gate, Operation, Rotation, Step
 
 __all__ = [
@@ -13,4 +13,5 @@ __all__ = [
     "Problem",
     "Rotation",
     "Step",
+    "check_problem",
 ]

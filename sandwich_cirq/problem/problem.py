@@ -279,6 +279,15 @@ def _as_state(state: object) -> State:
     return interop.to_placed_step("W", state)
 
 
+def check_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Problem, not {type(problem).__name__}. "
+            "Make one with sw.Problem, sw.Problem.from_hamiltonian or sw.load_problem."
+        )
+    return problem
+
+
 def _qubits_of(state: State | None) -> set[cirq.Qid]:
     return set(state.qubits) if isinstance(state, PlacedStep) else set()
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import cirq
 
-from sandwich_cirq.problem import Problem
+from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.results import AmplitudeResult, SeriesResult
 from sandwich_cirq.running.backend import Backend
 from sandwich_cirq.running.loop import run_task
 from sandwich_cirq.running.options import EPSILON, PRECISION, Options
-from sandwich_cirq.running.task import Task, check_problem, resolve_steps
+from sandwich_cirq.running.task import Task, resolve_steps
 
 if TYPE_CHECKING:
     from sandwich_cirq.energy_result import EnergyResult

@@ -8,7 +8,7 @@ from typing import Any
 
 from sandwich_cirq.errors import InputError, one_of
 from sandwich_cirq.experiments import measured_bits
-from sandwich_cirq.problem import Problem
+from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.running.backend import Backend, Compiling, find_backend
@@ -19,7 +19,7 @@ from sandwich_cirq.running.ledger import Ledger
 from sandwich_cirq.running.options import EPSILON, Options
 from sandwich_cirq.running.run import Run
 from sandwich_cirq.running.setting import settle_options
-from sandwich_cirq.running.task import Task, check_problem, resolve_steps
+from sandwich_cirq.running.task import Task, resolve_steps
 
 
 class ManualRun:

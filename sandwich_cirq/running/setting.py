@@ -1,14 +1,11 @@
-"""From a problem, its options and a backend to the little that a method may know."""
+"""The options that a user leaves to the backend."""
 
 import dataclasses
 import secrets
 from typing import Any
 
 from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.problem import Problem
 from sandwich_cirq.running.backend import Backend
-from sandwich_cirq.running.ledger import Ledger
-from sandwich_cirq.running.machine import Machine
 from sandwich_cirq.running.options import Options
 
 
@@ -24,8 +21,3 @@ def settle_options(options: Options, backend: Backend | None) -> Options:
     }
     unset = {name: value for name, value in defaults.items() if getattr(options, name) is None}
     return dataclasses.replace(options, **unset)
-
-
-def make_setting(problem: Problem, options: Options, backend: Backend | None) -> Setting:
-    """The setting for settled options, for planning outside a run."""
-    return Machine(options, backend, Ledger()).setting(problem)

@@ -8,7 +8,7 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, positive_number, whole_number
 from sandwich_cirq.methods.no_steps import NoSteps
 from sandwich_cirq.methods.protocol import Method
-from sandwich_cirq.problem import Problem
+from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.running.machine import Machine
 from sandwich_cirq.running.options import Options
 from sandwich_cirq.running.truncation import SHARE_OF_SHOTS
@@ -32,15 +32,6 @@ class Task:
     def __str__(self) -> str:
         words = {"amplitude": f"z_{self.k}", "series": f"the series to k = {self.k}"}
         return words.get(self.kind, "the energy")
-
-
-def check_problem(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem must be a Problem, not {type(problem).__name__}. "
-            "Make one with sw.Problem, sw.Problem.from_hamiltonian or sw.load_problem."
-        )
-    return problem
 
 
 def resolve_steps(problem: Problem, k: int | None, time: float | None) -> tuple[Problem, int]:
