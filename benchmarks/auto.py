@@ -4,12 +4,12 @@ import numpy as np
 
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
+from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.circuits import cz_model
-from sandwich_cirq.estimators.options import Options
-from sandwich_cirq.estimators.task import Task
-from sandwich_cirq.running.adapter import adapt_backend
-from sandwich_cirq.running.auto import rank_methods
-from sandwich_cirq.running.formula_choice import best_order
+from sandwich_cirq.options import Options
+from sandwich_cirq.planning.auto import rank_methods
+from sandwich_cirq.planning.formula_choice import best_order
+from sandwich_cirq.task import Task
 
 EPSILON = 0.05
 CASES = [

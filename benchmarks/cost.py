@@ -13,9 +13,9 @@ import scipy.optimize
 import scipy.sparse
 
 import sandwich_cirq as sw
-from sandwich_cirq.estimators.joint.model import Model
-from sandwich_cirq.estimators.joint.span_index import SpanIndex
-from sandwich_cirq.estimators.joint.table import Table, row_of
+from sandwich_cirq.methods.joint.model import Model
+from sandwich_cirq.methods.joint.span_index import SpanIndex
+from sandwich_cirq.methods.joint.table import Table, row_of
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import OracleBackend, ising_series, phase_miss

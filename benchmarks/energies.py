@@ -10,7 +10,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import sandwich_cirq as sw
-from sandwich_cirq.running.backend import find_backend
+from sandwich_cirq.backend.protocol import find_backend
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import PAULI

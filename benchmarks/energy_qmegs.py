@@ -14,7 +14,7 @@ import numpy as np
 import scipy.stats
 
 import sandwich_cirq as sw
-from sandwich_cirq.estimators.energy.level_fit import LevelFit
+from sandwich_cirq.inference.levels.level_fit import LevelFit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import OracleBackend, dense_terms

@@ -7,13 +7,16 @@ command line starts without Cirq.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sandwich_cirq.running import numba_cache as _numba_cache
+from sandwich_cirq import numba_cache as _numba_cache
 
 if TYPE_CHECKING:
     from sandwich_cirq import models
+    from sandwich_cirq.api.correlation import estimate_correlation
+    from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy, estimate_series
+    from sandwich_cirq.api.given_series import fit_levels
+    from sandwich_cirq.backend.protocol import Backend
     from sandwich_cirq.circuits import build_circuit
     from sandwich_cirq.errors import InputError
-    from sandwich_cirq.estimators.tree.planner import plan_tree
     from sandwich_cirq.exchange.manual import ManualRun
     from sandwich_cirq.experiments import (
         Counts,
@@ -24,19 +27,16 @@ if TYPE_CHECKING:
     )
     from sandwich_cirq.forecast.comparison import compare
     from sandwich_cirq.formats import load_problem
+    from sandwich_cirq.methods.tree.planner import plan_tree
     from sandwich_cirq.problem import Problem
     from sandwich_cirq.results import AmplitudeResult, EnergyResult, SeriesResult
-    from sandwich_cirq.running.api import estimate_amplitude, estimate_energy, estimate_series
-    from sandwich_cirq.running.backend import Backend
-    from sandwich_cirq.running.correlation import estimate_correlation
-    from sandwich_cirq.running.given_series import fit_levels
     from sandwich_cirq.sweeping.api import sweep
 
 _numba_cache.provide_cache()
 
 _HOMES = {
     "AmplitudeResult": "results",
-    "Backend": "running.backend",
+    "Backend": "backend.protocol",
     "Counts": "experiments",
     "EnergyResult": "results",
     "HadamardTest": "experiments",
@@ -49,13 +49,13 @@ _HOMES = {
     "Test": "experiments",
     "build_circuit": "circuits",
     "compare": "forecast.comparison",
-    "estimate_amplitude": "running.api",
-    "estimate_correlation": "running.correlation",
-    "estimate_energy": "running.api",
-    "estimate_series": "running.api",
-    "fit_levels": "running.given_series",
+    "estimate_amplitude": "api.estimates",
+    "estimate_correlation": "api.correlation",
+    "estimate_energy": "api.estimates",
+    "estimate_series": "api.estimates",
+    "fit_levels": "api.given_series",
     "load_problem": "formats",
-    "plan_tree": "estimators.tree.planner",
+    "plan_tree": "methods.tree.planner",
     "sweep": "sweeping.api",
 }
 

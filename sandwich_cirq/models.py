@@ -9,11 +9,11 @@ from itertools import islice as _islice
 
 from sandwich_cirq import errors as _errors
 from sandwich_cirq import limits as _limits
-from sandwich_cirq.problem.hamiltonian import Hamiltonian as _Hamiltonian
-from sandwich_cirq.problem.hamiltonian import PauliTerm as _PauliTerm
-from sandwich_cirq.problem.hubbard import hubbard_hamiltonian as _hubbard_hamiltonian
-from sandwich_cirq.problem.lattice import Lattice as _Lattice
-from sandwich_cirq.problem.lattice import Sites as _Sites
+from sandwich_cirq.formulas.hubbard import hubbard_hamiltonian as _hubbard_hamiltonian
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian as _Hamiltonian
+from sandwich_cirq.hamiltonians.hamiltonian import PauliTerm as _PauliTerm
+from sandwich_cirq.hamiltonians.lattice import Lattice as _Lattice
+from sandwich_cirq.hamiltonians.lattice import Sites as _Sites
 
 __all__ = ["heisenberg", "hubbard", "ising", "xxz"]
 

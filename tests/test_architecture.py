@@ -11,20 +11,25 @@ import pytest
 import released_interface
 import sandwich_backends
 import sandwich_cirq as sw
-from sandwich_cirq.estimators.registry import METHODS
+from sandwich_cirq.backend import adapter
 from sandwich_cirq.experiments.base import KINDS
-from sandwich_cirq.running import adapter
+from sandwich_cirq.methods.registry import METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A part may import those on earlier lines, and itself.
 ORDER = [
-    ["errors", "late", "layouts", "limits"],
-    ["reporting", "experiments"],
-    ["problem", "results"],
-    ["models", "circuits", "estimators"],
-    ["formats", "storage"],
-    ["running"],
-    ["exchange", "forecast", "sweeping"],
+    ["errors", "late", "layouts", "limits", "numba_cache"],
+    ["reporting", "experiments", "hamiltonians"],
+    ["steps", "results"],
+    ["formulas", "interop", "inference"],
+    ["states", "methods"],
+    ["problem", "options", "task"],
+    ["models", "circuits", "questions", "backend"],
+    ["formats", "storage", "classical"],
+    ["planning"],
+    ["run"],
+    ["api", "exchange", "forecast"],
+    ["sweeping"],
     ["cli"],
 ]
 LEVELS = {part: level for level, parts in enumerate(ORDER) for part in parts}
@@ -78,20 +83,22 @@ def test_imports_flow_one_way():
 
 def test_no_estimator_imports_another():
     def folder(module):
-        found = re.match(r"sandwich_cirq\.estimators\.(\w+)\.", module)
+        found = re.match(r"sandwich_cirq\.methods\.(\w+)\.", module)
         return found and found[1]
 
-    inside = [edge for edge in GRAPH.edges if edge[0].startswith("sandwich_cirq.estimators")]
+    inside = [edge for edge in GRAPH.edges if edge[0].startswith("sandwich_cirq.methods")]
     assert [(a, b) for a, b in inside if folder(b) not in (None, folder(a))] == []
 
 
 def test_the_estimators_cannot_see_a_circuit_or_a_problem():
-    modules = [name for name in TREES if re.match(r"sandwich_cirq\.(estimators|experiments)", name)]
+    modules = [
+        name for name in TREES if re.match(r"sandwich_cirq\.(methods|inference|experiments)", name)
+    ]
     code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert "sandwich_cirq.estimators.joint.fit" in loaded.stdout.split()
+    assert "sandwich_cirq.methods.joint.fit" in loaded.stdout.split()
     assert not {"cirq", "quimb", "sandwich_cirq.problem"} & set(loaded.stdout.split())
 
 

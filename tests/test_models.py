@@ -4,7 +4,7 @@ import pytest
 
 import sandwich_cirq as sw
 from oracles import dense_step, dense_terms, pauli_matrix
-from sandwich_cirq.problem.lattice import Lattice, colour_bonds
+from sandwich_cirq.hamiltonians.lattice import Lattice, colour_bonds
 from sandwich_cirq.storage.problem_json import decode_problem, encode_problem
 
 

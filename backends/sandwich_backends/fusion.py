@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.problem import Gate, Operation
-from sandwich_cirq.problem.matrices import pauli_matrix
+from sandwich_cirq.steps.matrices import pauli_matrix
 
 Complex = NDArray[np.complex128]
 

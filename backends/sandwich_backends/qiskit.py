@@ -20,7 +20,7 @@ from sandwich_backends.targets.calibrated import CalibratedTarget, QubitErrors
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
 from sandwich_cirq.circuits.moments import KEY, Program
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.interop import is_instance
+from sandwich_cirq.interop.objects import is_instance
 
 # The limits of a job, where the backend states none. Larger jobs are fewer, and lose more if one
 # fails. No benchmark covers these.

@@ -36,8 +36,8 @@ from sandwich_cirq.experiments import (
     VerifiedTest,
 )
 from sandwich_cirq.problem import Problem, check_problem
-from sandwich_cirq.problem.matrices import H, X
 from sandwich_cirq.problem.reversal import half_step, reversing_string
+from sandwich_cirq.steps.matrices import H, X
 
 # From this many sites on, the ancilla may stand in the middle. More saves CZ on short chains, and
 # leaves their selective phase deeper. See benchmarks/depth.py.

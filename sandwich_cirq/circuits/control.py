@@ -17,8 +17,8 @@ from sandwich_cirq.circuits.pauli_network import pauli_network
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.routing import Routed, needs_network, routings, suits_network
 from sandwich_cirq.circuits.shannon import diagonal_rotations
-from sandwich_cirq.problem.matrices import SWAP
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
+from sandwich_cirq.steps.matrices import SWAP
+from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 
 class Sweep(NamedTuple):

@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 
 from sandwich_cirq.circuits.gates import Matrix, exp_pauli, kak
-from sandwich_cirq.problem.matrices import IDENTITY, X, Y, Z, kron
+from sandwich_cirq.steps.matrices import IDENTITY, X, Y, Z, kron
 
 _PAULI_PAIRS = np.array(list(itertools.product([IDENTITY, X, Y, Z], repeat=2)))
 _PAULI_PRODUCTS = np.array([kron(a, b) for a, b in _PAULI_PAIRS])

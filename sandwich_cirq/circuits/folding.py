@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import Matrix
 from sandwich_cirq.circuits.piece import Piece, join
-from sandwich_cirq.problem.matrices import IDENTITY, H
+from sandwich_cirq.steps.matrices import IDENTITY, H
 
 # CZ = _AFTER · CZ · _BETWEEN · CZ · _BEFORE, each a gate on the first wire and one on the second.
 _S = np.diag([1, 1j])

@@ -7,8 +7,8 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.problem.matrices import CZ, IDENTITY, H, X, Y, Z, kron
-from sandwich_cirq.problem.step import Gate, Operation
+from sandwich_cirq.steps.matrices import CZ, IDENTITY, H, X, Y, Z, kron
+from sandwich_cirq.steps.step import Gate, Operation
 
 Matrix = NDArray[np.complex128]
 

@@ -12,7 +12,7 @@ from sandwich_cirq.circuits.routing import Routed, gather, routings
 from sandwich_cirq.circuits.shannon import expand
 from sandwich_cirq.experiments import HadamardTest
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
-from sandwich_cirq.problem.matrices import H
+from sandwich_cirq.steps.matrices import H
 
 
 def build_ghz_circuit(problem: Problem, test: HadamardTest) -> cirq.Circuit:

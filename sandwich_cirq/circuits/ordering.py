@@ -8,8 +8,8 @@ import numpy as np
 
 from sandwich_cirq.circuits.gates import TOLERANCE, cz_layers, is_scalar
 from sandwich_cirq.circuits.piece import Piece
-from sandwich_cirq.problem.matrices import IDENTITY, SWAP, X, Z, kron
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, merge_rotations
+from sandwich_cirq.steps.matrices import IDENTITY, SWAP, X, Z, kron
+from sandwich_cirq.steps.step import Gate, Operation, Rotation, merge_rotations
 
 _PROBES = {
     1: [np.array([Z, X])],

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import controlled_pauli
-from sandwich_cirq.problem.matrices import IDENTITY, X, Y, Z, kron
-from sandwich_cirq.problem.step import Gate, Operation, Rotation
+from sandwich_cirq.steps.matrices import IDENTITY, X, Y, Z, kron
+from sandwich_cirq.steps.step import Gate, Operation, Rotation
 
 _LETTERS = "IXZY"  # by x + 2z
 _PAULIS = [IDENTITY, X, Z, Y]

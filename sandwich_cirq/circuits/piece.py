@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers
-from sandwich_cirq.problem.matrices import CZ, IDENTITY, X, Y, Z
-from sandwich_cirq.problem.step import Gate, Operation
+from sandwich_cirq.steps.matrices import CZ, IDENTITY, X, Y, Z
+from sandwich_cirq.steps.step import Gate, Operation
 
 _PAULIS = np.array([IDENTITY, X, Z, Y])  # by x + 2z
 

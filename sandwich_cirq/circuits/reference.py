@@ -8,8 +8,8 @@ from sandwich_cirq.circuits.piece import Piece, one_gate
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.experiments import ReferenceTest
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.problem.matrices import H
 from sandwich_cirq.problem.reference import find_reference
+from sandwich_cirq.steps.matrices import H
 
 
 def reference_pieces(layout: Layout, test: ReferenceTest) -> tuple[list[Piece], Sequence[int]]:

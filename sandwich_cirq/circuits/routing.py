@@ -10,8 +10,8 @@ from sandwich_cirq.circuits.gates import TOLERANCE, controlled_pauli, is_diagona
 from sandwich_cirq.circuits.ordering import Frontier, fuse, pack
 from sandwich_cirq.circuits.pauli_network import pauli_network
 from sandwich_cirq.circuits.piece import Piece, shallowest
-from sandwich_cirq.problem.matrices import SWAP
-from sandwich_cirq.problem.step import Gate, Operation, Rotation
+from sandwich_cirq.steps.matrices import SWAP
+from sandwich_cirq.steps.step import Gate, Operation, Rotation
 
 # With more strings on three or more sites, only the Pauli network is tried. More gives the router a
 # try on larger steps, and compiles them more slowly. See benchmarks/depth.py --molecules.

@@ -17,8 +17,8 @@ from collections.abc import Sequence
 
 from sandwich_cirq.circuits.gates import cnot, controlled, exp_pauli
 from sandwich_cirq.circuits.piece import Piece, join
-from sandwich_cirq.problem.matrices import CZ, IDENTITY, SWAP, H, Z, kron
-from sandwich_cirq.problem.step import Gate, Operation
+from sandwich_cirq.steps.matrices import CZ, IDENTITY, SWAP, H, Z, kron
+from sandwich_cirq.steps.step import Gate, Operation
 
 # CNOTs, control then target, on a few wires in a line. Every parity of the wires appears on one
 # of them at some time, and at the end each wire has its own value again. The tour of five wires

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, is_diagonal, is_scalar
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
+from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 _MAX_QUBITS = 7  # a limit on input: such a gate is about 4^7 rotations
 

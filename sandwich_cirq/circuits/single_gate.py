@@ -12,7 +12,7 @@ from sandwich_cirq.circuits.shannon import expand
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.experiments import VerifiedTest
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
-from sandwich_cirq.problem.matrices import H
+from sandwich_cirq.steps.matrices import H
 
 
 def controls_one_gate(problem: Problem, test: VerifiedTest) -> bool:

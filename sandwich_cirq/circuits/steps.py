@@ -14,9 +14,9 @@ from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.routing import compile_line, gather
 from sandwich_cirq.circuits.selective import selective_phase
 from sandwich_cirq.circuits.shannon import diagonal_rotations, expand
+from sandwich_cirq.formulas.swap_network import SwapNetwork
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
-from sandwich_cirq.problem.matrices import X
-from sandwich_cirq.problem.swap_network import SwapNetwork
+from sandwich_cirq.steps.matrices import X
 
 # The most CZ that are followed to find the depth of a long run of steps. More tightens the bound
 # for very large steps, and takes longer. No benchmark covers this.

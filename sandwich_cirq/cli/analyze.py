@@ -36,7 +36,7 @@ def command(
 
     No shot is taken, and no file there changes.
     """
-    from sandwich_cirq.running.given_series import MIN_WEIGHT, fit_file, fit_levels
+    from sandwich_cirq.api.given_series import MIN_WEIGHT, fit_file, fit_levels
 
     path, weight = run_dir.expanduser(), MIN_WEIGHT if min_weight is None else min_weight
     is_table = path.is_file() or (not path.exists() and path.suffix.lower() in (".csv", ".tsv"))
@@ -61,8 +61,8 @@ def command(
 
 
 def _stored(path: Path) -> Any:
+    from sandwich_cirq.api.correlation import stored_correlation
     from sandwich_cirq.exchange.manual import ManualRun
-    from sandwich_cirq.running.correlation import stored_correlation
     from sandwich_cirq.storage.correlation_directory import HEADER
 
     return stored_correlation(path) if (path / HEADER).exists() else ManualRun.open(path).result()

@@ -38,8 +38,8 @@ def command(
     csv: flags.Csv = None,
 ) -> None:
     """Estimate ⟨φ|A U^m B|ψ⟩ for m = 0 to k: a correlation, or a transition amplitude."""
-    from sandwich_cirq.running.correlation import CorrelationPlan, estimate_correlation
-    from sandwich_cirq.running.steps import resolve_steps
+    from sandwich_cirq.api.correlation import CorrelationPlan, estimate_correlation
+    from sandwich_cirq.planning.steps import resolve_steps
 
     problem, k = resolve_steps(source.load(), steps.k, steps.time)
     factors = _file_or_text(left), _file_or_text(right), _state(final)

@@ -6,7 +6,7 @@ import typer
 
 from sandwich_cirq.cli import flags
 from sandwich_cirq.cli.output import finish
-from sandwich_cirq.estimators.options import MIN_WEIGHT, PRECISION
+from sandwich_cirq.options import MIN_WEIGHT, PRECISION
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     csv: flags.Csv = None,
 ) -> None:
     """Estimate the lowest level that the state overlaps, and the other levels."""
-    from sandwich_cirq.running.api import estimate_energy
+    from sandwich_cirq.api.estimates import estimate_energy
 
     problem = source.load()
     result = estimate_energy(

@@ -15,7 +15,7 @@ def command(
     as_json: flags.Json = False,
 ) -> None:
     """Estimate z_k = ⟨ψ|U^k|ψ⟩ with its phase."""
-    from sandwich_cirq.running.api import estimate_amplitude
+    from sandwich_cirq.api.estimates import estimate_amplitude
 
     problem = source.load()
     result = estimate_amplitude(

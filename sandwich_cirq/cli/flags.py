@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.estimators.options import AUTO, COSTS, EPSILON, LEAVES, MIN_WEIGHT, Options
-from sandwich_cirq.estimators.registry import METHODS
+from sandwich_cirq.methods.registry import METHODS
+from sandwich_cirq.options import AUTO, COSTS, EPSILON, LEAVES, MIN_WEIGHT, Options
 
 if TYPE_CHECKING:
+    from sandwich_cirq.backend.protocol import Backend
     from sandwich_cirq.problem import Problem
-    from sandwich_cirq.running.backend import Backend
 
 __all__ = [
     "EPSILON",
@@ -171,7 +171,7 @@ class BackendFlags:
     ] = None
 
     def make(self, problem: "Problem") -> "Backend":
-        from sandwich_cirq.running.backend import find_backend
+        from sandwich_cirq.backend.protocol import find_backend
 
         given = {"max_bond": self.max_bond, "tolerance": self.tolerance}
         given["relative_tolerance"] = self.relative_tolerance

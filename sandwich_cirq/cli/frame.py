@@ -14,9 +14,9 @@ from typing import Annotated, Any
 
 import typer
 
+from sandwich_cirq.backend.failures import failed_in_backend
 from sandwich_cirq.cli.output import BAD_INPUT, FAILED, INTERRUPTED, NOT_REACHED, say
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.running.failures import failed_in_backend
 
 _DEBUG = "SANDWICH_DEBUG"
 

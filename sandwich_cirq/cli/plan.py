@@ -31,10 +31,10 @@ def command(
 
     With --run-dir the pilot is kept, and `sandwich estimate --method tree` goes on from it.
     """
-    from sandwich_cirq.estimators.options import Options
-    from sandwich_cirq.estimators.task import Task
     from sandwich_cirq.forecast.tree_forecast import forecast_tree
-    from sandwich_cirq.running.steps import resolve_steps
+    from sandwich_cirq.options import Options
+    from sandwich_cirq.planning.steps import resolve_steps
+    from sandwich_cirq.task import Task
 
     problem, k = resolve_steps(source.load(), steps.k, steps.time)
     forecast = forecast_tree(

@@ -18,7 +18,7 @@ def command(
     csv: flags.Csv = None,
 ) -> None:
     """Estimate all of z_0 … z_k from one shared set of counts."""
-    from sandwich_cirq.running.api import estimate_series
+    from sandwich_cirq.api.estimates import estimate_series
 
     problem = source.load()
     result = estimate_series(

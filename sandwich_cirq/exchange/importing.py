@@ -13,7 +13,7 @@ from sandwich_cirq.exchange.ordering import Orders, unmarked
 from sandwich_cirq.exchange.outcomes import BIT_ORDERS, Outcome
 from sandwich_cirq.exchange.readers import read_file, read_objects
 from sandwich_cirq.experiments.counts import bitstrings_of
-from sandwich_cirq.running.run import Run
+from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.records import Batch
 from sandwich_cirq.storage.state import Round
 

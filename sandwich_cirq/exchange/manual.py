@@ -6,21 +6,21 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.errors import InputError, one_of
-from sandwich_cirq.estimators.options import EPSILON, Options
-from sandwich_cirq.estimators.task import Task
 from sandwich_cirq.exchange.importing import Receipt, new_batches
 from sandwich_cirq.exchange.jobs import Job, job_name, twirled_shots, write_jobs
 from sandwich_cirq.exchange.measurements import Measurement
 from sandwich_cirq.experiments import seed_for
+from sandwich_cirq.options import EPSILON, Options
+from sandwich_cirq.planning.steps import resolve_steps
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
-from sandwich_cirq.running.adapter import AdaptedBackend, adapt_backend
-from sandwich_cirq.running.run import Run
-from sandwich_cirq.running.steps import resolve_steps
+from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.directory import RunDirectory, problem_sha256
 from sandwich_cirq.storage.state import RunState
+from sandwich_cirq.task import Task
 
 
 class ManualRun:

@@ -12,7 +12,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.exchange.bit_order import Evidence, weigh
 from sandwich_cirq.exchange.outcomes import Outcome
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test, VerifiedTest
-from sandwich_cirq.running.run import Run
+from sandwich_cirq.run.run import Run
 
 _MARK = re.compile(r" \| (\w+) (in|taken in) (cirq|qiskit) order$")
 _ASK = (

@@ -10,27 +10,27 @@ import cirq
 from matplotlib.figure import Figure
 
 from sandwich_cirq import limits
+from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
+from sandwich_cirq.backend.protocol import Backend
+from sandwich_cirq.classical.rough_simulation import rough_amplitudes
 from sandwich_cirq.errors import one_of
-from sandwich_cirq.estimators.options import EPSILON, Options
-from sandwich_cirq.estimators.registry import METHODS, find_method
-from sandwich_cirq.estimators.rough_costs import ROUGH_COSTS
-from sandwich_cirq.estimators.task import Task
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.forecast.comparison_plot import draw_comparison
 from sandwich_cirq.forecast.dry_run import Amplitudes
 from sandwich_cirq.forecast.method_forecast import MethodForecast, by_dry_run, by_formula
+from sandwich_cirq.methods.registry import METHODS, find_method
+from sandwich_cirq.options import EPSILON, Options
+from sandwich_cirq.planning.auto import rank_methods
+from sandwich_cirq.planning.ranking import forecast_problem, steps_to_forecast
+from sandwich_cirq.planning.rough_costs import ROUGH_COSTS
+from sandwich_cirq.planning.steps import resolve_task
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.plots import Canvas, save_figure
 from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.reporting.summary import Summarised, Summary
 from sandwich_cirq.reporting.text import duration_text
-from sandwich_cirq.running.adapter import AdaptedBackend, adapt_backend
-from sandwich_cirq.running.auto import rank_methods
-from sandwich_cirq.running.backend import Backend
-from sandwich_cirq.running.ranking import forecast_problem, steps_to_forecast
-from sandwich_cirq.running.rough_simulation import rough_amplitudes
-from sandwich_cirq.running.steps import resolve_task
+from sandwich_cirq.task import Task
 
 # The factor in cost that is paid to avoid a method whose phase noise may bias. More trades shots
 # for a smaller bias, which benchmarks/noise.py shows for each method.

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from sandwich_cirq.estimators.options import Options
-from sandwich_cirq.estimators.protocol import Estimator, Setting
-from sandwich_cirq.estimators.task import Task
+from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.experiments import CostModels, Counts, Test
+from sandwich_cirq.methods.protocol import Estimator, Setting
+from sandwich_cirq.options import Options
+from sandwich_cirq.planning.first_round import thinned_counts
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.running.adapter import AdaptedBackend
-from sandwich_cirq.running.first_round import thinned_counts
-from sandwich_cirq.running.loop import take_rounds
-from sandwich_cirq.running.run import Run
+from sandwich_cirq.run.loop import take_rounds
+from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.records import Plan
 from sandwich_cirq.storage.state import RunState
+from sandwich_cirq.task import Task
 
 Amplitudes = Callable[[Problem, int, int], complex]
 

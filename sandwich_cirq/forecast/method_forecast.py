@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sandwich_cirq import limits
+from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.estimators.options import Options
-from sandwich_cirq.estimators.registry import find_method
-from sandwich_cirq.estimators.task import Task
 from sandwich_cirq.forecast.dry_run import Amplitudes, dry_run
 from sandwich_cirq.forecast.resources import estimate_resources
+from sandwich_cirq.methods.registry import find_method
+from sandwich_cirq.options import Options
+from sandwich_cirq.planning.ranking import Ranking
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.running.adapter import AdaptedBackend
-from sandwich_cirq.running.ranking import Ranking
+from sandwich_cirq.task import Task
 
 _TOO_DEEP = "Its deepest circuit is above max_depth = {:,}."
 _MOST_GATES = 400  # that a dry run controls one by one; more takes minutes

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.circuits import build_circuit, cz_count, cz_model, depth_model, two_qubit_depth
 from sandwich_cirq.experiments import FREE, CostModels, Test
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.running.adapter import AdaptedBackend
 
 _MOST_BUILT_GATES = 200_000  # two-qubit gates; Cirq takes minutes to hold many more
 

@@ -11,19 +11,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sandwich_cirq import limits
+from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.errors import InputError, one_of
-from sandwich_cirq.estimators.options import Options
-from sandwich_cirq.estimators.protocol import Setting
-from sandwich_cirq.estimators.sum_tree import Span
-from sandwich_cirq.estimators.task import Task
-from sandwich_cirq.estimators.tree.cheapest import CheapestTree
-from sandwich_cirq.estimators.tree.costs import likely_defect
-from sandwich_cirq.estimators.tree.pilot import Pilot
-from sandwich_cirq.estimators.tree.pilot_only import PilotOnly
-from sandwich_cirq.estimators.tree.planner import OBJECTIVES
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.forecast.dry_run import DryRun, dry_run
 from sandwich_cirq.forecast.resources import ResourceEstimate, estimate_resources
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.sum_tree import Span
+from sandwich_cirq.methods.tree.cheapest import CheapestTree
+from sandwich_cirq.methods.tree.costs import likely_defect
+from sandwich_cirq.methods.tree.pilot import Pilot
+from sandwich_cirq.methods.tree.pilot_only import PilotOnly
+from sandwich_cirq.methods.tree.planner import OBJECTIVES
+from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.plots import Canvas, save_figure
@@ -32,9 +32,9 @@ from sandwich_cirq.reporting.text import count_text, counted
 from sandwich_cirq.results import Cost
 from sandwich_cirq.results.tree_nodes import Modulus, PlannedNode
 from sandwich_cirq.results.tree_plot import draw_tree
-from sandwich_cirq.running.adapter import AdaptedBackend, adapt_backend
-from sandwich_cirq.running.loop import open_state, take_rounds
-from sandwich_cirq.running.run import Run
+from sandwich_cirq.run.loop import open_state, take_rounds
+from sandwich_cirq.run.run import Run
+from sandwich_cirq.task import Task
 
 _PRINTED_NODES = 60
 

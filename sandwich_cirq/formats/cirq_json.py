@@ -16,9 +16,9 @@ import cirq
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, import_extra, shown
 from sandwich_cirq.formats.text import read_json
-from sandwich_cirq.problem.cirq_steps import step_from_circuit
-from sandwich_cirq.problem.placed import Measurements, PlacedStep, line_up
-from sandwich_cirq.problem.step import check_gate_count
+from sandwich_cirq.interop.cirq_steps import step_from_circuit
+from sandwich_cirq.steps.placed import Measurements, PlacedStep, line_up
+from sandwich_cirq.steps.step import check_gate_count
 
 _CIRQ_TYPES = """
     Circuit FrozenCircuit Moment CircuitOperation VAL REF complex ParamResolver MeasurementKey

@@ -9,8 +9,8 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown, whole_number
 from sandwich_cirq.formats.integrals import Integral, fill
 from sandwich_cirq.formats.text import UNSIGNED, read_real
-from sandwich_cirq.problem.hamiltonian import Hamiltonian
-from sandwich_cirq.problem.molecule import Molecule
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.molecule import Molecule
 
 _COMMENT = re.compile(r"[!#].*")
 _HEADER_END = re.compile(r"[&$][ \t]*END\b|/|^[ \t]*[&$][ \t]*$", re.IGNORECASE | re.MULTILINE)

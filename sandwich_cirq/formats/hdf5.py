@@ -22,8 +22,8 @@ from sandwich_cirq.formats.integrals import Integral, fill
 from sandwich_cirq.formats.pauli_sum import WrittenSum
 from sandwich_cirq.formats.pauli_text import read_pauli_text
 from sandwich_cirq.formats.text import decode
-from sandwich_cirq.problem.hamiltonian import Hamiltonian
-from sandwich_cirq.problem.molecule import Molecule
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.molecule import Molecule
 
 _MOST_CHOICES = 40  # names in one message
 

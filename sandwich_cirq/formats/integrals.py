@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, shown
-from sandwich_cirq.problem.molecule import Indices
+from sandwich_cirq.hamiltonians.molecule import Indices
 
 _TOLERANCE = 1e-7  # equal integrals may differ by the rounding of their digits
 _SET = "Set symmetry to {} if that is wrong."

@@ -12,7 +12,7 @@ from sandwich_cirq.formats.pauli_json import read_pauli_json
 from sandwich_cirq.formats.pauli_sum import terms_by_site
 from sandwich_cirq.formats.pauli_text import read_pauli_text
 from sandwich_cirq.formats.text import plain, read_text
-from sandwich_cirq.problem.operators import IDENTITY_STRING, PauliOperator, pauli_operator, terms_of
+from sandwich_cirq.interop.operators import IDENTITY_STRING, PauliOperator, pauli_operator, terms_of
 
 # In a Hamiltonian with no creator, [3] is a number. Here it is an annihilator.
 _MODES = re.compile(r"(?<![(=])\[((?:\s*+[0-9]++\^?)++)\s*\]|\A((?:\s*+[0-9]++\^?)++)\s*\Z")

@@ -9,7 +9,7 @@ from sandwich_cirq.formats.pauli_sum import WrittenString, WrittenSum, WrittenTe
 from sandwich_cirq.formats.pauli_text import read_pauli_terms
 from sandwich_cirq.formats.pauli_tokens import read_coefficient, read_site
 from sandwich_cirq.formats.text import read_json, read_real
-from sandwich_cirq.problem.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
 
 _CONTAINERS = ("input", "qubit_op", "hamiltonian", "operator", "paulis", "terms")
 _LABELS = ("label", "pauli", "string")

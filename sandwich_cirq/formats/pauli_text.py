@@ -13,7 +13,7 @@ from sandwich_cirq.formats.pauli_grammar import NOT_A_TERM, parse_sum
 from sandwich_cirq.formats.pauli_sum import WrittenSum, WrittenTerm
 from sandwich_cirq.formats.pauli_tokens import Token, has_creator, split_line
 from sandwich_cirq.formats.text import plain
-from sandwich_cirq.problem.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
 
 _Line = list[Token]
 

@@ -15,18 +15,18 @@ from sandwich_cirq.formats.pauli_sum import pauli_sum
 from sandwich_cirq.formats.pauli_text import read_pauli_terms
 from sandwich_cirq.formats.readers import read_circuit, read_hamiltonian
 from sandwich_cirq.formats.tables import Table
+from sandwich_cirq.formulas.product import Order, check_evolution, formula_size
+from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
 from sandwich_cirq.problem import Hamiltonian, Problem
-from sandwich_cirq.problem.formulas import Order, check_evolution, formula_size
-from sandwich_cirq.problem.hamiltonian import check_term_count
-from sandwich_cirq.problem.placed import PlacedStep
-from sandwich_cirq.problem.states import (
+from sandwich_cirq.states.kinds import (
     GroundState,
     is_neel,
     is_product_state,
     product_letters,
     state_letters,
 )
-from sandwich_cirq.problem.step import check_gate_count
+from sandwich_cirq.steps.placed import PlacedStep
+from sandwich_cirq.steps.step import check_gate_count
 
 
 def load_problem(

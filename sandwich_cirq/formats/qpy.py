@@ -4,8 +4,8 @@ import io
 import warnings
 
 from sandwich_cirq.errors import InputError, import_extra, shown
-from sandwich_cirq.problem.interop import to_placed_step
-from sandwich_cirq.problem.placed import PlacedStep
+from sandwich_cirq.interop.objects import to_placed_step
+from sandwich_cirq.steps.placed import PlacedStep
 
 
 def read_qpy(name: str, data: bytes) -> PlacedStep:

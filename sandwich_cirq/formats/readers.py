@@ -9,8 +9,8 @@ from sandwich_cirq.formats.pauli_json import read_pauli_json
 from sandwich_cirq.formats.pauli_sum import WrittenSum, pauli_sum
 from sandwich_cirq.formats.pauli_text import read_pauli_text
 from sandwich_cirq.formats.qpy import read_qpy
-from sandwich_cirq.problem.hamiltonian import Hamiltonian
-from sandwich_cirq.problem.placed import PlacedStep
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.steps.placed import PlacedStep
 
 
 def read_hamiltonian(

@@ -9,7 +9,7 @@ from typing import Any
 
 from sandwich_cirq import limits, models
 from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number, within_limit
-from sandwich_cirq.problem.lattice import Lattice
+from sandwich_cirq.hamiltonians.lattice import Lattice
 
 Table = dict[str, Any]
 

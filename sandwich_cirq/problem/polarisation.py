@@ -20,20 +20,20 @@ import numpy as np
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.matrices import PAULI_MATRICES, X
-from sandwich_cirq.problem.mps_algebra import MOST_ENTANGLED, MatrixProductVector, TooEntangled
-from sandwich_cirq.problem.operators import (
+from sandwich_cirq.interop.operators import (
     IDENTITY_STRING,
     PauliOperator,
     PauliString,
     adjoint,
     multiply,
 )
-from sandwich_cirq.problem.placed import PlacedStep
-from sandwich_cirq.problem.preparation import prepare
 from sandwich_cirq.problem.problem import Problem
-from sandwich_cirq.problem.states import TensorState
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
+from sandwich_cirq.states.kinds import TensorState
+from sandwich_cirq.states.mps_algebra import MOST_ENTANGLED, MatrixProductVector, TooEntangled
+from sandwich_cirq.states.preparation import prepare
+from sandwich_cirq.steps.matrices import PAULI_MATRICES, X
+from sandwich_cirq.steps.placed import PlacedStep
+from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 _ROUNDING = 1e-11  # in a norm, or in 1 − |overlap|
 _NAME = "a state of a correlation"

@@ -14,16 +14,15 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
+from sandwich_cirq.formulas.product import Order, check_evolution, product_formula
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.interop import objects as interop
+from sandwich_cirq.interop.cirq_steps import circuit_from_step
 from sandwich_cirq.late import cirq
 from sandwich_cirq.layouts import LAYOUTS
-from sandwich_cirq.problem import interop, mps_state
-from sandwich_cirq.problem.cirq_steps import circuit_from_step
-from sandwich_cirq.problem.default_state import choose_state
-from sandwich_cirq.problem.formulas import Order, check_evolution, product_formula
-from sandwich_cirq.problem.hamiltonian import Hamiltonian
-from sandwich_cirq.problem.neel import neel_letters
-from sandwich_cirq.problem.placed import PlacedStep, line_up, name_sites, numbered
-from sandwich_cirq.problem.states import (
+from sandwich_cirq.states import mps_state
+from sandwich_cirq.states.default_state import choose_state
+from sandwich_cirq.states.kinds import (
     GroundState,
     TensorState,
     is_neel,
@@ -31,7 +30,9 @@ from sandwich_cirq.problem.states import (
     product_preparation,
     state_letters,
 )
-from sandwich_cirq.problem.step import Evolution, Step, check_gate_count
+from sandwich_cirq.states.neel import neel_letters
+from sandwich_cirq.steps.placed import PlacedStep, line_up, name_sites, numbered
+from sandwich_cirq.steps.step import Evolution, Step, check_gate_count
 
 State = str | PlacedStep | TensorState | GroundState
 

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.clusters import ClusterState, Ket, apply_operation
-from sandwich_cirq.problem.formulas import product_formula
+from sandwich_cirq.formulas.product import product_formula
+from sandwich_cirq.hamiltonians.term_orders import conserving_orders
 from sandwich_cirq.problem.problem import Problem
-from sandwich_cirq.problem.states import product_letters, product_preparation
-from sandwich_cirq.problem.step import Step
-from sandwich_cirq.problem.term_orders import conserving_orders
+from sandwich_cirq.states.kinds import product_letters, product_preparation
+from sandwich_cirq.steps.clusters import ClusterState, Ket, apply_operation
+from sandwich_cirq.steps.step import Step
 
 _LEAK = 1e-5  # the amplitude that a step may take out of the reference, as rounded angles do
 # The sites that the gates may entangle on the way, for a state that we try and for the user's. More

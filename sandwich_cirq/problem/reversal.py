@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Iterable
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.problem.formulas import formula_rotations
-from sandwich_cirq.problem.hamiltonian import PauliTerm, pauli_label
+from sandwich_cirq.formulas.product import formula_rotations
+from sandwich_cirq.hamiltonians.hamiltonian import PauliTerm, pauli_label
 from sandwich_cirq.problem.problem import Problem
-from sandwich_cirq.problem.step import Operation, merge_rotations
+from sandwich_cirq.steps.step import Operation, merge_rotations
 
 _BITS = {"X": 1, "Z": 2, "Y": 3}
 _LETTERS = {bits: letter for letter, bits in _BITS.items()}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sandwich_cirq.results.base import Cost
+from sandwich_cirq.results.cost import Cost
 from sandwich_cirq.results.series import SeriesResult
 
 _LEAST_SNR = 3.0  # a statistical threshold: the errors between a value and 0 that give it a phase

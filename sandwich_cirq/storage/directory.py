@@ -18,9 +18,8 @@ from typing import Any
 import filelock
 
 from sandwich_cirq.errors import InputError, shown, whole_number
-from sandwich_cirq.estimators.options import BUDGETS, Options
-from sandwich_cirq.estimators.task import Task
 from sandwich_cirq.experiments.counts import bitstrings_of
+from sandwich_cirq.options import BUDGETS, Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import UNFINISHED, FilePath, sync_directory, write_whole
 from sandwich_cirq.storage import records
@@ -28,6 +27,7 @@ from sandwich_cirq.storage.bitstring_file import BitstringFile
 from sandwich_cirq.storage.journal import Journal
 from sandwich_cirq.storage.problem_json import decode_problem, difference, encode_problem
 from sandwich_cirq.storage.state import RunState
+from sandwich_cirq.task import Task
 
 FORMAT = "sandwich-cirq run"
 FORMAT_VERSION = 2

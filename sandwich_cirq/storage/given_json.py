@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from sandwich_cirq.errors import InputError, import_extra, shown
+from sandwich_cirq.interop.written import Moments, Written
 from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Operation
-from sandwich_cirq.problem.written import Moments, Written
 
 _TYPES = """
     LineQubit LineQid GridQubit GridQid NamedQubit NamedQid complex Duration WaitGate IdentityGate

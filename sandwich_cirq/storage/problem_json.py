@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import one_of, whole_number
+from sandwich_cirq.hamiltonians.lattice import Lattice
+from sandwich_cirq.interop.written import written_moments
 from sandwich_cirq.late import cirq
 from sandwich_cirq.layouts import LAYOUTS
 from sandwich_cirq.problem import (
@@ -24,10 +26,8 @@ from sandwich_cirq.problem import (
     Rotation,
     Step,
 )
-from sandwich_cirq.problem.lattice import Lattice
-from sandwich_cirq.problem.mps_state import GroundTensors
-from sandwich_cirq.problem.placed import name_sites
-from sandwich_cirq.problem.written import written_moments
+from sandwich_cirq.states.mps_state import GroundTensors
+from sandwich_cirq.steps.placed import name_sites
 from sandwich_cirq.storage.given_json import (
     decode_moments,
     decode_qubits,

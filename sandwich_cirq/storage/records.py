@@ -7,13 +7,13 @@ from typing import Any, Literal, NamedTuple
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, positive_number, whole_number
-from sandwich_cirq.estimators.options import LEAVES
-from sandwich_cirq.estimators.protocol import SERIES, SURVEY, Role
-from sandwich_cirq.estimators.registry import METHODS
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing
 from sandwich_cirq.experiments.base import KINDS
 from sandwich_cirq.experiments.bitstrings import BitstringSource
 from sandwich_cirq.experiments.counts import with_bitstrings
+from sandwich_cirq.methods.protocol import SERIES, SURVEY, Role
+from sandwich_cirq.methods.registry import METHODS
+from sandwich_cirq.options import LEAVES
 
 
 @dataclass(frozen=True)

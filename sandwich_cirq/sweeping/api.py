@@ -9,8 +9,8 @@ from typing import Any
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of, positive_number, shown, whole_number
-from sandwich_cirq.estimators.options import Options
 from sandwich_cirq.formats.problem_file import ProblemFile
+from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress

@@ -17,14 +17,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sandwich_cirq import limits
+from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy
+from sandwich_cirq.backend.protocol import find_backend
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number
-from sandwich_cirq.estimators.options import Options
 from sandwich_cirq.formats.problem_file import ProblemFile
 from sandwich_cirq.formats.tables import PARAMETERS
+from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.results import Result
-from sandwich_cirq.running.api import estimate_amplitude, estimate_energy
-from sandwich_cirq.running.backend import find_backend
 
 Values = dict[str, Any]
 

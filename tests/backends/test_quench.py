@@ -9,8 +9,8 @@ import pytest
 import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend, MPSBackend
-from sandwich_cirq.problem import dmrg
-from sandwich_cirq.problem.states import GroundState
+from sandwich_cirq.states import dmrg
+from sandwich_cirq.states.kinds import GroundState
 from sandwich_cirq.storage.problem_json import decode_problem, encode_problem
 
 

@@ -20,8 +20,8 @@ from sandwich_cirq.circuits.graph.coupling import Coupling, Wiring, square_grid
 from sandwich_cirq.circuits.graph.placement import place_sites
 from sandwich_cirq.circuits.graph.selective import _boards, selective_on_graph
 from sandwich_cirq.circuits.moments import Program
-from sandwich_cirq.estimators.registry import METHODS
 from sandwich_cirq.experiments import EchoTest, ReferenceTest, ReversalTest
+from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.problem import Hamiltonian
 from sandwich_cirq.storage.problem_json import decode_problem, encode_problem
 

@@ -5,12 +5,12 @@ import pytest
 
 import sandwich_cirq as sw
 from sandwich_cirq.circuits import cz_count, cz_model, depth_model, two_qubit_depth
-from sandwich_cirq.estimators.options import Options
-from sandwich_cirq.estimators.registry import METHODS
-from sandwich_cirq.estimators.task import Task
 from sandwich_cirq.forecast import comparison as comparison_module
 from sandwich_cirq.forecast.comparison import MethodForecast, _recommend, compare_methods
-from sandwich_cirq.running import auto
+from sandwich_cirq.methods.registry import METHODS
+from sandwich_cirq.options import Options
+from sandwich_cirq.planning import auto
+from sandwich_cirq.task import Task
 
 TILTED = sw.Problem.from_hamiltonian(sw.models.ising(5, h=3.0, g=0.3), state="+", dt=0.1)
 

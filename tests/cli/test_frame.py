@@ -11,7 +11,7 @@ import pytest
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq.cli import VERBS, flags
-from sandwich_cirq.estimators.options import Options
+from sandwich_cirq.options import Options
 
 ESTIMATE = ("estimate", "chain.toml", "--k", 3)
 

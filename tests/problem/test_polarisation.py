@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import sandwich_cirq as sw
 from oracles import dense_step, pauli_matrix, product_ket
 from sandwich_cirq.formats.operators import read_operator
+from sandwich_cirq.interop.operators import IDENTITY_STRING
 from sandwich_cirq.problem import Hamiltonian, PauliTerm
-from sandwich_cirq.problem.mps_state import mps_from_tensors
-from sandwich_cirq.problem.operators import IDENTITY_STRING
 from sandwich_cirq.problem.polarisation import polarise
+from sandwich_cirq.states.mps_state import mps_from_tensors
 
 N, K = 5, 3
 QUBITS = cirq.LineQubit.range(N)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import oracles
 import sandwich_cirq as sw
 from sandwich_cirq.problem import Hamiltonian, Rotation, Step
-from sandwich_cirq.problem.clusters import ClusterState
 from sandwich_cirq.problem.reference import find_reference, has_reference, reordered_for_reference
+from sandwich_cirq.steps.clusters import ClusterState
 
 
 def by_letter(n):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import sandwich_cirq as sw
 from oracles import dense_series, dense_step, dense_terms, ising_series, product_ket
-from sandwich_cirq.running.series_source import with_source
+from sandwich_cirq.classical.series_source import with_source
 
 CHAIN = sw.models.ising(4, h=1.5, g=0.4)
 

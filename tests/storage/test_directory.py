@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
+from sandwich_cirq.planning import context
 from sandwich_cirq.reporting.plain import to_plain
-from sandwich_cirq.running import context
 
 
 class Counting(ExactBackend):

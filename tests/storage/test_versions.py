@@ -12,7 +12,7 @@ import pytest
 import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
-from sandwich_cirq.estimators.energy import question, survey
+from sandwich_cirq.questions.energy import question, survey
 
 
 class Counting(ExactBackend):

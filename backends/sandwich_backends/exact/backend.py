@@ -18,7 +18,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, LocalSandwichTest, Test, hit_probability
 from sandwich_cirq.experiments.simulation import STATE_VECTOR
 from sandwich_cirq.problem import Evolution, Operation, Problem, Rotation, Step
-from sandwich_cirq.problem.dmrg import converge
+from sandwich_cirq.states.dmrg import converge
 
 _VECTORS = 7  # the most state vectors that the code holds at once
 # For the states of different steps that wait to be evolved further. More saves evolving them again,

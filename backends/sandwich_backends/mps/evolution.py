@@ -13,9 +13,9 @@ from sandwich_backends.mps.chain import FINEST_CUTOFF, Chain, TruncationRule
 from sandwich_backends.mps.sweeps import Frame, SweptStep
 from sandwich_backends.mps.threads import Meanwhile
 from sandwich_cirq.problem import Problem, Rotation, Step
-from sandwich_cirq.problem.dmrg import Converged, converge
-from sandwich_cirq.problem.matrices import IDENTITY, PAULI_MATRICES
-from sandwich_cirq.problem.mps_state import GroundTensors
+from sandwich_cirq.states.dmrg import Converged, converge
+from sandwich_cirq.states.mps_state import GroundTensors
+from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES
 
 # The bond of the check that U is symmetric, which halves the work. More recognises steps that
 # entangle more, and slows the check. The times of benchmarks/mps_speed.py include it.

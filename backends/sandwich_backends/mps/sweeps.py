@@ -13,7 +13,7 @@ from sandwich_backends.fusion import Complex, SiteQueues, fuse_operations
 from sandwich_backends.mps.programs import Centre, SweepWriter
 from sandwich_backends.mps.tensors import KernelProgram, split
 from sandwich_cirq.problem import Gate, Operation, Rotation, Step
-from sandwich_cirq.problem.matrices import IDENTITY, PAULI_MATRICES, kron
+from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES, kron
 
 Frame = Mapping[int, Complex]
 """A unitary for each site whose basis is changed. Its columns are the new basis."""

@@ -13,8 +13,8 @@ import quimb.tensor as qtn
 from numpy.typing import NDArray
 
 from sandwich_cirq.problem import Operation, Rotation
-from sandwich_cirq.problem.matrices import IDENTITY, PAULI_MATRICES
-from sandwich_cirq.problem.mps_state import mps_from_tensors
+from sandwich_cirq.states.mps_state import mps_from_tensors
+from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES
 
 Complex = NDArray[np.complex128]
 

@@ -20,7 +20,7 @@ from sandwich_backends.sampler.dense import dense_distribution
 from sandwich_backends.targets.base import Layer, Target
 from sandwich_cirq.circuits.entangler import Entangler
 from sandwich_cirq.circuits.moments import KEY, Program, to_circuit
-from sandwich_cirq.problem.matrices import IDENTITY, X, Y, Z, kron
+from sandwich_cirq.steps.matrices import IDENTITY, X, Y, Z, kron
 
 _PAULIS = {1: np.array([IDENTITY, X, Y, Z])}
 _PAULIS[2] = np.array([kron(a, b) for a in _PAULIS[1] for b in _PAULIS[1]])

@@ -37,7 +37,7 @@ from sandwich_cirq.experiments.simulation import (
     TRAJECTORIES,
 )
 from sandwich_cirq.problem import Gate
-from sandwich_cirq.problem.matrices import CZ, SWAP, H
+from sandwich_cirq.steps.matrices import CZ, SWAP, H
 
 Source = Callable[[Sequence[cirq.Qid], int], cirq.Sampler]
 """The sampler for some qubits, with a seed if it is ours to seed."""

@@ -19,7 +19,7 @@ from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import LocalSandwichTest, Test, Timing
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.problem.matrices import H, X, Z
+from sandwich_cirq.steps.matrices import H, X, Z
 
 if TYPE_CHECKING:
     from cirq_google import GoogleNoiseProperties

@@ -23,8 +23,8 @@ from sandwich_cirq.circuits.ordering import fuse, pack
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.circuits.routing import Routed, find_active
 from sandwich_cirq.circuits.shannon import diagonal_rotations
-from sandwich_cirq.problem.matrices import PAULI_MATRICES, X
-from sandwich_cirq.problem.step import Gate, Operation, Rotation, Step
+from sandwich_cirq.steps.matrices import PAULI_MATRICES, X
+from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 _LETTERS = "IXZY"  # by x + 2z
 _NUMBERS = np.array([0, 1, 1, 2])  # of ones in each state of two qubits

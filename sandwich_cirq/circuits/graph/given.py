@@ -16,9 +16,9 @@ from sandwich_cirq.circuits.moments import phased_xz
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.circuits.shannon import expand
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.interop.written import Moments, Written, written_moments
 from sandwich_cirq.problem import Gate, Operation, Problem, Step
-from sandwich_cirq.problem.matrices import CZ
-from sandwich_cirq.problem.written import Moments, Written, written_moments
+from sandwich_cirq.steps.matrices import CZ
 
 
 class GivenLayout(GraphLayout):

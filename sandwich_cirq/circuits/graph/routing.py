@@ -9,9 +9,9 @@ from sandwich_cirq.circuits.graph.coupling import Wiring
 from sandwich_cirq.circuits.ordering import Frontier, fuse, pack
 from sandwich_cirq.circuits.piece import Piece, shallowest
 from sandwich_cirq.circuits.routing import hand_over
-from sandwich_cirq.problem.lattice import colour_bonds
-from sandwich_cirq.problem.matrices import SWAP
-from sandwich_cirq.problem.step import Gate, Operation, Rotation
+from sandwich_cirq.hamiltonians.lattice import colour_bonds
+from sandwich_cirq.steps.matrices import SWAP
+from sandwich_cirq.steps.step import Gate, Operation, Rotation
 
 _IDLE_ERROR = 1 / 6  # of a qubit in one layer, in those of a CZ; about that of Google's chips
 

@@ -30,8 +30,8 @@ from sandwich_cirq.circuits.graph.coupling import FAR, Wiring
 from sandwich_cirq.circuits.graph.routing import expected_errors
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.circuits.selective import or_beside, or_between, phase_on_zeros
-from sandwich_cirq.problem.matrices import CZ, SWAP
-from sandwich_cirq.problem.step import Gate, Operation
+from sandwich_cirq.steps.matrices import CZ, SWAP
+from sandwich_cirq.steps.step import Gate, Operation
 
 _SITE = 10**12  # the level of a site that no gate has read yet
 _RIB = 10**5  # the levels that one rib may use

@@ -12,8 +12,8 @@ from sandwich_cirq.errors import InputError, located, one_of, shown, whole_numbe
 from sandwich_cirq.formats.qasm.expressions import Evaluator, Number
 from sandwich_cirq.formats.qasm.library import GLOBAL_PHASES, LibraryGate
 from sandwich_cirq.formats.qasm.syntax import ParsedProgram, Statement
-from sandwich_cirq.problem.controls import Instruction, matrix_power
-from sandwich_cirq.problem.step import check_gate_count
+from sandwich_cirq.steps.controls import Instruction, matrix_power
+from sandwich_cirq.steps.step import check_gate_count
 
 CALLS = (ast.QuantumGate, ast.QuantumPhase)
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sandwich_cirq.problem.controls import Instruction
-from sandwich_cirq.problem.matrices import SWAP, H, S, X, Y, Z
-from sandwich_cirq.problem.step import Gate, Rotation
+from sandwich_cirq.steps.controls import Instruction
+from sandwich_cirq.steps.matrices import SWAP, H, S, X, Y, Z
+from sandwich_cirq.steps.step import Gate, Rotation
 
 
 class LibraryGate(NamedTuple):

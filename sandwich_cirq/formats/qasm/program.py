@@ -13,9 +13,9 @@ from sandwich_cirq.formats.qasm.expressions import Evaluator, Number
 from sandwich_cirq.formats.qasm.gates import CALLS, Gates
 from sandwich_cirq.formats.qasm.library import DISPUTED
 from sandwich_cirq.formats.qasm.syntax import ParsedProgram, Statement, parse_program
-from sandwich_cirq.problem.controls import Instruction, step_from_instructions
-from sandwich_cirq.problem.placed import LOST_PHASE, Measurements, PlacedStep, numbered
-from sandwich_cirq.problem.step import check_gate_count
+from sandwich_cirq.steps.controls import Instruction, step_from_instructions
+from sandwich_cirq.steps.placed import LOST_PHASE, Measurements, PlacedStep, numbered
+from sandwich_cirq.steps.step import check_gate_count
 
 _CONVENTIONS = {
     2: "OpenQASM 2 does not fix a global phase. In {name}, {gates} have their usual matrices, as "

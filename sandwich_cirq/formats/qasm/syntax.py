@@ -20,7 +20,7 @@ from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.formats.qasm.library import LIBRARIES, LibraryGate
 from sandwich_cirq.formats.qasm.vendors import BRAKET, QUANTINUUM, Pragmas, is_brakets
 from sandwich_cirq.formats.text import read_real
-from sandwich_cirq.problem.step import check_gate_count
+from sandwich_cirq.steps.step import check_gate_count
 
 Word = str | int | float
 

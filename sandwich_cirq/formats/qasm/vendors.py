@@ -19,10 +19,10 @@ from sandwich_cirq.formats.qasm.library import (
     matrix_gate,
     rotation,
 )
-from sandwich_cirq.problem.cirq_steps import checked_unitary
-from sandwich_cirq.problem.controls import Instruction
-from sandwich_cirq.problem.matrices import SWAP, X, Y
-from sandwich_cirq.problem.step import Rotation
+from sandwich_cirq.interop.cirq_steps import checked_unitary
+from sandwich_cirq.steps.controls import Instruction
+from sandwich_cirq.steps.matrices import SWAP, X, Y
+from sandwich_cirq.steps.step import Rotation
 
 _UNITARY = re.compile(r"braket\s+unitary\s*\(\s*\[(.*)\]\s*\)([^;()]*);?", re.IGNORECASE)
 _ROWS = re.compile(r"\s*\[[^\[\]]*\](?:\s*,\s*\[[^\[\]]*\])*\s*")

@@ -1,0 +1,1 @@
+"""What the package asks of a backend, and how it finds one."""

@@ -1,0 +1,50 @@
+"""The backend protocol, and the lookup by name. `adapter` has all that a backend may add."""
+
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from typing import Protocol, runtime_checkable
+
+from sandwich_cirq.errors import InputError, one_of
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.problem import Evolution, Problem
+
+# Up to here the state vector is exact and takes seconds; beyond, its time doubles with each site.
+# benchmarks/exact_speed.py shows that time.
+AUTO_EXACT_QUBITS = 20
+
+
+@runtime_checkable
+class Backend(Protocol):
+    """Anything that runs tests. An object with only `run` is taken to be free of noise.
+
+    docs/api.md lists the members that a backend may add, each with its default.
+    """
+
+    def run(self, problem: Problem, shots: Mapping[Test, int]) -> Mapping[Test, Counts]:
+        """Runs each test for its shots. One call is one round."""
+
+
+def find_backend(backend: object, problem: Problem, **settings: object) -> Backend:
+    """The backend for "auto", a name with its `settings`, a sampler, Qiskit's backend or ours."""
+    if isinstance(backend, str):
+        known = entry_points(group="sandwich_cirq.backends")
+        name = one_of("backend", backend, ["auto", *sorted(known.names)])
+        return known[_choose(problem) if name == "auto" else name].load()(**settings)
+    if isinstance(backend, type):
+        raise InputError(f"backend is the class {backend.__name__}. Pass an instance of it.")
+    if callable(getattr(backend, "run_sweep", None)) or is_instance(
+        backend, "qiskit.providers", "BackendV2"
+    ):
+        return entry_points(group="sandwich_cirq.sampler_adapters")["sampler"].load()(backend)
+    if isinstance(backend, Backend) and callable(backend.run):
+        return backend
+    raise InputError(
+        "backend must be a name, a cirq.Sampler, a Qiskit BackendV2 or an object with "
+        f"run(problem, shots), not {type(backend).__name__}."
+    )
+
+
+def _choose(problem: Problem) -> str:
+    exact_only = problem.order == "exact" or any(isinstance(s, Evolution) for s in problem.steps)
+    return "exact" if exact_only or problem.n <= AUTO_EXACT_QUBITS else "mps"

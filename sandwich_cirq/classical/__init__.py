@@ -1,0 +1,1 @@
+"""What a run takes from a simulation or from the gates: leaves, light cones and rough series."""

@@ -1,0 +1,1 @@
+"""Product formulas: from a Hamiltonian and a time step to a step."""

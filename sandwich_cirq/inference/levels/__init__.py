@@ -1,0 +1,1 @@
+"""The fit of levels to a series z(t) = Σ w e^{−iEt}."""

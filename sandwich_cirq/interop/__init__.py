@@ -1,0 +1,1 @@
+"""The circuits and operators of Cirq, Qiskit and OpenFermion, as ours."""

@@ -1,0 +1,286 @@
+"""The series z_0, z_s, z_2s, … of a stride s, learnt at one time step.
+
+The product formula wants a short step, and levels need a long time to part. A joint fit of every
+z_m between would be slow, and would spend shots on values that add nothing. So U^s stands in for
+the step. Sandwiches of U^s fix its series up to the phase of z_s, which a short fit on U itself
+supplies, and so no more than `max_leaf` steps are ever controlled.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import CostModel, Counts, ReadoutTest, Test
+from sandwich_cirq.inference.calibration import with_readout
+from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
+from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
+from sandwich_cirq.methods.joint.engine import JointEngine, add_shots
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
+
+# More of either makes a short fit longer, which is slower but has a freer choice of tests. See
+# `benchmarks/energies.py chain`; a second link needs a precision finer than its defaults.
+_ONE_LINK = 32  # the longest stride that one short fit spans
+_FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
+
+# Of a fit's cost in one round. More saves rounds, and spends more shots on the design of a poorer
+# fit. See `benchmarks/energies.py coverage`.
+_MOST_GROWTH = 1e3
+
+# No benchmark isolates the next four; tests/questions/energy/test_estimator.py runs such cases.
+#
+# The cost of a phase grows as the inverse square of its modulus. More gives up sooner.
+_LEAST_LEAF_MODULUS = 0.005
+# Of shots free of errors, for a series to be extended. More lowers the bias, and resolves less.
+_LEAST_SURVIVAL = 0.25
+# Where `max_depth` is short, a shorter stride keeps this many. More is safer against aliasing, and
+# makes the fit slower.
+_FEWEST_SAMPLES = 16
+# Steps; the sequential method needs every z_m on the way. More resolves better, and is slower.
+_MOST_SEQUENTIAL = 512
+
+
+def longest_stride(family: CircuitFamily) -> int:
+    """Beyond this, a finer step shortens the time that the series covers."""
+    return _MOST_SEQUENTIAL // 16 if family.sequential else 48 * _FIRST_LINK
+
+
+class JointStrides:
+    """Joint fits on ever longer strides, each of which fixes the phase of the next.
+
+    Attributes:
+        stride: The one asked for, or a little less.
+    """
+
+    def __init__(
+        self, setting: Setting, stride: int, *, family: CircuitFamily = SANDWICHES
+    ) -> None:
+        if setting.mitigate and not family.sandwiches:
+            raise InputError(
+                f"The method {family.name!r} cannot tell the loss to noise from the decay of z, "
+                'so one level would pass for many. Under noise, use method="optimal".'
+            )
+        deepest = JointEngine(setting, family=family).farthest(stride * _FEWEST_SAMPLES)
+        stride = max(1, min(stride, longest_stride(family), deepest // _FEWEST_SAMPLES))
+        self._skip = 1  # of the last fit's values, one in this many is used
+        if family.sequential:
+            self._strides, self._skip = [1], stride
+        elif family.direct or stride <= setting.max_leaf:
+            self._strides = [stride]
+        elif stride <= _ONE_LINK:
+            self._strides = [1, stride]
+        else:
+            stride -= stride % _FIRST_LINK
+            self._strides = [1, _FIRST_LINK, stride]
+        self.stride = stride
+        self._engines = [
+            JointEngine(_on_stride(setting, own), family=family, relative=index > 0)
+            for index, own in enumerate(self._strides)
+        ]
+        self._last = self._engines[-1]
+        # Each short fit, the length that it must reach, and how often that goes into the stride.
+        self._links = [
+            (engine, end // own, stride // end)
+            for engine, (own, end) in zip(
+                self._engines, itertools.pairwise(self._strides), strict=False
+            )
+        ]
+
+    @property
+    def reach(self) -> int:
+        """In strides."""
+        linked = all(link.reach >= length for link, length, _ in self._links)
+        return self._last.reach // self._skip if linked else 0
+
+    @property
+    def diagnostic(self) -> str | None:
+        return next((engine.diagnostic for engine in self._engines if engine.diagnostic), None)
+
+    @property
+    def is_below_noise_floor(self) -> bool:
+        return any(engine.is_below_noise_floor for engine in self._engines)
+
+    @property
+    def lacks_phase_reference(self) -> bool:
+        """Whether the amplitudes that a control can read are too near 0 to fix the common phase.
+
+        Leaves whose lengths share a factor g leave open a phase shift of every level by 2π/g.
+        """
+        first = self._engines[0]
+        values, covariance = first.series()
+        errors = np.sqrt(covariance.diagonal().reshape(-1, 2).sum(axis=1))
+        leaves = np.flatnonzero(np.abs(values) + BOUND_SIGMAS * errors > _LEAST_LEAF_MODULUS)
+        factor = np.gcd.reduce(leaves[leaves <= first.candidates.max_leaf])
+        seen = np.flatnonzero(np.abs(values) > _LEAST_LEAF_MODULUS + SIGNIFICANCE * errors)
+        return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
+
+    def farthest(self, reach: int) -> int:
+        """The longest reach, up to `reach`, that the method, `max_depth` and noise allow."""
+        if self.reach >= 2 and self._last.survival < _LEAST_SURVIVAL:
+            reach = min(reach, self.reach)
+        if any(link.farthest(length) < length for link, length, _ in self._links):
+            return 0
+        return self._last.farthest(min(reach * self._skip, _MOST_SEQUENTIAL)) // self._skip
+
+    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        """Gives each fit the tests of its stride. The modulus of a link's last z serves two."""
+        ends = [*self._strides[1:], math.inf]
+        for engine, stride, end in zip(self._engines, self._strides, ends, strict=True):
+            own = [test for test in counts if test.stop <= end and _is_on(test, stride)]
+            if stride * engine.reach < end and all(_is_on(x, x.stop) for x in own if x.stop == end):
+                own = [test for test in own if test.stop < end]  # a modulus alone gives no phase
+            if not all(isinstance(test, ReadoutTest) for test in own):
+                engine.absorb({_rescaled(test, 1, stride): counts[test] for test in own})
+
+    def pilot(self, reach: int) -> dict[Test, float]:
+        """Shots that take every fit towards its length; none once all are there and fit well."""
+        pilots = [link.pilot(length) for link, length, _ in self._links]
+        return self._joined([*pilots, self._last.pilot(self.farthest(reach) * self._skip)])
+
+    def search(self) -> dict[Test, float]:
+        """The pilots again, at several times the cost so far: for a series that shows nothing."""
+        return self._joined([engine.survey(8 * engine.spent) for engine in self._engines])
+
+    def series(self) -> tuple[NDArray[np.complex128], Reals]:
+        """The values up to `reach`, and the covariance of (Re z_0, Im z_0, Re z_s, …)."""
+        if not self.reach:
+            return np.ones(1, complex), np.zeros((2, 2))
+        own, covariance = _series_of(self._last)
+        mapping = self._mapping()
+        values = (mapping @ as_real(own)).view(complex)
+        rotation = rotation_derivative(values) * math.sqrt(
+            sum(variance for _, variance in self._link_phases())
+        )
+        return values, mapping @ covariance @ mapping.T + np.outer(rotation, rotation)
+
+    def noise_bias(self, row: Reals) -> float:
+        """How far a device's noise may still shift a linear functional of the series."""
+        sensitivity = row @ rotation_derivative(self.series()[0])
+        rows = [
+            *(sensitivity * gradient for gradient, _ in self._link_phases()),
+            row @ self._mapping(),
+        ]
+        pairs = zip(self._engines, rows, strict=True)
+        return sum(float(e.bias_of(_jacobian(e, own[None])).total[0]) for e, own in pairs)
+
+    def design(self, rows: Reals) -> dict[Test, float]:
+        """The cheapest shots that bring the variance of each row to 1.
+
+        Only the first row may depend on the phase of z_s. The fits share its variance as the
+        square roots of what a unit of variance has cost each so far.
+        """
+        links, own = self._link_phases(), rows @ self._mapping()
+        sensitivity = float(rows[0] @ rotation_derivative(self.series()[0]))
+        variances = [sensitivity**2 * variance for _, variance in links]
+        variances.append(float(own[0] @ self._last.series()[1] @ own[0]))
+        efforts = np.sqrt(np.multiply(variances, [e.spent for e in self._engines]).clip(1e-300))
+        shares = (efforts / efforts.sum()).clip(0.02)
+        scales = np.sqrt(shares.sum() / shares)
+        own[0] *= scales[-1]
+        targets = [
+            sensitivity * x * gradient[None]
+            for (gradient, _), x in zip(links, scales, strict=False)
+        ]
+        return self._joined(list(map(_meet_each, self._engines, [*targets, own])))
+
+    def _link_phases(self) -> list[tuple[Reals, float]]:
+        """For each short fit, the gradient of arg z_s in its series, and that phase's variance."""
+        links = []
+        for link, length, repeats in self._links:
+            values, covariance = _series_of(link)
+            gradient = np.zeros(len(values), complex)
+            gradient[length] = 1j * repeats / (values[length].conjugate() or 1e-9)
+            row = as_real(gradient)
+            links.append((row, float(row @ covariance @ row)))
+        return links
+
+    def _mapping(self) -> Reals:
+        """The matrix that rotates the last fit's series by the phase of z_s, and thins it."""
+        phase = sum(np.angle(link.series()[0][k]) * repeats for link, k, repeats in self._links)
+        kept = np.arange(self.reach + 1)
+        rotations = np.zeros((len(kept), self._last.reach + 1), complex)
+        rotations[kept, kept * self._skip] = np.exp(1j * phase * kept)
+        return np.kron(rotations.real, np.eye(2)) + np.kron(rotations.imag, [[0, -1], [1, 0]])
+
+    def _joined(self, requests: list[dict[Test, float]]) -> dict[Test, float]:
+        shots: dict[Test, float] = {}
+        for request, stride in zip(requests, self._strides, strict=True):
+            shots = add_shots(shots, {_rescaled(t, stride, 1): n for t, n in request.items()})
+        setting = self._last.setting
+        return with_readout(shots, setting.n) if setting.mitigate else shots
+
+
+def _jacobian(engine: JointEngine, rows: Reals) -> Reals:
+    """Functionals of (Re z_0, Im z_0, …), in the coordinates of the engine's fit."""
+    model, spans = engine.fit.model, engine.prefixes()
+    directions = np.ascontiguousarray(rows).view(complex)
+    return np.array([sum(map(model.gradient_of, spans, row)) for row in directions])
+
+
+def _meet_each(engine: JointEngine, rows: Reals) -> dict[Test, float]:
+    """The shots that bring the variance of each row to 1."""
+    unmet = np.array(
+        [gradient for gradient in _jacobian(engine, rows) if engine.fit.variance(gradient) > 1]
+    )
+    shots: dict[Test, float] = {}
+    if len(unmet):
+        plan = engine.optimise(unmet, 1.0, _MOST_GROWTH * engine.spent, np.arange(len(unmet)))
+        shots = engine.shots_of(plan, 1.0)
+    # A design cannot see another optimum. The pilot's tests, which fix each z_m by itself, can.
+    if any(np.abs(rows @ apart).max() > 0.3 for apart in _optimum_offsets(engine)):
+        shots = add_shots(shots, engine.survey(engine.spent))
+    return shots
+
+
+def _optimum_offsets(engine: JointEngine) -> list[Reals]:
+    """The step of one standard error towards each other local optimum."""
+    spans, own = engine.prefixes(), engine.fit.model.z
+    return [as_real((z - own)[spans]) / distance for z, distance in engine.plausible_optima()]
+
+
+def _series_of(engine: JointEngine) -> tuple[NDArray[np.complex128], Reals]:
+    """The engine's series, with a covariance that covers its other local optima too."""
+    values, covariance = engine.series()
+    for apart in _optimum_offsets(engine):
+        covariance = covariance + np.outer(apart, apart)
+    return values, covariance * engine.scatter**2
+
+
+def _on_stride(setting: Setting, stride: int) -> Setting:
+    """The setting in which U^stride is the step."""
+
+    def scaled(cost_model: CostModel) -> CostModel:
+        return dataclasses.replace(
+            cost_model,
+            step=stride * cost_model.step,
+            controlled_step=stride * cost_model.controlled_step,
+        )
+
+    cost_models, leaf, check = setting.cost_models, setting.classical_leaf, setting.check_leaf
+    return dataclasses.replace(
+        setting,
+        max_leaf=max(1, setting.max_leaf // stride),
+        classical_leaf=None if leaf is None else lambda i, j: leaf(i * stride, j * stride),
+        check_leaf=None if check is None else lambda i, j: check(i * stride, j * stride),
+        cost_models=dataclasses.replace(
+            cost_models,
+            cost=scaled(cost_models.cost),
+            depth=scaled(cost_models.depth),
+            decay=scaled(cost_models.decay),
+        ),
+    )
+
+
+def _is_on(test: Test, stride: int) -> bool:
+    """Whether a test is made of whole strides."""
+    return _rescaled(_rescaled(test, 1, stride), stride, 1) == test
+
+
+def _rescaled(test: Test, times: int, over: int) -> Test:
+    """The test with its numbers of steps multiplied by `times` / `over`, rounded up."""
+    return test if times == over else test.with_steps(lambda steps: -(-steps * times // over))

@@ -1,0 +1,159 @@
+"""The counts of a local run, and what its modulus tests say of each span."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, LocalSandwichTest, Test, merge_counts
+from sandwich_cirq.experiments.counts import bitstrings_of, with_bitstrings
+from sandwich_cirq.methods.local.log_sum import Measured, Widths, log_sum
+from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.sum_tree import Span
+
+EMPTY = Span(0, 0)
+"""W, W† and the readout."""
+
+_WIDEST_STEPS, _WIDEST = 64, 256  # the windows that are counted; wider ones are never seen to be 0
+_NEAR = 0.3  # the excitation of a block, up to which every error still lowers the rate of hits
+_SHORT_CHAIN = 16  # sites; up to here a few modes hold all excitations, and blocks are wider
+# Wider windows, and a longer decay beyond them, cost shots and cover more of the correlations
+# between distant sites. benchmarks/local_coverage.py shows both.
+_LEAST_STEPS, _SHARE_OF_CONE = 1.5, 1.1
+_DENSEST = 0.28  # −ln P(0) a site; beyond, windows need not converge, and the chain is read whole
+_DECAY_LENGTH, _DECAY_IN_CONE, _DECAY_IF_EXCITED = 0.5, 0.2, 2.0
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """How far a span takes the state from ψ, with noise taken out where it is measured.
+
+    Attributes:
+        loss: −ln |z|², roughly.
+        block: The probability of any 1 in the worst block of a few sites.
+        cluster: How many ones come together.
+        noise: What the circuit's noise adds to `loss` at scale 1, apart from the readout.
+    """
+
+    loss: float
+    block: float
+    cluster: float
+    noise: float
+
+
+class LocalData:
+    """Window counts by circuit. What is derived from them is kept until more come in."""
+
+    def __init__(self, setting: Setting) -> None:
+        assert setting.locality is not None
+        self.setting, self.n, self.locality = setting, setting.n, setting.locality()
+        self.windows: dict[Test, WindowCounts] = {}
+        self.counts: dict[Test, Counts] = {}
+        self.scales = (1.0, 2.0) if setting.mitigate else (1.0,)
+        self._places = np.argsort(self.locality.order).astype(np.int64)
+        self._widest = min(self.n, _WIDEST_STEPS * self.locality.bandwidth, _WIDEST)
+        self._error_rate: float | None = None
+        self._block_steps = 4 if self.n <= _SHORT_CHAIN else 3
+        self._excitations: dict[Span, Excitation] = {}
+
+    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+        for test, count in counts.items():
+            if test.needs_bitstrings and count.shots:
+                kept = bitstrings_of(count)
+                if kept is None or kept.weights.sum() != count.shots:
+                    raise InputError(f"The counts of {test} lack bitstrings. Use Counts.from_bits.")
+                new = WindowCounts.of(kept, count.hits, self._places, self._widest)
+                self.windows[test] = self.windows[test] + new if test in self.windows else new
+        merge_counts(self.counts, {test: with_bitstrings(x, None) for test, x in counts.items()})
+        self._excitations.clear()
+        self._error_rate = None
+
+    def shots(self, test: Test) -> int:
+        return self.counts[test].shots if test in self.counts else 0
+
+    def has(self, span: Span) -> bool:
+        """Whether its modulus has been measured."""
+        tests = (modulus_test(part, scale) for part in (span, EMPTY) for scale in self.scales)
+        return all(test in self.windows for test in tests)
+
+    def excitation(self, span: Span) -> Excitation:
+        if span not in self._excitations:
+            self._excitations[span] = self._excitation(span)
+        return self._excitations[span]
+
+    def widths(self, steps: int, excited: float) -> Widths:
+        """For circuits of so many steps, where a block is `excited` with this probability."""
+        cone = self.locality.speed * steps
+        decay = _DECAY_LENGTH + cone * (_DECAY_IN_CONE + _DECAY_IF_EXCITED * excited)
+        least = math.ceil(_LEAST_STEPS + _SHARE_OF_CONE * cone)
+        if -math.log1p(-excited) > _DENSEST * self._block_steps:
+            least = self.n
+        return Widths(self.n, self.locality.bandwidth, least, decay)
+
+    def log_modulus(self, span: Span, scales: tuple[float, ...]) -> Measured:
+        """ln |z|, extrapolated to zero noise from these scales, less the loss to readout."""
+        weights: dict[Test, float] = {}
+        for scale, share in zip(scales, richardson(scales), strict=True):
+            weights[modulus_test(span, scale)] = share / 2
+            if self.setting.mitigate:
+                weights[modulus_test(EMPTY, scale)] = -share / 2
+        return log_sum(weights, self.windows, self.widths(span.length, self.excitation(span).block))
+
+    @property
+    def spans(self) -> list[Span]:
+        """Those whose moduli have been measured, the shortest first."""
+        tests = (x for x in self.windows if isinstance(x, LocalSandwichTest) and not x.angles)
+        spans = {Span(test.start, test.applications) for test in tests} - {EMPTY}
+        return sorted(filter(self.has, spans), key=lambda span: (span.length, span.start))
+
+    def errors_per_site(self, steps: int) -> float:
+        """In so many steps at scale 1. Far from ψ an error may add hits, so that does not count."""
+        if self._error_rate is None:
+            spans = self.spans
+            near = [x for x in spans if self.excitation(x).block < _NEAR] or spans[:1]
+            noise = sum(self.excitation(span).noise for span in near)
+            self._error_rate = noise / sum(span.length for span in near) / self.n
+        return self._error_rate * steps
+
+    @property
+    def readout_loss(self) -> float:
+        """−ln p of the empty circuit."""
+        return -float(self.windows[modulus_test(EMPTY)].readings[0][1])
+
+    def _excitation(self, span: Span) -> Excitation:
+        block = self.locality.bandwidth * (self._block_steps - 1) + 1
+        width = -1 if self.n <= _SHORT_CHAIN else min(2 * block, self._widest)
+        blocks, variances, ones, losses = np.zeros(1), np.zeros(1), np.zeros(2), []
+        for scale, share in zip(self.scales, richardson(self.scales), strict=True):
+            own, empty = (self.windows[modulus_test(part, scale)] for part in (span, EMPTY))
+            (logs, variance), (empty_logs, _) = own.block_logs(block), empty.block_logs(block)
+            blocks, variances = (
+                blocks + share * (logs - empty_logs),
+                variances + share**2 * variance,
+            )
+            ones += share * (own.ones - empty.ones)
+            losses.append(float(empty.readings[0][width] - own.readings[0][width]))
+        # Among many blocks, the worst would mostly be the one that is unluckiest.
+        luck = np.sqrt(variances * math.log(np.size(blocks)))
+        worst = min(float(np.min(blocks + luck)), float(np.mean(blocks)), 0.0)
+        noise = max(0.0, losses[-1] - losses[0])
+        mean, spread = ones
+        cluster = spread / mean / max(1 - mean / self.n, 0.1) if mean > 0.01 else 1.0
+        return Excitation(
+            loss=max(losses[0] - noise, 1 / self.shots(modulus_test(span))),
+            block=float(np.clip(-math.expm1(worst), 1e-6, 1 - 1e-6)),
+            cluster=float(np.clip(cluster, 1, self.n)),
+            noise=noise,
+        )
+
+
+def modulus_test(span: Span, scale: float = 1.0) -> LocalSandwichTest:
+    return LocalSandwichTest((span.length,), start=span.start, noise_scale=scale)
+
+
+def richardson(scales: tuple[float, ...]) -> list[float]:
+    """The weights of values at these scales of noise, in the polynomial through them at 0."""
+    return [math.prod(x / (x - scale) for x in scales if x != scale) for scale in scales]

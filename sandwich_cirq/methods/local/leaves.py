@@ -1,0 +1,65 @@
+"""The phases that the splits start from: of a few steps, by a simulator or by a control."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+from sandwich_cirq.experiments import HadamardTest, Test
+from sandwich_cirq.methods.local.data import LocalData
+from sandwich_cirq.methods.local.log_sum import GAINS, Measured
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.sum_tree import Span
+
+_ROUNDING, _ROUNDED_SITES = 1e-8, 24  # below this, a state vector's rounding would set the phase
+_LEAST_SNR = 4.0  # from which a phase is close enough to linear in the rates
+_RADIANS_PER_ERROR = 0.3  # a shot with an error still interferes; see benchmarks/noise.py
+
+
+@dataclass(frozen=True)
+class LeafReading:
+    """A leaf's phase by Hadamard tests, and how far their noise may shift it."""
+
+    phase: Measured
+    noise_bias: float
+
+
+def classical_amplitude(setting: Setting, span: Span) -> complex | None:
+    """The simulator's amplitude of a leaf; None for any other span, and for one that is 0."""
+    if setting.classical_leaf is None or span.length > setting.max_leaf:
+        return None
+    amplitude = setting.classical_leaf(span.start, span.stop)
+    return amplitude if abs(amplitude) > _ROUNDING * (setting.n <= _ROUNDED_SITES) else None
+
+
+def leaf_tests(span: Span) -> list[HadamardTest]:
+    """Opposite angles cancel the ancilla's uneven readout error."""
+    return [HadamardTest(span.length, quarter * math.pi / 2, span.start) for quarter in range(4)]
+
+
+def leaf_variances(data: LocalData, span: Span) -> dict[Test, float]:
+    """What one shot of each Hadamard test should leave of the phase, by the measured modulus."""
+    tests = leaf_tests(span)
+    loss = data.excitation(span).loss + 2 * data.setting.cost_models.decay.of(tests[0])
+    return dict.fromkeys(tests, math.exp(min(loss, 200)) / 8)
+
+
+def read_leaf(data: LocalData, span: Span) -> LeafReading | None:
+    """None until all its Hadamard tests have run."""
+    tests = leaf_tests(span)
+    if not all(map(data.shots, tests)):
+        return None
+    rates = {test: (data.counts[test].hits + 0.5) / (data.shots(test) + 1) for test in tests}
+    signal = sum(cmath.exp(-1j * test.angle) * rate for test, rate in rates.items()) or 1e-100
+    floor = _LEAST_SNR / math.sqrt(min(map(data.shots, tests)))
+    each: dict[Test, float] = {
+        test: rate * (1 - rate) * (cmath.exp(-1j * test.angle) / signal).imag ** 2
+        for test, rate in rates.items()
+    }
+    if abs(signal) < floor:  # the phase is unknown, and every test is needed to find it
+        each = dict.fromkeys(tests, math.pi**2 / 4 * min(map(data.shots, tests)))
+    noise = sum(variance / data.shots(test) for test, variance in each.items())
+    bias = 0.0
+    if data.setting.mitigate:
+        lost = -math.log(abs(signal)) - data.excitation(span).loss / 2
+        bias = _RADIANS_PER_ERROR * max(lost, data.setting.cost_models.decay.of(tests[0]), 0.0)
+    return LeafReading(Measured(cmath.phase(signal), each, noise, noise / GAINS), bias)

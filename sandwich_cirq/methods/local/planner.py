@@ -1,0 +1,76 @@
+"""Which splits to measure: the cheapest valid ones, by dynamic programming on a graph of spans."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import networkx as nx
+
+from sandwich_cirq.methods.sum_tree import Span, Split
+
+# More candidates find cheaper trees and more ways round an invalid split, for a circuit each.
+# benchmarks/whole_chip.py shows the shots and the circuits.
+_ALL_LENGTHS = 16
+_MOST_CUTS = 12  # of one span
+_HALVES = 0.9  # on the effort of equal parts, which share all their circuits
+
+
+def candidate_spans(targets: Sequence[Span], *, repeated: bool, few: bool = False) -> list[Span]:
+    """For the pilot's moduli: the targets, their halves, and unless `few` the short spans."""
+    found, waiting = set(), list(targets)
+    longest = max(span.length for span in targets)
+    if len(targets) == 1 and not few:
+        waiting += [Span(0, m) for m in range(1, min(longest, _ALL_LENGTHS))]
+        waiting += [Span(0, m) for m in (longest // 3, longest - longest // 3) if m and repeated]
+    while waiting:
+        if (span := waiting.pop()) not in found:
+            found.add(span)
+            waiting += _cut(span, span.length // 2, repeated) if span.length > 1 else ()
+    return sorted(found, key=lambda span: (span.length, span.start))
+
+
+def split_graph(spans: Iterable[Span], *, repeated: bool) -> nx.DiGraph:
+    """From each span to each of its splits, and from a split to its parts."""
+    graph, known = nx.DiGraph(), list(spans)
+    graph.add_nodes_from(known)
+    by_start: dict[int, list[int]] = {}
+    for span in known:
+        by_start.setdefault(span.start, []).append(span.length)
+    for span in known:
+        cuts = [x for x in by_start[span.start] if x < span.length]
+        splits = [_cut(span, x, repeated) for x in cuts if not repeated or 2 * x <= span.length]
+        splits = [split for split in splits if split.second in graph]
+        if len(splits) > _MOST_CUTS:
+            splits = splits[: _MOST_CUTS // 2] + splits[-_MOST_CUTS // 2 :]
+        for split in splits:
+            graph.add_edges_from([(span, split), *((split, part) for part in split)])
+    return graph
+
+
+def cheapest_splits(
+    graph: nx.DiGraph, leaf_effort: Callable[[Span], float], split_effort: Callable[[Split], float]
+) -> dict[Span, Split | None]:
+    """For each span that can be reached, its best split; None for a leaf.
+
+    An effort is Σ √(cost × variance) of one shot of each circuit. A phase of error ε costs
+    (Σ uses × effort)² / ε², so efforts add up over a tree.
+    """
+    efforts: dict[Span | Split, float] = {}
+    choices: dict[Span, Split | None] = {}
+    for node in reversed(list(nx.topological_sort(graph))):
+        if isinstance(node, Split):
+            parts = efforts[node.first] + efforts[node.second]
+            own = split_effort(node) if parts < math.inf else 0.0
+            efforts[node] = parts + own * (_HALVES if node.first == node.second else 1)
+            continue
+        best = min(graph.successors(node), key=efforts.__getitem__, default=None)
+        leaf = leaf_effort(node)
+        choice = None if best is None or leaf <= efforts[best] else best
+        efforts[node] = leaf if choice is None else efforts[choice]
+        if efforts[node] < math.inf:
+            choices[node] = choice
+    return choices
+
+
+def _cut(span: Span, length: int, repeated: bool) -> Split:
+    second = Span(0 if repeated else span.start + length, span.length - length)
+    return Split(Span(span.start, length), second)

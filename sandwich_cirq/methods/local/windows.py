@@ -1,0 +1,94 @@
+"""ln p(every bit 0) of one circuit, from windows of every width.
+
+By the chain rule, ln p = Σ_j ln P(site j is 0 | the sites before it are 0). A window of width ℓ
+keeps the last ℓ − 1 sites of that condition, so each term is read from many shots, not from the
+few that are all 0. The terms of a Markov chain are fitted independently, so one shot has the
+variance Σ_j (1/P(window) − 1/P(condition)), and each wider window adds noise of its own.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.experiments.bitstrings import Bitstrings
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.local.kernels import count_runs
+
+_FEWEST_CONDITIONED = 10  # shots; with fewer, the next narrower window stands in for the estimate
+_RAREST = 1e-100  # keeps the variance of a window that is never seen finite
+
+
+@dataclass(frozen=True, eq=False)
+class WindowCounts:
+    """All that the estimator keeps of a circuit's bitstrings. Such counts add up.
+
+    Attributes:
+        zeros: [j, ℓ] is the shots in which the ℓ sites before place j are 0; near the left end,
+            all the sites before it.
+        moments: The sums over shots of the number of ones, and of its square.
+    """
+
+    shots: int
+    hits: int
+    zeros: Reals
+    moments: Reals
+
+    @classmethod
+    def of(
+        cls, bitstrings: Bitstrings, hits: int, places: NDArray[np.int64], widest: int
+    ) -> "WindowCounts":
+        weights = np.ascontiguousarray(bitstrings.weights)
+        rows = np.ascontiguousarray(bitstrings.rows)
+        rows.flags.writeable = weights.flags.writeable = False  # one compiled signature
+        *tables, moments = count_runs(rows, weights, places, widest)
+        starts, stops = (x[:, ::-1].cumsum(axis=1)[:, ::-1].cumsum(axis=0) for x in tables)
+        n, shots = len(places), int(weights.sum())
+        zeros = np.full((n + 1, widest + 1), float(shots))
+        for width in range(1, widest + 1):
+            zeros[width:, width] = starts[: n + 1 - width, width] - stops[width - 1 : n, width]
+            zeros[:width, width] = zeros[:width, width - 1]
+        return cls(shots, hits, zeros, moments)
+
+    def __add__(self, other: "WindowCounts") -> "WindowCounts":
+        return WindowCounts(
+            self.shots + other.shots,
+            self.hits + other.hits,
+            self.zeros + other.zeros,
+            self.moments + other.moments,
+        )
+
+    @functools.cached_property
+    def readings(self) -> tuple[Reals, Reals]:
+        """ln p and the variance of one shot, for each width from 0 and last for the whole chain.
+
+        Half a shot is added to each count, which removes the bias of a logarithm to first order.
+        """
+        n, widest = self.zeros.shape[0] - 1, self.zeros.shape[1] - 1
+        logs, variances = np.zeros(widest + 2), np.zeros(widest + 2)
+        conditional, window, unseen = np.ones(n), np.ones(n + 1), 0.0
+        for width in range(1, widest + 1):
+            given = self.zeros[:-1, width - 1]
+            seen = (given >= _FEWEST_CONDITIONED) | (width == 1)
+            conditional = np.where(seen, (self.zeros[1:, width] + 0.5) / (given + 0.5), conditional)
+            window[1:] = np.maximum(window[:-1] * conditional, _RAREST)
+            logs[width] = np.log(conditional).sum()
+            unseen += np.count_nonzero(~seen[width - 1 :]) * self.shots / _FEWEST_CONDITIONED
+            variances[width] = ((1 - conditional) / window[1:]).sum() + unseen
+        whole = np.log((self.hits + 0.5) / (self.shots + 0.5))
+        logs[-1] = whole if self.hits else min(whole, logs[-2])  # the windows say how rare it is
+        variances[-1] = 1 / max(np.exp(logs[-1]), _RAREST) - 1
+        return logs, variances + 2 / self.shots
+
+    def block_logs(self, width: int) -> tuple[Reals, Reals]:
+        """ln P(0) of each block of this many sites, and its variance."""
+        width = min(width, self.zeros.shape[1] - 1)
+        zeros = self.zeros[width:, width] + 0.5
+        return np.log(zeros / (self.shots + 0.5)), 1 / zeros - 1 / (self.shots + 0.5)
+
+    @property
+    def ones(self) -> Reals:
+        """The mean and the variance of the number of ones in a shot."""
+        mean, square = self.moments / self.shots
+        return np.array([mean, square - mean**2])

@@ -1,0 +1,146 @@
+"""What a tree's counts say against its own answer: inconsistent fringes, and residual noise."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sandwich_cirq.experiments import SpanAmplitude
+from sandwich_cirq.inference.calibration import (
+    CONTROL_ERROR,
+    DEFECT_GROWTH,
+    FATAL_BIAS,
+    NOISE_FLOOR,
+    NOISE_FLOOR_SHARE,
+    NoiseBias,
+    bias_warnings,
+    checked_leaves,
+    leaf_warnings,
+)
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.sum_tree import Split
+from sandwich_cirq.methods.tree.fringe import MitigatedSignals
+from sandwich_cirq.methods.tree.propagation import Linearised, combine
+from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
+
+# Standard errors from which a fringe contradicts its moduli. More raises fewer false alarms, and
+# misses more noise. See the share of converged runs in benchmarks/trees.py and benchmarks/noise.py.
+_SIGNIFICANT = 6.0
+
+# A shot that meets an error may still hit. These cover the effect of one expected error, as
+# density-matrix simulations of spin chains under depolarising noise show it. More makes
+# `noise_bias` safer, and warns of more sound results. benchmarks/noise.py has it beside the bias.
+_FRINGE_SCALE_PER_ERROR = 0.25
+_LEAF_RADIANS_PER_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class TreeDiagnostics:
+    """What the checks found. If it is `fatal`, the result does not count as converged."""
+
+    noise_bias: float = 0.0
+    warnings: tuple[str, ...] = ()
+    fatal: bool = False
+
+
+def contradiction(reading: TreeReading, epsilon: float) -> TreeDiagnostics:
+    """Fatal if fringes and moduli disagree by enough to shift the phase by ε."""
+    shifts = [
+        (node.uses * abs(mismatch), node)
+        for node, mismatch, error in reading.mismatches()
+        if abs(mismatch) > _SIGNIFICANT * error
+    ]
+    if sum(size for size, _ in shifts) <= epsilon:
+        return TreeDiagnostics()
+    _, worst = max(shifts, key=lambda shift: shift[0])
+    warning = (
+        f"The fringe of {worst.span} does not fit the measured moduli, so the phase may be off by "
+        "more than its error. If the backend is noisy, set mitigate=True."
+    )
+    return TreeDiagnostics(warnings=(warning,), fatal=True)
+
+
+def remaining_noise(reading: TreeReading, setting: Setting) -> TreeDiagnostics:
+    """The bias that mitigation may leave, and whether the signal is below the noise floor."""
+    bias = tree_bias(reading, setting)
+    total = min(math.pi, float(bias.total[0]))
+    warnings = bias_warnings(total) + leaf_warnings(bias.leaves[0], reading.error)
+    return TreeDiagnostics(total, warnings, fatal=total >= FATAL_BIAS)
+
+
+def tree_bias(reading: TreeReading, setting: Setting) -> NoiseBias:
+    """Of the root's phase; π or more below the noise floor.
+
+    Each node adds the mismatch of its fringe and its moduli, and a share of its correction.
+    """
+    signals = reading.signals
+    assert isinstance(signals, MitigatedSignals)
+    bias = sum(
+        node.uses * max(0.0, abs(mismatch) - error)
+        for node, mismatch, error in reading.mismatches()
+    )
+    lost_below = of_leaves = 0.0
+    for node in sorted(reading.nodes, key=lambda node: node.span.length):
+        if node.snr < MIN_SNR or not node.noise:
+            continue
+        kept = signals.kept(node.part)
+        lost = min(0.999, max(0.0, 1 - kept.value.real - 2 * signals.error(kept)))
+        if isinstance(node.part, Split):
+            # False hits can hide a reference circuit's loss, but a longer circuit loses no less.
+            lost = lost_below = max(lost, lost_below)
+            reference = signals.of(node.part.test(0.0)).value.real
+            if (
+                1 - lost < NOISE_FLOOR
+                or lost * 0.5 ** (setting.n + 1) > NOISE_FLOOR_SHARE * reference
+            ):
+                bias = math.pi
+        share = -node.uses * _sensitivity(node, signals) * math.log1p(-lost)
+        if isinstance(node.part, Split):
+            bias += share
+        else:
+            of_leaves += share
+    least = missed = 0.0
+    if setting.check_leaf is None:
+        least = 0.0 if signals.is_flawless else CONTROL_ERROR * _follows_strength(reading)
+    elif not reading.unresolved:
+        shift = _shift_by_leaves(reading, setting.check_leaf)
+        stated, missed = checked_leaves(of_leaves, shift.value.real, signals.error(shift))
+        of_leaves = max(of_leaves, stated)  # the estimate for the splits relies on that margin
+    return NoiseBias(*np.c_[[bias, of_leaves, least, missed]])
+
+
+def _follows_strength(reading: TreeReading) -> float:
+    """About the derivative of the root's phase by the logarithm of the strength of H."""
+    measured = (node for node in reading.nodes if node.noise and node.snr >= MIN_SNR)
+    return sum(
+        node.uses
+        * abs(cmath.phase(node.signal.value))
+        * (DEFECT_GROWTH if isinstance(node.part, Split) else 1)
+        for node in measured
+    )
+
+
+def _shift_by_leaves(reading: TreeReading, simulated: SpanAmplitude) -> Linearised:
+    """Of the root's phase, because the leaves miss their simulated phases."""
+    leaves = (node for node in reading.nodes if not isinstance(node.part, Split))
+    return combine(
+        (
+            node.uses,
+            (node.signal / Linearised(simulated(node.span.start, node.span.stop) or 1)).phase(),
+        )
+        for node in leaves
+    )
+
+
+def _sensitivity(node: Node, signals: MitigatedSignals) -> float:
+    """Radians for each expected error.
+
+    Rescaling a fringe shifts the phase of its signal W by Im ρ, with ρ = |z_a z_b|² / W. False
+    hits grow with |ρ|², beside the true ones of the reference circuit.
+    """
+    if not isinstance(node.part, Split):
+        return _LEAF_RADIANS_PER_ERROR
+    parts = signals.echo(node.part.first).value * signals.echo(node.part.second).value
+    ratio = parts / node.signal.value
+    return _FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 4 * abs(ratio) ** 2 - 3)

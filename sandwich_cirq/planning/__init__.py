@@ -1,0 +1,1 @@
+"""What is settled before a shot: the setting of a method, forecasts, and the recommendation."""

@@ -1,0 +1,231 @@
+"""All that a run learns from a backend or a simulator, apart from counts."""
+
+import cmath
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
+from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
+from sandwich_cirq.classical.unwrapping import follow_phase
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import FREE, CostModel, CostModels, Test, Timing
+from sandwich_cirq.methods.protocol import Locality, Setting
+from sandwich_cirq.options import Options
+from sandwich_cirq.planning.single_gates import SingleGates
+from sandwich_cirq.problem import Problem
+from sandwich_cirq.storage.records import Leaf, RoundSimulation, RoundTruncation, StoredCostModels
+from sandwich_cirq.storage.state import Round, RunState
+
+_CLASSICAL_LEAF_ERROR = 1e-9  # it enters the phase k times, and must stay far below any ε
+# Up to here a measured leaf is held against a simulated one, which takes under a second. More
+# takes twice that for each site. benchmarks/exact_speed.py shows the time.
+_MOST_CHECKED_SITES = 20
+_LARGEST_ERROR = 2.0  # two amplitudes cannot be further apart
+
+
+class BackendContext:
+    """Asks the backend and notes its answers in the run state; without one, reads them there.
+
+    That is what lets a run directory be refitted from its files alone.
+
+    Args:
+        options: Settled; see `Options.settled`.
+        gates: Where the problem has been cut into its gates.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        backend: AdaptedBackend | None,
+        state: RunState,
+        gates: SingleGates | None = None,
+    ) -> None:
+        self._gates = gates
+        self._options, self._backend, self._state = options, backend, state
+        self._variants: dict[float | None, Problem] = {}
+        self._simulators: dict[float | None, AdaptedBackend] = {}
+        if backend:
+            backend.use_mitigation(bool(options.mitigate))
+
+    def at_dt(self, problem: Problem, dt: float | None) -> Problem:
+        """The problem with this time step, or its own for None.
+
+        It is the same object each time, since backends cache their work by its identity.
+        """
+        self._variants.setdefault(problem.dt, problem)
+        if dt is not None and dt not in self._variants:
+            self._variants[dt] = problem.with_dt(dt)
+        return self._variants[problem.dt if dt is None else dt]
+
+    def setting(self, problem: Problem, options: Options) -> Setting:
+        """What an estimator may know of the problem at its dt."""
+        assert options.seed is not None and options.max_shots is not None
+        classical = options.leaf == "classical"
+        checked = options.mitigate and not classical and problem.n <= _MOST_CHECKED_SITES
+        return Setting(
+            n=problem.n,
+            repeated=problem.repeated,
+            seed=options.seed,
+            max_leaf=options.max_leaf,
+            max_layers=options.max_layers,
+            max_shots=options.max_shots,
+            max_rounds=options.max_rounds or Setting.max_rounds,
+            max_circuits=options.max_circuits or Setting.max_circuits,
+            mitigate=bool(options.mitigate),
+            cost_models=self.cost_models(problem),
+            classical_leaf=functools.partial(self._leaf, problem) if classical else None,
+            classical_phase=functools.partial(self._leaf_phase, problem) if classical else None,
+            check_leaf=functools.partial(self._leaf, problem) if checked else None,
+            folds=bool(self._backend and self._backend.folds),
+            locality=functools.cache(functools.partial(_locality, problem)),
+            reference=options.reference or "",
+            tree=options.tree,
+            x_min=options.x_min,
+            q=options.q,
+        )
+
+    def cost_models(self, problem: Problem) -> CostModels:
+        options, dt = self._options, self._state.stored_dt(problem.dt)
+        models = stored = self._state.cost_models.get(dt)
+        if models is None or self._backend:
+            timing = self._backend and self._backend.timing(problem)
+            timing = timing if isinstance(timing, Timing) else None
+            models = StoredCostModels(dt, *self._ask_cost_models(problem, timing), timing)
+        if models != stored:
+            self._state.add(models)
+        cost, circuit = CostModel() if options.cost == "applications" else models.depth, FREE
+        if options.cost == "time" and (times := models.timing):
+            cost = models.depth.linear(1e6 * times.shot, 1e6 * times.shot_per_depth)
+            circuit = models.depth.linear(1e6 * times.circuit, 1e6 * times.circuit_per_depth)
+        return CostModels(
+            cost=cost,
+            circuit=circuit,
+            timing=models.timing,
+            depth=models.depth,
+            decay=models.decay,
+            max_depth=options.max_depth or math.inf,
+        )
+
+    def built_depth(self, problem: Problem, test: Test) -> int:
+        """The two-qubit depth of a test's circuit, in the gates that `max_depth` counts."""
+        from sandwich_cirq.circuits import build_circuit, two_qubit_depth
+
+        backend = self._backend
+        native = backend.compile if backend and backend.cost_models(problem) else None
+        return two_qubit_depth((native or build_circuit)(problem, test))
+
+    def expect(self, problem: Problem, k: int, epsilon: float) -> None:
+        """Tells the backend how far tests will reach; it may refuse."""
+        if self._backend:
+            self._backend.expect(self.at_dt(problem, None), k, epsilon)
+
+    @property
+    def truncating(self) -> bool:
+        """Whether counts come from a simulator that may have an error of its own."""
+        stored = any(round_.truncation for round_ in self._state.rounds)
+        return stored or bool(self._backend and self._backend.truncation)
+
+    @property
+    def builds_circuits(self) -> bool:
+        """Whether each test becomes a circuit, for a sampler or by hand."""
+        return self._backend is None or self._backend.compile is not None
+
+    def note_simulation(self, round_: Round) -> None:
+        """Notes which simulators have drawn the round's counts so far, and how well."""
+        if self._backend and (latest := self._backend.simulation()):
+            whole = round_.simulation.joined(latest) if round_.simulation else latest
+            if whole != round_.simulation:
+                self._state.add(RoundSimulation(round_.plan.round, whole))
+
+    def note_truncation(self, problem: Problem, round_: Round, k: int) -> None:
+        """Notes the error of z_0 … z_k behind the counts that the backend has just drawn."""
+        if self._backend is None or self._backend.truncation is None:
+            return
+        reply = self._backend.truncation(problem, k)
+        try:
+            errors, warnings = reply
+            bounded = np.fmin(np.abs(errors), _LARGEST_ERROR)[: k + 1].reshape(k + 1)
+            texts = tuple(map(str, warnings))
+        except (TypeError, ValueError, IndexError):
+            raise InputError(
+                f"The backend {self._backend.name} has a method truncation(problem, k), which must "
+                f"return the {k + 1} errors of z_0 … z_{k} and a tuple of warnings. If it is meant "
+                "for something else, rename it."
+            ) from None
+        record = RoundTruncation(round_.plan.round, tuple(bounded.tolist()), texts)
+        if record != round_.truncation:
+            self._state.add(record)
+
+    def truncation(self, problem: Problem, k: int) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+        """The simulator's error in z_0 … z_k at the problem's dt, and its warnings.
+
+        Rounds differ where a run went on with a tighter tolerance. The fit pools their counts,
+        so each round's error weighs as its applications of U do.
+        """
+        weighted, weights = np.zeros(k + 1), np.zeros(k + 1)
+        warnings: dict[str, None] = {}
+        for round_ in self._state.rounds:
+            if round_.plan.dt not in (None, problem.dt):
+                continue
+            noted = round_.truncation or RoundTruncation(round_.plan.round, (0.0,) * (k + 1), ())
+            errors, weight = np.array(noted.errors[: k + 1]), float(round_.applications)
+            weighted[: len(errors)] += weight * errors
+            weights[: len(errors)] += weight
+            warnings |= dict.fromkeys(noted.warnings)
+        return weighted / np.maximum(weights, 1), tuple(warnings)
+
+    def _ask_cost_models(
+        self, problem: Problem, timing: Timing | None
+    ) -> tuple[CostModel, CostModel]:
+        if self._gates and problem is self._gates.problem:
+            depth, decay = self._ask_cost_models(self._gates.whole, timing)
+            return self._gates.share(depth), self._gates.share(decay)
+        if self._backend and (native := self._backend.cost_models(problem)):
+            return native
+        if self._options.cost == "applications" and self._options.max_depth is None and not timing:
+            return FREE, FREE
+        from sandwich_cirq.circuits import depth_model
+
+        return depth_model(problem), FREE
+
+    def _leaf(self, problem: Problem, start: int, stop: int) -> complex:
+        if problem.repeated:
+            start, stop = 0, stop - start
+        dt = self._state.stored_dt(problem.dt)
+        if (dt, start, stop) not in self._state.leaves:
+            value = self._simulated(problem, start, stop)
+            self._state.add(Leaf(dt, int(start), int(stop), value))
+        return self._state.leaves[dt, start, stop]
+
+    def _simulated(self, problem: Problem, start: int, stop: int) -> complex:
+        from sandwich_cirq.classical.contraction import contracted_amplitude
+
+        if problem.n > AUTO_EXACT_QUBITS:
+            value = contracted_amplitude(problem, start, stop)
+            if value is not None:
+                return value
+        if (dt := self._state.stored_dt(problem.dt)) not in self._simulators:
+            self._simulators[dt] = adapt_backend("auto", problem)
+            self._simulators[dt].expect(problem, 1, _CLASSICAL_LEAF_ERROR)
+        span_amplitude = self._simulators[dt].span_amplitude
+        assert span_amplitude is not None
+        return complex(span_amplitude(problem, start, stop))
+
+    def _leaf_phase(self, problem: Problem, start: int, stop: int) -> float:
+        hamiltonian, dt = problem.hamiltonian, problem.dt
+        if hamiltonian is None or not dt:
+            return cmath.phase(self._leaf(problem, start, stop))
+        norm = math.fsum(abs(term.coefficient) for term in hamiltonian.terms)
+        return follow_phase(
+            lambda share: self._leaf(self.at_dt(problem, share * dt), start, stop),
+            norm * abs(dt) * (stop - start),
+        )
+
+
+def _locality(problem: Problem) -> Locality:
+    from sandwich_cirq.classical.locality import locality_of
+
+    return locality_of(problem)

@@ -1,0 +1,1 @@
+"""Questions ask: which values are needed, to which error, and what result follows from them."""

@@ -1,0 +1,87 @@
+"""The search for a light level close below the lowest line, once that has its precision.
+
+The cost of seeing such a level falls as the cube of the longest time, so the search takes a longer
+series than the energy does, at one step size. That part is used for nothing else unless it shows a
+neighbour.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sandwich_cirq.experiments import Test
+from sandwich_cirq.inference.levels.lines import RESOLVED
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.questions.energy.question import EnergyQuestion
+from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+
+SEARCH = "search"
+"""The role of its rounds."""
+
+# More of any of these finds a level more surely, and costs shots or depth. See
+# benchmarks/hard_levels.py, and `benchmarks/energies.py files` for the cost.
+_BUDGET = np.array([1.0, 100.0])  # times the shots, and the cost, of all the rest of the run
+_PROBE = 0.03  # the share of that which is spent where the whole would not rule the level out
+_CELLS = 0.35  # the series is long enough once the distance that is sought spans so many
+_MOST_ROUNDS = 8  # in a row
+_MOST_SITES = 20  # a simulator does not reach such times on more
+
+# More of any of these saves shots, and misses more. See the same benchmarks.
+_HINT = 2.0  # standard errors
+_AIM = 0.4  # the error of the hidden weight, as a share of the weight that is sought
+_LEAST_CELLS = 0.005  # on the longest series; below, the allowed cost would show nothing
+
+
+class CloseSearch:
+    """Keeps the account of the search, and proposes its rounds."""
+
+    def __init__(self, question: EnergyQuestion) -> None:
+        self._distance, self._weight = question.close_distance, question.close_weight
+        self._budget, self._spent = np.zeros(2), np.zeros(2)
+        self._rounds = 0
+
+    def count(self, shots: Mapping[Test, float], setting: Setting, *, own: bool) -> None:
+        """Enters a round of the run, which may be its `own`."""
+        if own:
+            self._spent += _cost(shots, setting)
+            self._rounds += 1
+        else:
+            self._budget += _BUDGET * _cost(shots, setting)
+            self._rounds = 0
+
+    def request(self, size: StepSize) -> dict[Test, float]:
+        """Shots towards ruling out the level; none once that is done or would cost too much."""
+        setting, series, line = size.setting, size.series, size.longest_line
+        if line is None or setting.mitigate or setting.n > _MOST_SITES or size.is_exhausted:
+            return {}
+        if size.room < self._distance:
+            return {}
+        cell = size.longest_signal.cell
+        distance = line.hidden.least_ruled_out(self._distance, RESOLVED * cell)
+        weight, error, gradient = line.hidden.at(distance)
+        if max(weight, 0.0) + error < self._weight or self._rounds >= _MOST_ROUNDS:
+            return {}
+        cells = self._distance / cell
+        farthest = series.farthest(MOST_REACH)
+        # A hint is followed up whatever it costs. Noise gives one in about 40 searches.
+        is_hint, used = weight > _HINT * error, float((self._spent / self._budget).max())
+        if cells * farthest / series.reach < _LEAST_CELLS or (used > 0.75 and not is_hint):
+            return {}
+        if cells < _CELLS and series.reach < farthest:
+            return series.pilot(min(farthest, 2 * series.reach))
+        gain = np.clip(error / (_AIM * self._weight), 2, 4 if is_hint else None)
+        shots = series.design(gain * gradient[None] / size.longest_signal.shot_error(gradient))
+        if is_hint or not shots:
+            return shots
+        needed = float((_cost(shots, setting) / self._budget).max())
+        allowed = 1 - used
+        if needed * _AIM**2 > allowed:
+            allowed = _PROBE - used if used < _PROBE / 2 else 0.0
+        return {test: count * min(1.0, allowed / needed) for test, count in shots.items()}
+
+
+def _cost(shots: Mapping[Test, float], setting: Setting) -> Reals:
+    """The number of shots, and their cost."""
+    cost = sum(setting.cost_models.of(test) * count for test, count in shots.items())
+    return np.array([sum(shots.values()), cost], float)

@@ -1,0 +1,129 @@
+"""The lowest level of H: a survey, then ever finer time steps, then an extrapolation."""
+
+import math
+from collections.abc import Mapping
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.methods.protocol import SURVEY, Request, Role, Setting, within_budget
+from sandwich_cirq.questions.energy.budget import Budget
+from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
+from sandwich_cirq.questions.energy.extrapolation import is_other_level
+from sandwich_cirq.questions.energy.far_step_size import FAR, FarStepSize
+from sandwich_cirq.questions.energy.question import COUNTS_FROM, EnergyQuestion
+from sandwich_cirq.questions.energy.report import Report
+from sandwich_cirq.questions.energy.rounds import RoundPlanner, extrapolate
+from sandwich_cirq.questions.energy.step_choice import StepChoice
+from sandwich_cirq.questions.energy.step_size import FIRST_REACH, StepSize
+from sandwich_cirq.questions.energy.survey import Band, Survey
+from sandwich_cirq.results.energy import EnergyResult
+from sandwich_cirq.results.spectrum import BOUND_SIGMAS
+
+_MOST_STEP_SIZES = 6  # a guard against refining without end
+
+
+class EnergyEstimator:
+    """Brings the standard error of the lowest level to the question's goal."""
+
+    def __init__(self, question: EnergyQuestion) -> None:
+        self._question = question
+        self._by_dt: dict[float, StepSize] = {}
+        self._setting = setting = question.setting(question.short_dt)
+        _check(question, setting)
+        self._budget = Budget(setting)
+        self._survey = Survey(question, question.short_dt) if question.bounds else None
+        self._search = CloseSearch(question)
+        self._may_search = True
+        self._choice = StepChoice(question, self._band)
+
+    def absorb(self, counts: Mapping[Test, Counts], role: Role = Role()) -> None:
+        """The role alone says where a round belongs: a recomputed dt may differ in its last bit."""
+        dt = role.dt or self._choice.survey_dt
+        if self._survey and role.name == SURVEY and self._budget.shots == self._setting.max_shots:
+            self._choice.survey_dt, self._survey = dt, Survey(self._question, dt)
+        self._budget.count(counts, dt)
+        shots = {test: count.shots for test, count in counts.items()}
+        self._search.count(shots, self._setting, own=role.name == SEARCH)
+        # A finished run of format version 1, which had no search, stays finished.
+        self._may_search = role.stride is not None
+        if self._survey and role.name == SURVEY:
+            self._survey.absorb(counts)
+            return
+        if dt not in self._by_dt:
+            stride = role.stride or self._choice.stride_of(counts, dt)
+            self._by_dt[dt] = self._choice.at(dt, stride)
+        size = self._by_dt[dt]
+        if role.name == FAR and isinstance(size, FarStepSize):
+            size.absorb_far(counts)
+        else:
+            size.absorb(counts, search=role.name == SEARCH)
+        self._share_findings()
+
+    def _share_findings(self) -> None:
+        """A level seen at one step size must be seen at all, or they would disagree."""
+        question, sizes = self._question, self._finest_sizes
+        gap = min(size.gap for size in sizes)
+        for size in sizes:
+            size.resolve(gap)
+        lines = [size.line for size in sizes if size.line]
+        if light := min(lines, key=lambda line: line.weight, default=None):
+            for size in sizes:
+                size.seek(COUNTS_FROM * light.weight)
+                # A longer series puts what lay close below the line out among the far levels.
+                if size.reach > FIRST_REACH and not question.is_direct:
+                    size.seek(COUNTS_FROM * question.close_weight)
+                line = size.line
+                misses = line and is_other_level(light, line) and 2 * light.gap < line.gap
+                size.expected = (light.gap, light.weight) if misses else None
+        if self._may_search and len(sizes) >= self._choice.points:
+            self._assign_search(sizes)
+
+    def _assign_search(self, sizes: list[StepSize]) -> None:
+        """The coarsest step size has the shallowest circuits, and so looks for lighter levels."""
+        question, coarsest = self._question, sizes[0]
+        coarsest.seek(question.detection_threshold)
+        if isinstance(coarsest, FarStepSize) and question.goes_far:
+            coarsest.searches = True
+            if coarsest.reach and 3 * question.close_distance > coarsest.signal.cell:
+                coarsest.seek(question.close_weight)
+        estimate = extrapolate(sizes, question)
+        for size in sizes:
+            size.room = math.inf
+            if estimate and question.sector and not self._setting.mitigate:
+                error = math.hypot(estimate.noise, estimate.remainder)
+                size.room = max(0.0, estimate.energy + BOUND_SIGMAS * error - question.sector[0])
+
+    def propose(self) -> Request | None:
+        question, budget, survey = self._question, self._budget, self._survey
+        if budget.is_spent:
+            return None
+        if survey and not self._by_dt and (shots := survey.request(question.detection_threshold)):
+            role, allowed = Role(SURVEY, self._choice.survey_dt), within_budget(shots, budget.shots)
+            return Request(allowed, role, f"survey at dt = {role.dt:.3g}") if allowed else None
+        planner = RoundPlanner(question, budget, self._choice, self._finest_sizes)
+        search = self._search if self._may_search else None
+        return planner.plan(search, may_refine=len(self._by_dt) < _MOST_STEP_SIZES)
+
+    def result(self) -> EnergyResult:
+        return Report(self._question, self._finest_sizes, self._budget).result()
+
+    @property
+    def _finest_sizes(self) -> list[StepSize]:
+        """The step sizes that the extrapolation uses, from the coarsest to the finest."""
+        steps = sorted(self._by_dt, reverse=True)[-self._question.formula.points :]
+        return [self._by_dt[dt] for dt in steps]
+
+    def _band(self) -> Band:
+        if self._survey:
+            return self._survey.band()
+        cut = min(0.1, 5 * self._question.goal) - math.pi  # a level at ±π is then always at π
+        return Band(low=cut, high=cut + 2 * math.pi, interval=1.0)
+
+
+def _check(question: EnergyQuestion, setting: Setting) -> None:
+    """Refuses, before any shot, a setting that cannot give an energy."""
+    if question.strides.series(setting, 1).farthest(2) < 2:
+        raise InputError(
+            "An energy needs the phases of z_1 and z_2 at least, which no circuit within "
+            f"max_depth = {setting.cost_models.max_depth:g} reads. Raise max_depth."
+        )

@@ -1,0 +1,140 @@
+"""The fit of a window of levels, carried on from the series through ever later blocks.
+
+Each block is added only once the fit predicts its phase to well within a turn. To a block, all but
+the levels nearest to the line are a nuisance of unknown phase, as large as the series shows them.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from sandwich_cirq.inference.levels.hidden import HiddenWeight
+from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
+from sandwich_cirq.inference.levels.lines import SpectralLine, Window, whitener_of
+from sandwich_cirq.inference.levels.spectrum import Signal, waves
+from sandwich_cirq.inference.series_algebra import Reals, as_real
+from sandwich_cirq.questions.energy.far_values import Block
+from sandwich_cirq.results.spectrum import BOUND_SIGMAS
+
+# Cells of the series on each side of the line, within which the blocks place levels. More leaves
+# less to the nuisance, and trusts the series' fit of its neighbours more. See
+# benchmarks/hard_levels.py.
+NEAR = 1.5
+
+# Cells of the latest block on each side of a known level, within which a further one is sought.
+# More finds a level that the earlier blocks just missed, and costs classical time. The same
+# benchmark shows it.
+_SOUGHT = 8
+
+# The noise of a block may rise by this factor through the nuisance. More allows a shorter block,
+# which saves circuits and costs shots. See `benchmarks/energies.py budgets`.
+_MOST_LOSS = 1.2
+
+# A statistical threshold: the rise in χ² up to which another place for a light level is possible.
+_RIVAL = 11.0
+
+# Of a block's strongest direction. Weaker ones tell nothing of the window, and only cost time.
+_LEAST_DIRECTION = 1e-2
+
+
+class _LateFit(LevelFit):
+    """Its window holds too many cells to try them all."""
+
+    def trial_energies(self, modes: Modes) -> Reals:
+        offsets = np.r_[np.arange(1, 4 * _SOUGHT + 1) / 4, 0.5 ** np.arange(3, 9)]
+        energies = (modes.energies[:, None] + self._cell * np.r_[-offsets, offsets]).ravel()
+        return energies if len(energies) else np.array([np.mean(self.bounds)])
+
+
+class FarWindow(Window):
+    """The levels near `centre`, from the series and the blocks at the time step `dt`."""
+
+    def __init__(
+        self, signal: Signal, centre: float, floor: float, blocks: Sequence[Block], dt: float
+    ) -> None:
+        super().__init__(signal, centre, floor)
+        energies, sizes = _nuisance(signal, self.modes, centre)
+        window = np.linspace(*self.fit.bounds, 33, dtype=float)
+        times, values, whitener, dof = signal.times, signal.values, self.fit.whitener, self._dof
+        self._stages = [(self.fit, self.modes)]
+        for block in blocks:
+            own, noise = dt * block.steps.astype(float), scipy.linalg.block_diag(*block.noise)
+            rows = whitener_of(np.hstack([noise, _any_phase(own, energies) * np.tile(sizes, 2)]))
+            axes, strengths, _ = np.linalg.svd(rows @ _any_phase(own, window), full_matrices=False)
+            rows = axes[:, strengths > _LEAST_DIRECTION * strengths[0]].T @ rows
+            times, values = np.r_[times, own], np.r_[values, block.values]
+            whitener = scipy.linalg.block_diag(whitener, rows)
+            dof += float(np.square(rows @ noise).sum())
+            fit = _LateFit(times, values, whitener, self.fit.bounds)
+            self._stages.append((fit, fit.select(self._stages[-1][1].energies)))
+        self._settle(*self._stages[-1], dof)
+
+    def line(self, index: int) -> SpectralLine:
+        line = super().line(index)
+        return dataclasses.replace(line, model_error=max(line.model_error, self._doubt(index)))
+
+    def _doubt(self, index: int) -> float:
+        """How far off a light level is if it lies at a side lobe of the blocks' pattern."""
+        fit, energies = self.fit, self.modes.energies
+        if len(energies) < 2:
+            return 0.0
+        without = fit.refine(np.delete(energies, index))
+        gain = without.chi_squared - self.modes.chi_squared
+        if gain > 10 * _RIVAL or not len(without.energies):
+            return 0.0
+        places = fit.trial_energies(self.modes)
+        trial = fit.try_columns(without, fit.columns(places))
+        possible = places[(trial.weights / trial.errors).clip(0) ** 2 > gain - _RIVAL]
+        return float(np.abs(possible - energies[index]).max(initial=0.0)) / BOUND_SIGMAS
+
+    def _gradients(self, rows: Reals, derivative: float = 0.0) -> Reals:
+        """Values that are read each on its own share no shift."""
+        return rows @ self.fit.whitener
+
+    def _hidden(self, energy: float) -> HiddenWeight:
+        """At each distance by the last fit that has sought a level there."""
+        finest = 2.0**-10 * self.cell
+        farthest = max(2 * finest, energy - max(self.fit.bounds[0], self.signal.bottom))
+        distances = finest * 2 ** np.arange(0, math.log2(farthest / finest), 0.125)
+        weights, errors = np.zeros((2, len(distances)))
+        left = np.ones(len(distances), bool)
+        for fit, modes in reversed(self._stages):
+            own = left & (distances <= _SOUGHT * math.pi / fit.times.max())
+            if own.any() and len(modes.energies):
+                trial = fit.try_columns(modes, fit.columns(energy - distances[own]))
+                weights[own], errors[own] = trial.weights, self._inflation * trial.errors
+                left &= ~own
+        errors[left] = 1.0
+        return HiddenWeight(distances, weights, errors, np.zeros((len(distances), 0)))
+
+
+def block_length(signal: Signal, centre: float, floor: float, shots: float) -> int:
+    """The fewest samples from which the level at `centre` is read about as well as if alone."""
+    energies, sizes = _nuisance(signal, Window(signal, centre, floor).modes, centre)
+    variances = {}
+    for length in dict.fromkeys(min(x, signal.reach) for x in (1, 4, 8, 16, 32, 64, 128)):
+        rest = np.exp(-1j * np.outer(signal.times[:length], energies - centre)) * sizes
+        covariance = rest @ rest.conj().T + 2 * length / shots * np.eye(length)
+        variances[length] = 1 / np.linalg.solve(covariance, np.ones(length)).sum().real
+    enough = _MOST_LOSS**2 * max(2 / shots, min(variances.values()))
+    return next(length for length, variance in variances.items() if variance <= enough)
+
+
+def _nuisance(signal: Signal, modes: Modes, centre: float) -> tuple[Reals, Reals]:
+    """Energies away from `centre`, and about twice the root of the squared weight at each."""
+    spectrum, period = signal.spectrum, signal.top - signal.bottom
+    near = np.abs(modes.energies - centre) < NEAR * signal.cell
+    fitted = waves(signal.times, modes.energies[near]) @ modes.weights[near]
+    rest = spectrum.weights - signal.filters(spectrum.energies) @ fitted
+    away = np.abs((spectrum.energies - centre + period / 2) % period - period / 2)
+    kept = away > NEAR * signal.cell
+    return spectrum.energies[kept], np.abs(rest[kept]) / 2
+
+
+def _any_phase(times: Reals, energies: Reals) -> Reals:
+    """Columns that span e^{−iEt} with any phase: one for each energy, and then i times those."""
+    phasors = np.exp(-1j * np.outer(times, energies))
+    return as_real(np.hstack([phasors, 1j * phasors]))

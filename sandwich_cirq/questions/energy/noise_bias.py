@@ -1,0 +1,40 @@
+"""How far a device's noise may shift a level that is extrapolated from several step sizes."""
+
+from collections.abc import Sequence
+
+from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
+from sandwich_cirq.questions.energy.step_size import StepSize
+
+# Standard errors of a line that a measured bias may owe to shot noise. More gives a run up less
+# often, and later. See `benchmarks/energies.py noisy`.
+_FROM_SHOTS, _MEAN_FROM_SHOTS = 2.5, 0.5
+_MANY_ERRORS = 0.1  # expected in a shot of the longest circuit; more does the same
+
+
+def noise_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> float:
+    parts = zip(sizes, estimate.lines, abs(estimate.shares).tolist(), strict=True)
+    return sum(share * size.noise_bias(line.gradient) for size, line, share in parts)
+
+
+def lasting_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> float:
+    """The part of the noise bias that more shots would leave."""
+    return noise_bias(sizes, estimate) - sum(shot_parts(sizes, estimate))
+
+
+def likely_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> float:
+    """The same, with less allowed for chance once the device's figures and a second look agree."""
+    errors = max(size.setting.cost_models.decay.step * size.time / size.dt for size in sizes)
+    is_foretold = errors > _MANY_ERRORS and any(size.is_past_pilot for size in sizes)
+    sigmas = _MEAN_FROM_SHOTS if is_foretold else _FROM_SHOTS
+    return noise_bias(sizes, estimate) - sum(shot_parts(sizes, estimate, sigmas))
+
+
+def shot_parts(
+    sizes: Sequence[StepSize], estimate: ExtrapolatedLevel, sigmas: float = _FROM_SHOTS
+) -> list[float]:
+    """Of each step size's part of the noise bias, how much may be shot noise."""
+    parts = []
+    for size, line, share in zip(sizes, estimate.lines, abs(estimate.shares).tolist(), strict=True):
+        own = max(0.0, line.noise**2 - size.signal.shift_error**2) ** 0.5
+        parts.append(share * min(size.noise_bias(line.gradient), sigmas * own))
+    return parts

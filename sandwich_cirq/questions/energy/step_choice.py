@@ -1,0 +1,187 @@
+"""The time steps from which an energy is extrapolated, and the stride of each."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable
+
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Test
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.questions.energy.budget import Budget
+from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
+from sandwich_cirq.questions.energy.far_step_size import FarStepSize
+from sandwich_cirq.questions.energy.question import EnergyQuestion
+from sandwich_cirq.questions.energy.step_size import MOST_REACH, PHASE_NOISE, StepSize
+from sandwich_cirq.questions.energy.survey import Band
+
+# The choice of step sizes. More of any of these keeps a step longer or the steps further apart,
+# which saves leaf shots or rounds, and leaves more to the extrapolation. See
+# `benchmarks/energies.py coverage`.
+_FIRST_RATIO = 2.3  # between the first step sizes, before the bias is known
+_NOISY_RATIO = 1.7  # likewise under noise, whose bias grows with the number of steps
+_LEAST_RATIO = 1.6  # closer steps would amplify the noise too much
+_MOST_RATIO = 4.0  # beyond, two further step sizes end at a longer step than one
+_REMAINDER_SHARE = 0.6  # of the standard error, at most
+_REMAINDER_AIM = 0.7  # of that
+_LONGEST_STEP = 2.0  # times the formula's frequency; the bias is no longer a power of dt beyond
+
+# Of one step size. With fewer, a stride must be linked in its first round. More shortens the stride
+# more often, and leaves more circuits to the design. See `benchmarks/energies.py budgets`.
+_FEW_CIRCUITS = 300
+
+_FIRST_PILOT = 4  # not tuning: the steps that a joint fit reaches in a round, and then doubles
+
+
+def noise_goal(goal: float, remainder: float) -> float:
+    """What the remainder of the bias, and a simulator's truncation, leave of the goal."""
+    return 0.98 * math.sqrt(goal**2 - min(remainder, _REMAINDER_SHARE * goal) ** 2)
+
+
+class StepChoice:
+    """Makes step sizes.
+
+    Args:
+        band: The state's, by the survey so far.
+
+    Attributes:
+        points: How many step sizes the extrapolation takes, or the budget allows.
+        ratio: Between two of them, before the bias is known.
+        survey_dt: The time step that none may have.
+    """
+
+    def __init__(self, question: EnergyQuestion, band: Callable[[], Band]) -> None:
+        self._question, self._band, self.survey_dt = question, band, question.short_dt
+        self._setting = question.setting(self.survey_dt)
+        self.ratio = _NOISY_RATIO if self._setting.mitigate else _FIRST_RATIO
+        self.points = _affordable_points(question, self._setting)
+
+    @property
+    def pilot_rounds(self) -> int:
+        """The most of each step size: its share of `max_rounds`, less one round for a design."""
+        return max(1, self._setting.max_rounds // self.points - 1)
+
+    def at(self, dt: float, stride: int | None = None) -> StepSize:
+        question, band = self._question, self._band()
+        setting = question.setting(dt)
+        circuits = setting.max_circuits / self.points
+        if circuits < _FEW_CIRCUITS:  # a pilot of one round shows at once how many it takes
+            setting = dataclasses.replace(setting, max_rounds=1)
+        elif setting.max_rounds < Setting.max_rounds:
+            setting = dataclasses.replace(setting, max_rounds=setting.max_rounds // self.points)
+        if stride is None and not question.is_direct and circuits < _FEW_CIRCUITS / 3:
+            stride = max(1, min(setting.max_leaf, int(band.interval / dt)))
+        if stride is None and not (question.is_direct or setting.classical_leaf):
+            # The leaf's phase must be carried to the end of a stride within the pilot.
+            doublings = min(self.pilot_rounds - 1, 10) if circuits >= _FEW_CIRCUITS else 0
+            linked = max(setting.max_leaf, _FIRST_PILOT * 2**doublings)
+            stride = linked if linked * dt < band.interval else None
+        kind = FarStepSize if question.is_direct else StepSize
+        return kind(question, dt, band, stride, setting)
+
+    def stride_of(self, tests: Iterable[Test], dt: float) -> int | None:
+        """For a round of format version 1, which stored no stride.
+
+        A step is mostly a whole fraction of the interval. If a refit leaves the interval a little
+        short of that, the round's longest test shows which stride was taken.
+        """
+        ratio = self._band().interval / dt
+        if not math.isclose(ratio, round(ratio), rel_tol=1e-4):
+            return None
+        stride = self.at(dt, round(ratio)).series.stride
+        return None if max(test.stop for test in tests) % stride else stride
+
+    def first(self) -> StepSize:
+        return self.at(self._first_dt())
+
+    def after(self, size: StepSize) -> StepSize:
+        """The next one, before the bias is known."""
+        return self.at(self._distinct(size.dt / self.ratio))
+
+    def finer(
+        self, sizes: list[StepSize], estimate: ExtrapolatedLevel, budget: Budget, goal: float
+    ) -> StepSize | None:
+        """A finer one, once it is clear that the extrapolation needs it and it can be had."""
+        question, finest = self._question, sizes[-1]
+        if not question.formula.powers:
+            return None
+        bias, error, power = abs(estimate.bias), estimate.bias_error, question.formula.powers[0]
+        allowed = _REMAINDER_SHARE * goal
+        if question.is_direct:
+            clear = estimate.remainder * (1 - 2 * error / max(bias, 1e-300)) > allowed
+        else:
+            clear = error < 0.1 * bias and estimate.remainder > 1.2 * allowed
+            clear = clear and max(size.detection_shortfall for size in sizes) <= 1
+        settled = estimate.noise <= noise_goal(goal, estimate.remainder)
+        if not (clear or (settled and math.hypot(estimate.noise, estimate.remainder) > goal)):
+            return None
+        if budget.rounds < min(finest.rounds, 1 if question.is_direct else 5):
+            return None
+        if budget.circuits < self._setting.max_circuits / 2:
+            return None
+        remainder = (bias + error) * question.formula.next_order(sizes[1].dt)
+        excess = remainder / (_REMAINDER_AIM * allowed)
+        ratio = excess ** (1 / power)
+        if ratio > _MOST_RATIO:
+            ratio = (excess / _FIRST_RATIO**power) ** (1 / (power + 2))
+        ratio = min(
+            max(_LEAST_RATIO, ratio), finest.dt * question.strides.longest / finest.band.interval
+        )
+        if not question.is_direct:
+            # On a finer step, the shots that are left would lose more than the remainder gains.
+            noise = PHASE_NOISE / finest.dt / math.sqrt(budget.shots)
+            ratio = min(ratio, (estimate.remainder / noise) ** (1 / (power + 1)))
+        if ratio < _LEAST_RATIO:
+            return None
+        size = self.at(self._distinct(finest.dt / ratio))
+        needed = min(
+            finest.time,
+            max(finest.time / 4, size.reach_for(min(x.gap for x in sizes)) * size.interval),
+        )
+        return size if size.series.farthest(MOST_REACH) * size.interval >= 0.9 * needed else None
+
+    def _first_dt(self) -> float:
+        question, interval = self._question, self._band().interval
+        if question.bounds is None:
+            return 1.0
+        longest = interval
+        if question.formula.powers:
+            longest = min(interval, _LONGEST_STEP / question.formula.frequency)
+        if self.points < question.formula.points:
+            longest = min(longest, self._lone_dt())
+        if question.given_dt is not None and question.given_dt <= longest:
+            return self._distinct(max(question.given_dt, interval / question.strides.longest))
+        if self._setting.mitigate:  # then it is the steps that are limited, and not the samples
+            return self._distinct(longest)
+        return self._distinct(interval / math.ceil(interval / longest))
+
+    def _lone_dt(self) -> float:
+        """Where nothing can be extrapolated: the step whose bound on the bias meets the noise."""
+        question, setting = self._question, self._setting
+        unit = 1 / question.formula.frequency
+        curvature = question.lone_bias(unit) / unit**2
+        error = _REMAINDER_SHARE * question.goal
+        dt = math.sqrt(error / curvature)
+        if not (question.is_direct or setting.classical_leaf):
+            dt = max(dt, (PHASE_NOISE / math.sqrt(setting.max_shots) / curvature) ** (1 / 3))
+        has_few_steps = setting.max_circuits < _FEW_CIRCUITS and not question.is_direct
+        if has_few_steps or setting.mitigate or setting.cost_models.max_depth < math.inf:
+            dt = max(dt, _LONGEST_STEP * unit / _FIRST_RATIO**2)
+        return max(dt, self._band().interval / question.strides.longest)
+
+    def _distinct(self, dt: float) -> float:
+        """`dt`, unless that is the survey's: a simulator's errors are pooled by time step."""
+        return 0.99 * dt if dt == self.survey_dt else dt
+
+
+def _affordable_points(question: EnergyQuestion, setting: Setting) -> int:
+    """How many step sizes the rounds and the circuits allow."""
+    points = min(question.formula.points, setting.max_rounds)
+    if setting.max_circuits == Setting.max_circuits:
+        return points
+    series = question.strides.series(dataclasses.replace(setting, max_rounds=1), 1)
+    if (fewest := len(series.pilot(2))) > setting.max_circuits:
+        raise InputError(
+            f"max_circuits is {setting.max_circuits}, but an energy needs {fewest} at least, for "
+            "z_1 and z_2. Allow more."
+        )
+    return max(1, min(points, setting.max_circuits // (2 * max(fewest, 1))))

@@ -1,0 +1,402 @@
+"""The lowest level of the product formula at one time step, and the shots that lower its error."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.levels.all_lines import all_lines
+from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine, Window, lowest_line
+from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, SIDE_LOBE_FLOOR, Signal
+from sandwich_cirq.inference.series_algebra import Reals, as_real
+from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.questions.energy.budget import Shots, scaled
+from sandwich_cirq.questions.energy.question import COUNTS_FROM, LOOSEST_THRESHOLD, EnergyQuestion
+from sandwich_cirq.questions.energy.survey import OUTSIDE_MARGIN, Band
+from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
+
+# The length of a series, in strides. More resolves closer levels, with deeper circuits and a slower
+# fit. See benchmarks/energy_qmegs.py.
+MOST_REACH = 128
+FIRST_REACH = 32
+
+# More of any of these saves shots or depth. See `benchmarks/energies.py coverage`.
+#
+# Of a goal. More often falls just short, and needs a further round.
+_AIM = 0.93
+# A series is extended to resolve this share of a gap. More relies on a gap that is uncertain.
+_SPARE = 0.8
+# More sees less of a hidden pair. At this value the search costs about as much as the energy.
+_SPREAD_SHARE = 3.0
+# Radians a stride. More may carry levels across the ends of the branch, which have room for several
+# times this.
+_MOST_SHIFT_ERROR = 0.05
+
+# More of any of these costs shots or depth. See the same benchmark.
+#
+# Radians a stride; from such a precision on, or under noise, half the first reach will do. More
+# keeps the full resolution at looser precisions.
+_LOOSE = 0.03
+# In any error in one round. More saves rounds, but a design is only as good as the fit behind it.
+_MOST_GAIN = 20.0
+# Likewise where the levels near the line are in doubt, so that the fit may yet change.
+_MOST_MODEL_GAIN = 4.0
+# Of one step size. More lets a hard case converge.
+_MOST_ROUNDS = 26
+# Times the shots, for which a neighbour may fail to become clearer. More does the same.
+_STALLED = 300
+
+# Under noise, the factor by which a further pilot must lengthen the series. More saves rounds, and
+# keeps a shorter series. See `benchmarks/energies.py noisy`.
+_WORTH_A_ROUND = 1.45
+
+# Under noise, the length of a series in intervals of a band that the state's variance has set. More
+# hardly lowers the error, and raises the bias and the circuits. The same benchmark shows it.
+_NOISY_SAMPLES = 8
+
+# How many times more finely the width of a line is measured where the level may be nearly
+# degenerate. More finds a closer pair, and costs shots. No benchmark isolates it.
+_PAIR_REFINEMENT = 3.0
+
+# Roughly the error of an energy, times √shots and the time whose phase is read: one step for a
+# leaf. More spends more in a round that has no successor, and stops refining the step sooner on a
+# short budget. See `benchmarks/energies.py budgets` and `chain`.
+PHASE_NOISE = 10.0
+
+# Standard errors from which a peak below the line is followed up. More saves a round more often,
+# and misses more levels at the threshold. See benchmarks/hard_levels.py.
+_HINT = 3.0
+
+
+class StepSize:
+    """One of the step sizes from which the energy is extrapolated.
+
+    Attributes:
+        floor: The least weight of a level that counts.
+        detection_threshold: The weight down to which a lower level must be sure to show.
+        reach: Of the part of the series that the level is read from. A search may have gone on.
+        rounds_to_a_line: Those that it took before a level could be fitted.
+        room: How far below its line a level could lie, by the bounds on H.
+        expected: The distance and weight of a lower level that only another step size shows.
+    """
+
+    def __init__(
+        self,
+        question: EnergyQuestion,
+        dt: float,
+        band: Band,
+        stride: int | None = None,
+        setting: Setting | None = None,
+    ) -> None:
+        setting, precision = setting or question.setting(dt), question.precision
+        self.dt, self.band, self.setting, self._question = dt, band, setting, question
+        self.floor = max(question.floor, OUTSIDE_MARGIN * band.outside)
+        self.detection_threshold = self.room = math.inf
+        # Where that is the main cost, the full threshold is asked of one step size alone.
+        self.seek(max(question.detection_threshold, LOOSEST_THRESHOLD * question.is_direct))
+        self.series = question.strides.series(
+            setting, stride or math.floor(band.interval / dt * (1 + 1e-9))
+        )
+        self.interval = dt * self.series.stride
+        coarse = setting.mitigate or precision * self.interval >= _LOOSE
+        self._expects_pair = question.may_pair and not coarse
+        self._first_reach = FIRST_REACH // 2 if coarse else FIRST_REACH * (1 + self._expects_pair)
+        self.is_past_pilot = False
+        self._resolved = RESOLVED / 2 if setting.mitigate else RESOLVED
+        if setting.mitigate and band.outside:
+            samples = math.ceil(_NOISY_SAMPLES * band.interval / self.interval)
+            self._first_reach = min(self._first_reach, samples)
+        self.rounds = self.rounds_to_a_line = self.reach = self._shots = 0
+        self._model_errors: list[tuple[int, float]] = []  # after so many shots, while they dominate
+        self.expected: tuple[float, float] | None = None
+
+    def absorb(self, counts: Mapping[Test, Counts], *, search: bool = False) -> None:
+        before = self.series.reach
+        self.series.absorb(counts)
+        self.rounds += not search
+        self.rounds_to_a_line += before < 2
+        self.is_past_pilot = self.series.reach == before >= 2
+        if self.series.reach > before and not search:
+            self.reach = self.series.reach
+        self.reach = max(self.reach, min(self._first_reach, self.series.reach))
+        for derived in ("signal", "series_line", "longest_signal", "longest_line"):
+            self.__dict__.pop(derived, None)
+        if self.reach < self.series.reach and (line := self.longest_line):
+            is_wide = line.spread > BOUND_SIGMAS * line.spread_error
+            self.resolve(0.0 if is_wide else line.gap)
+        self._shots += sum(count.shots for count in counts.values())
+        if self.reach == MOST_REACH and (line := self.line) and line.model_error > line.noise:
+            self._model_errors.append((self._shots, line.model_error))
+        else:
+            self._model_errors.clear()
+
+    def seek(self, weight: float) -> None:
+        """Lowers the detection threshold. It never rises, lest a level that has shown be lost."""
+        self.detection_threshold = min(
+            self.detection_threshold, max(weight, self.floor / COUNTS_FROM)
+        )
+
+    def resolve(self, gap: float) -> None:
+        """Reads the level from the whole series, if a neighbour at `gap` calls for that."""
+        if self.reach < self.series.reach and gap < RESOLVED * self.signal.cell:
+            self.reach = self.series.reach
+            for derived in ("signal", "series_line", "longest_line"):
+                self.__dict__.pop(derived, None)
+
+    @functools.cached_property
+    def longest_signal(self) -> Signal:
+        middle = (self.band.low + self.band.high) / 2
+        (values, covariance), biases = self.series.series(), None
+        if self.setting.mitigate and self.series.reach:
+            rows = as_real(np.diag(np.exp(1j * np.angle(values)))).T
+            biases = np.array([0.0, *map(self.series.noise_bias, rows[1:])])
+        return Signal(values, covariance, self.interval, middle - math.pi / self.interval, biases)
+
+    @functools.cached_property
+    def signal(self) -> Signal:
+        return self.longest_signal.up_to(self.reach)
+
+    @functools.cached_property
+    def series_line(self) -> SpectralLine | None:
+        """The lowest level, by the series alone."""
+        return StepSize.lowest(self, self.floor)
+
+    @property
+    def line(self) -> SpectralLine | None:
+        return self.series_line
+
+    @property
+    def steps(self) -> NDArray[np.int64]:
+        """Of the values of z to which the gradient of `line` refers."""
+        return self.series.stride * np.arange(self.reach + 1)
+
+    @property
+    def longest_time(self) -> float:
+        return self.interval * self.series.reach
+
+    @functools.cached_property
+    def longest_line(self) -> SpectralLine | None:
+        """The same level, as the whole series shows it."""
+        if self.line is None or self.reach == self.series.reach:
+            return self.line
+        return Window(self.longest_signal, self.line.energy, self.floor).lowest()
+
+    def lowest(self, floor: float) -> SpectralLine | None:
+        """The lowest significant level of this weight."""
+        if self.reach < 2 or self.series.lacks_phase_reference:
+            return None
+        return lowest_line(self.signal, floor, self.noise_bias if self.setting.mitigate else None)
+
+    def other_lines(self, lowest: SpectralLine) -> list[SpectralLine]:
+        bias = self.noise_bias if self.setting.mitigate else None
+        return all_lines(self.signal, self.floor, [lowest], bias)
+
+    def noise_bias(self, row: Reals) -> float:
+        """How far a device's noise may still shift a linear functional of `signal`."""
+        return self.series.noise_bias(self._padded(row[: 2 * self.reach + 2]))
+
+    @property
+    def time(self) -> float:
+        """The longest time of `signal`."""
+        return self.interval * self.reach
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether more shots are of no use."""
+        return (
+            self.rounds >= _MOST_ROUNDS
+            or any(
+                _STALLED * shots < self._shots and error < 1.5 * self._model_errors[-1][1]
+                for shots, error in self._model_errors[1:]
+            )
+            or self.series.lacks_phase_reference
+            or self.series.is_below_noise_floor
+        )
+
+    def missed_weight(self, line: SpectralLine) -> float:
+        """The most weight that a level could have more than a cell below `line`."""
+        unseen = self.signal.spectrum.most_weight(self._below(line))
+        within = line.weight_below if self.room > self.signal.cell else 0.0
+        return min(1.0, max(unseen, within, self.band.outside))
+
+    def lighter(self, line: SpectralLine) -> tuple[float, float] | None:
+        """The energy and weight of a level that shows below `line`, but does not count."""
+        spectrum, below = self.signal.spectrum, self._below(line)
+        shown = below[spectrum.stands_out(max(SIDE_LOBE_FLOOR, self.band.outside))[below]]
+        if not len(shown):
+            return line.lighter if line.lighter and line.lighter[1] > self.band.outside else None
+        peak = shown[spectrum.weights[shown].argmax()]
+        return float(spectrum.energies[peak]), float(spectrum.weights[peak])
+
+    @property
+    def detection_shortfall(self) -> float:
+        """By what factor the noise is too high to be sure which level is the lowest.
+
+        A light level may hide below it, or a shift may carry levels across the end of the branch.
+        """
+        assert self.line is not None
+        noise = self.signal.spectrum.errors[self._below(self.line)].max(initial=0.0)
+        hinted = 1.1 if len(self._hints(self.line)) else 0.0
+        return max(SIGNIFICANCE * noise / self.detection_threshold, hinted, self._shift_shortfall)
+
+    def _hints(self, line: SpectralLine) -> NDArray[np.intp]:
+        """The points below `line` at which a level may be just short of showing."""
+        spectrum, below = self.signal.spectrum, self._below(line)
+        weights, errors = spectrum.weights[below], spectrum.errors[below]
+        doubtful = (_HINT * errors < weights) & (weights < SIGNIFICANCE * errors)
+        doubtful &= weights + 2 * errors > self.detection_threshold
+        return below[doubtful & (not self.setting.mitigate)]
+
+    @property
+    def gap(self) -> float:
+        """The distance to a neighbour that calls for a long series, or that has called for it."""
+        line = self.series_line
+        gap = line.gap if line and self._shift_shortfall <= 1 else math.inf
+        if self.reach <= self._first_reach:
+            return gap
+        return min(gap, self._resolved * self.signal.cell / _SPARE)
+
+    @property
+    def _shift_shortfall(self) -> float:
+        return self.signal.shift_error * self.interval / _MOST_SHIFT_ERROR
+
+    def reach_for(self, gap: float) -> int:
+        """The reach at which levels `gap` apart are resolved."""
+        return math.ceil(min(1e9, self._resolved * math.pi / (gap * self.interval)))
+
+    def wanted_reach(self, gap: float) -> int:
+        """That of the next pilot, towards a series that is long enough for a neighbour at `gap`."""
+        reach, first = self.reach, self._first_reach
+        wanted = max(reach, first)
+        if self._question.is_direct and not self.setting.mitigate:  # then in one round
+            return MOST_REACH if self.reach_for(gap) > wanted else wanted
+        if reach >= first and self.reach_for(gap) > reach:
+            wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(_SPARE * gap)))
+        return reach if self.setting.mitigate and reach >= 2 and self.is_longest else wanted
+
+    @property
+    def is_longest(self) -> bool:
+        """Whether the method, `max_depth` or noise allows no series that is worth another round."""
+        reach = self.series.reach
+        return reach < MOST_REACH and self.series.farthest(2 * reach) < _WORTH_A_ROUND * reach
+
+    def opening(
+        self, pilot: Shots, reach: int, goal: float, guide: "StepSize | None", *, last: bool
+    ) -> Shots:
+        """A pilot towards `reach`, with the shots that can be foreseen.
+
+        Args:
+            guide: Another step size, which has a line.
+            last: Whether no round may follow, so that these shots must bring the error to `goal`.
+        """
+        question, setting = self._question, self.setting
+        threshold = self.detection_threshold
+        if last and not guide:
+            threshold = min(threshold, question.detection_threshold)
+        if not (question.is_direct or last):
+            return pilot
+        least = 2 * (SIGNIFICANCE / threshold) ** 2 - self._shots
+        if last:
+            has_leaf = not (question.is_direct or setting.classical_leaf)
+            time = self.dt * setting.max_leaf if has_leaf else self.interval * reach
+            least = max(least, (PHASE_NOISE / (time * goal)) ** 2)
+        return scaled(pilot, least)
+
+    def shortfall(self, goal: float) -> float:
+        """The largest factor by which anything asked of this step size is still unmet."""
+        if self.line is None:
+            return math.inf
+        spread = self.line.spread_error / self._spread_goal(goal)
+        # Under noise it is the bias that leaves a level unconfirmed, and shots do not lower that.
+        unconfirmed = self.line.unconfirmed and not self.setting.mitigate
+        undecided = 2.0 if unconfirmed or self.expected else 0.0
+        return max(self.line.error / goal, spread / 3, self.detection_shortfall, undecided)
+
+    def design(self, goal: float) -> tuple[Shots, float]:
+        """Shots towards the standard error `goal`, and towards showing that the level is alone.
+
+        Returns:
+            The shots of a round, and how many times as many the goal takes in all.
+        """
+        line, signal = self.series_line, self.signal
+        if line is None:
+            noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.detection_threshold
+            return self.series.search() if noisy else {}, 1.0
+        # The model error falls with the noise of the data that would show or rule out a neighbour.
+        room = max(goal**2 - line.model_error**2, goal**2 / 2)
+        spread_goal = self._spread_goal(goal)
+        if line.model_error > goal / math.sqrt(2):
+            spread_goal = min(
+                spread_goal, line.spread_error * min(0.5, goal / 2 / line.model_error)
+            )
+        rows = np.vstack(
+            [
+                line.gradient / min(math.sqrt(room), 0.7 * _MOST_SHIFT_ERROR / self.interval),
+                line.spread_gradient / spread_goal,
+                signal.noisiest_filters(self._below(line), 4)
+                * SIGNIFICANCE
+                / (0.7 * self.detection_threshold),
+                *self._model_rows(line, goal),
+            ]
+        )
+        repeats = max(1.0, float(signal.shot_error(rows).max()) / _MOST_GAIN) ** 2
+        rows /= np.maximum(_AIM, signal.shot_error(rows) / _MOST_GAIN)[:, None]
+        shots = self.series.design(self._padded(rows))
+        if not shots and line.error > goal and line.gap < math.inf:
+            # Beside a neighbour, much of the error comes through the nuisance, which no row shows.
+            rows = line.model_gradients
+            shots = self.series.design(self._padded(2 * rows / signal.shot_error(rows)[:, None]))
+        return shots, repeats
+
+    def _model_rows(self, line: SpectralLine, goal: float) -> list[Reals]:
+        """Rows, each over the error asked of it, that settle which levels lie near the line."""
+        rows = []
+        if line.model_error > goal / math.sqrt(2) or line.unconfirmed:
+            gain = np.clip(2 * line.model_error / goal, 2, _MOST_MODEL_GAIN)
+            errors = self.signal.shot_error(line.model_gradients)
+            # Shots are of no use where a device's noise, and not theirs, makes most of the error.
+            useful = (2 * errors > self.signal.error_of(line.model_gradients)) | (
+                not self.setting.mitigate
+            )
+            rows += list((gain * line.model_gradients / errors[:, None])[useful])
+        hints = self.signal.noisiest_filters(self._hints(line), 1)
+        rows += list(1.5 * hints / self.signal.shot_error(hints)[:, None])
+        if self.expected and self._resolves(self.expected[0]):
+            distance, weight = self.expected
+            _, error, gradient = line.hidden.at(distance)
+            gain = max(2.0, 2 * SIGNIFICANCE * error / weight)
+            rows.append(gain * gradient / self.signal.shot_error(gradient))
+        return rows
+
+    def _resolves(self, distance: float) -> bool:
+        """Whether it falls to the series to part two levels so far apart."""
+        return True
+
+    def _padded(self, rows: Reals) -> Reals:
+        """Functionals of `signal`, as those of the whole series."""
+        return np.concatenate(
+            [rows, np.zeros((*rows.shape[:-1], 2 * (self.series.reach - self.reach)))], axis=-1
+        )
+
+    def _spread_goal(self, goal: float) -> float:
+        """Two levels a `precision` apart should show as a spread, where that can be afforded."""
+        if self.setting.mitigate:  # the loss to noise hides a width in any case
+            return math.inf
+        affordable = _SPREAD_SHARE * goal / self.time
+        if not self._question.is_direct:  # beside the leaf, the rest of the series is cheap
+            affordable *= math.sqrt(self.dt / self.time)
+        return max(self._question.precision**2 / 4, affordable) / (
+            _PAIR_REFINEMENT if self._expects_pair else 1
+        )
+
+    def _below(self, line: SpectralLine) -> NDArray[np.intp]:
+        """The points of the spectrum below `line` that no level's peak covers."""
+        signal, spectrum = self.signal, self.signal.spectrum
+        energies, lobe = spectrum.energies, MAIN_LOBE * signal.cell
+        highest = energies[spectrum.stands_out(self.floor)].max(initial=line.energy)
+        start = max(self.band.low, highest + lobe - (signal.top - signal.bottom))
+        start = max(start, line.energy - self.room)
+        return np.flatnonzero((energies >= start) & (energies < line.energy - lobe))

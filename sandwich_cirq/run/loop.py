@@ -1,0 +1,116 @@
+"""The one loop: every shot, real or of a dry run, is asked for, checked and saved here."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
+from sandwich_cirq.backend.failures import blaming_backend, pointing_to
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, Test, seed_for
+from sandwich_cirq.experiments.counts import bitstring_width, keeps_every_shot, with_bitstrings
+from sandwich_cirq.options import Options
+from sandwich_cirq.problem import Problem
+from sandwich_cirq.reporting.files import FilePath
+from sandwich_cirq.reporting.progress import Progress
+from sandwich_cirq.reporting.text import counted
+from sandwich_cirq.run.run import Run
+from sandwich_cirq.storage.directory import RunDirectory
+from sandwich_cirq.storage.records import Batch
+from sandwich_cirq.storage.state import Round, RunState
+from sandwich_cirq.task import Task
+
+
+def run_task(
+    problem: Problem,
+    task: Task,
+    options: Options,
+    backend: object,
+    run_dir: FilePath | None = None,
+    progress: bool = False,
+) -> Any:
+    """An estimate from its first shot, or from those in `run_dir`, to its result."""
+    adapted = adapt_backend(backend, problem)
+    with open_state(problem, task, options, adapted, run_dir) as (settled, state):
+        run = Run(problem, task, settled, adapted, state)
+        take_rounds(run, adapted, progress)
+        return run.result()
+
+
+@contextlib.contextmanager
+def open_state(
+    problem: Problem,
+    task: Task,
+    options: Options,
+    backend: AdaptedBackend,
+    run_dir: FilePath | None,
+) -> Iterator[tuple[Options, RunState]]:
+    """The settled options and the records so far. A directory stays locked meanwhile."""
+    if run_dir is None:
+        yield options.settled(backend.defaults), RunState()
+        return
+    with RunDirectory(run_dir).writing() as directory:
+        settled, state = directory.join(problem, task, options, backend.defaults)
+        with pointing_to(directory.path):
+            yield settled, state
+            state.save()
+
+
+def take_rounds(run: Run, backend: AdaptedBackend, progress: bool = False) -> None:
+    """Alternates the estimator's requests and the backend's counts until no more are asked for."""
+    with Progress(progress) as display:
+        while (round_ := run.next_round()) is not None:
+            _measure(run, round_, backend, display)
+            display.stage(f"Round {round_.plan.round}: fitting")
+
+
+def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress) -> None:
+    """Takes the shots that a round lacks, and saves each part as it arrives."""
+    number, shots, name = round_.plan.round, round_.missing, backend.name
+    total = sum(shots.values())
+    size = f"{counted(total, 'shot')} of {counted(len(shots), 'circuit')}"
+    display.stage(f"Round {number}: {round_.plan.purpose}, {size}", total)
+    assert run.options.seed is not None
+    backend.reseed(seed_for(run.options.seed, number - 1))
+    places = {test: place for place, test in enumerate(round_.tests)}
+    for part in _parts(backend, run.problem_at(round_.plan.dt), shots, number):
+        faults = {test: _fault(round_, test, x, run.problem.n) for test, x in part.items()}
+        sound = {test: counts for test, counts in part.items() if not faults[test] and counts.shots}
+        if run.state.sink is None:  # no one could ask for them again, and they may be gigabytes
+            unread = [test for test in sound if not _reads_bits(test, run.options)]
+            sound |= {test: with_bitstrings(sound[test], None) for test in unread}
+        run.note_truncation(round_)
+        run.take(Batch(number, places[test], counts, name) for test, counts in sound.items())
+        display.advance(sum(counts.shots for counts in sound.values()))
+        if fault := next(filter(None, faults.values()), None):
+            raise InputError(f"The backend {name} returned {fault}.")
+    for test, lacking in round_.missing.items():
+        raise InputError(
+            f"The backend {name} returned {shots[test] - lacking:,} of the {shots[test]:,} shots "
+            f"of {test}. It must run every test for all its shots."
+        )
+
+
+def _reads_bits(test: Test, options: Options) -> bool:
+    return test.needs_bitstrings or (test.uses_bitstrings and bool(options.mitigate))
+
+
+def _parts(
+    backend: AdaptedBackend, problem: Problem, shots: Mapping[Test, int], number: int
+) -> Iterator[Mapping[Test, Counts]]:
+    with blaming_backend(number):
+        yield from backend.measure(problem, dict(shots))
+
+
+def _fault(round_: Round, test: Test, counts: object, n: int) -> str | None:
+    if test not in round_.plan.shots:
+        return f"counts for {test}, which it was not asked to run"
+    if not isinstance(counts, Counts):
+        return f"a {type(counts).__name__} for {test}. It must return sw.Counts(shots, hits)"
+    if counts.shots > round_.lacks(test):
+        return f"{counts.shots:,} shots of {test}, where {round_.lacks(test):,} were asked for"
+    if (width := bitstring_width(counts)) not in (None, test.width(n)):
+        return f"{width} bits a shot for {test}, whose circuit measures {test.width(n)}"
+    if test.needs_bitstrings and counts.shots and not keeps_every_shot(counts):
+        return f"no bitstrings for some shots of {test}. It must return sw.Counts.from_bits(bits)"
+    return None

@@ -1,1 +1,0 @@
-"""The three estimates, the one loop, and the adapter of backends."""

@@ -1,0 +1,1 @@
+"""A unitary as gates on numbered sites, with its exact global phase."""
