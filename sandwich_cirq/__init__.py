@@ -25,9 +25,9 @@ if TYPE_CHECKING:
         SandwichTest,
         Test,
     )
-    from sandwich_cirq.forecast.comparison import compare
     from sandwich_cirq.formats import load_problem
     from sandwich_cirq.methods.tree.planner import plan_tree
+    from sandwich_cirq.planning.comparison import compare
     from sandwich_cirq.problem import Problem
     from sandwich_cirq.results import AmplitudeResult, EnergyResult, SeriesResult
     from sandwich_cirq.sweeping.api import sweep
@@ -48,7 +48,7 @@ _HOMES = {
     "SeriesResult": "results",
     "Test": "experiments",
     "build_circuit": "circuits",
-    "compare": "forecast.comparison",
+    "compare": "planning.comparison",
     "estimate_amplitude": "api.estimates",
     "estimate_correlation": "api.correlation",
     "estimate_energy": "api.estimates",

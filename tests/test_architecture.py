@@ -18,17 +18,18 @@ from sandwich_cirq.methods.registry import METHODS
 DOCS = Path(__file__).parents[1] / "docs"
 # A part may import those on earlier lines, and itself.
 ORDER = [
-    ["errors", "late", "layouts", "limits", "numba_cache"],
+    ["errors", "late", "layouts", "limits", "numba_cache", "tuning"],
     ["reporting", "experiments", "hamiltonians"],
     ["steps", "results"],
     ["formulas", "interop", "inference"],
     ["states", "methods"],
     ["problem", "options", "task"],
-    ["models", "circuits", "questions", "backend"],
-    ["formats", "storage", "classical"],
+    ["models", "circuits", "backend"],
+    ["formats", "storage", "classical", "questions"],
+    ["driver"],
     ["planning"],
     ["run"],
-    ["api", "exchange", "forecast"],
+    ["api", "exchange"],
     ["sweeping"],
     ["cli"],
 ]

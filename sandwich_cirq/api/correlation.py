@@ -22,7 +22,9 @@ from sandwich_cirq.planning.steps import resolve_steps
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.polarisation import Part, polarise
 from sandwich_cirq.reporting.files import FilePath
+from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.correlation import CorrelationResult
+from sandwich_cirq.results.diagnostics import failure
 from sandwich_cirq.results.series import SeriesResult, TrotterBias
 from sandwich_cirq.run.loop import run_task
 from sandwich_cirq.run.run import Run
@@ -218,7 +220,7 @@ def _sum(
 
 def _unmeasured(k: int) -> SeriesResult:
     errors = np.r_[0.0, np.ones(k)]
-    return SeriesResult(
+    unknown = SeriesResult(
         k=k,
         values=1 - errors + 0j,
         errors=errors,
@@ -226,8 +228,9 @@ def _unmeasured(k: int) -> SeriesResult:
         has_phase=errors == 0,
         noise_bias=np.zeros(k + 1),
         converged=False,
-        warnings=("The run is not over: it has not begun to measure this series.",),
     )
+    message = "The run is not over: it has not begun to measure this series."
+    return with_diagnostics(unknown, [failure("unfinished", message)])
 
 
 @dataclass(frozen=True)

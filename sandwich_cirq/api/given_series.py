@@ -12,6 +12,8 @@ from sandwich_cirq.formats.text import read_text
 from sandwich_cirq.inference.levels.sample_fit import SampleFit, SampleLevels
 from sandwich_cirq.inference.levels.samples import MOST_CELLS, Samples
 from sandwich_cirq.results import SeriesResult
+from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.fitted_levels import FittedLevels
 from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
 
@@ -57,8 +59,8 @@ def fit_levels(
         series, samples = times, Samples.of(times.times, times.values, times.covariance)
         notes = ("The levels are those of the product formula.",) * isinstance(series.order, int)
         fit = _fit(samples, decay, energy_range, min_weight, notes, series.central_energy())
-        converged, warnings = series.converged and fit.converged, series.warnings + fit.warnings
-        return dataclasses.replace(fit, converged=converged, warnings=warnings)
+        fit = dataclasses.replace(fit, converged=fit.converged and series.converged)
+        return with_diagnostics(fit, (x for x in series.diagnostics if x.severity != "note"))
     if isinstance(times, str | os.PathLike):
         return fit_file(times, None, decay, energy_range, min_weight)
     return _fit(Samples.of(times, values, errors), decay, energy_range, min_weight)
@@ -90,13 +92,12 @@ def _with_shared_shift(fit: FittedLevels, shift: float) -> FittedLevels:
     if not shift or not fit.levels:
         return fit
     levels = tuple(dataclasses.replace(x, error=math.hypot(x.error, shift)) for x in fit.levels)
-    note = (
+    message = (
         f"The file holds no covariance, so each error allows {shift:.2g} for a shift of all "
         "levels. The series itself, or its run directory with --levels, may give less."
     )
-    return dataclasses.replace(
-        fit, levels=levels, energy_error=levels[0].error, notes=(*fit.notes, note)
-    )
+    fit = dataclasses.replace(fit, levels=levels, energy_error=levels[0].error)
+    return with_diagnostics(fit, [note("input", message)])
 
 
 def _fit(
@@ -116,20 +117,24 @@ def _fit(
     if samples.shots is not None:
         samples = samples.weighted_for(fit.model)
         fit = SampleFit(samples, bounds, rate).solve()
+    found = [note("input", text) for text in notes]
     if energy_range is None and math.isclose(period, bounds[1] - bounds[0]):
-        notes += (
+        message = (
             f"These times cannot tell E from E ± {period:.6g}. If the levels lie outside the "
-            "range that was searched, give energy_range.",
+            "range that was searched, give energy_range."
         )
+        found.append(note("aliasing", message))
     total = math.fsum(level.weight for level in fit.levels)
     levels = tuple(level for level in fit.levels if level.weight >= min_weight * total)
     lighter = [x for x in fit.levels if levels and x.energy < levels[0].energy]
     if lighter:
-        notes += (f"A lower level at {lighter[0].energy:.6g} is lighter than min_weight.",)
-    causes, cautions = _doubts(samples, bounds, fit, tries_decay=decay is False)
+        message = f"A lower level at {lighter[0].energy:.6g} is lighter than min_weight."
+        found.append(note("lower_level", message))
+    found += _doubts(samples, bounds, fit, tries_decay=decay is False)
     if not levels:
-        causes.append("No level stands out. Add shots, or check energy_range and min_weight.")
-    return FittedLevels(
+        message = "No level stands out. Add shots, or check energy_range and min_weight."
+        found.append(failure("no_level", message))
+    fitted = FittedLevels(
         energy=levels[0].energy if levels else math.nan,
         energy_error=levels[0].error if levels else math.nan,
         levels=levels,
@@ -139,12 +144,11 @@ def _fit(
         resolution=samples.cell,
         missed_weight=max([fit.missed_weight, *(x.weight for x in lighter)]),
         chi_squared=fit.chi_squared / fit.freedom if samples.has_errors else math.nan,
-        converged=not causes,
-        warnings=(*causes, *cautions),
-        notes=notes,
+        converged=True,
         _times=samples.times,
         _values=_measured_parts(samples),
     )
+    return with_diagnostics(fitted, found)
 
 
 def _bounds(given: object, centre: float, period: float, samples: Samples) -> tuple[float, float]:
@@ -164,40 +168,45 @@ def _bounds(given: object, centre: float, period: float, samples: Samples) -> tu
 
 def _doubts(
     samples: Samples, bounds: tuple[float, float], fit: SampleLevels, *, tries_decay: bool
-) -> tuple[list[str], list[str]]:
+) -> list[Diagnostic]:
     """Why the fit cannot be trusted, and what only lowers one's trust."""
-    causes, cautions = [], []
+    found = []
     energies = np.array([level.energy for level in fit.levels])
     close = np.diff(energies).min(initial=np.inf) < _CLOSE * samples.cell
     if tries_decay and (close or fit.decay_hint > BOUND_SIGMAS):
         other = SampleFit(samples, bounds, None).solve()
         if other.score < fit.score and other.decay > BOUND_SIGMAS * other.decay_error:
-            causes.append(
+            message = (
                 f"A decay at the rate {other.decay:.2g} fits better, and without it one level may "
                 "show as several. Fit it with decay=True, or --decay."
             )
+            found.append(failure("decay", message))
     excess = (
         (fit.chi_squared - fit.freedom) / math.sqrt(2 * fit.freedom) if samples.has_errors else 0
     )
     if fit.pattern > SIGNIFICANCE or (excess > SIGNIFICANCE and fit.scale > _MOST_SCALE):
-        causes.append(
+        message = (
             "Levels of positive weight do not describe the data within their errors. Check the "
             "errors and the decay. A dense spectrum needs more points."
         )
+        found.append(failure("poor_fit", message))
     elif excess > SIGNIFICANCE:
-        cautions.append(
+        message = (
             f"The data scatter {fit.scale:.2g} times more than their errors. Ours allow for it."
         )
+        found.append(warning("poor_fit", message))
     if len(energies) and min(energies[0] - bounds[0], bounds[1] - energies[-1]) < samples.cell / 4:
-        causes.append(
+        message = (
             "A level lies at an end of the range, and may belong beyond it. Move energy_range."
         )
+        found.append(failure("aliasing", message))
     if len(energies) > 1 and energies[1] - energies[0] < samples.cell:
-        cautions.append(
+        message = (
             "The two lowest levels are closer than the times resolve, and may stand for more. "
             "Longer times would tell."
         )
-    return causes, cautions
+        found.append(warning("unresolved_levels", message))
+    return found
 
 
 def _measured_parts(samples: Samples) -> np.ndarray:

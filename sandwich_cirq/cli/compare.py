@@ -27,7 +27,7 @@ def command(
     plot: flags.Plot = None,
 ) -> None:
     """Forecast what each method would cost on a backend, and recommend one. Takes no shot."""
-    from sandwich_cirq.forecast.comparison import compare
+    from sandwich_cirq.planning.comparison import compare
 
     problem = source.load()
     given = {name: x for name, x in options.keywords().items() if name not in _NOT_COMPARED}

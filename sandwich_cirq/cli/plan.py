@@ -31,7 +31,7 @@ def command(
 
     With --run-dir the pilot is kept, and `sandwich estimate --method tree` goes on from it.
     """
-    from sandwich_cirq.forecast.tree_forecast import forecast_tree
+    from sandwich_cirq.api.tree_forecast import forecast_tree
     from sandwich_cirq.options import Options
     from sandwich_cirq.planning.steps import resolve_steps
     from sandwich_cirq.task import Task

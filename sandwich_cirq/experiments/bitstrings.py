@@ -90,6 +90,23 @@ class BitstringSource(Protocol):
     def load(self) -> Bitstrings: ...
 
 
+def with_flips(bitstrings: Bitstrings, probability: float, rng: np.random.Generator) -> Bitstrings:
+    """The same shots, with each bit flipped independently with this probability."""
+    width, rows, repeats = bitstrings.width, bitstrings.rows.copy(), bitstrings.repeats
+    for bit in range(width):
+        column, mask = bit // 8, np.uint8(0x80 >> bit % 8)
+        if repeats is None:
+            count = rng.binomial(len(rows), probability)
+            rows[rng.choice(len(rows), count, replace=False), column] ^= mask
+            continue
+        moved = rng.binomial(repeats, probability)
+        flipped = rows[moved > 0]
+        flipped[:, column] ^= mask
+        rows, repeats = np.vstack([rows, flipped]), np.r_[repeats - moved, moved[moved > 0]]
+        rows, repeats = rows[repeats > 0], repeats[repeats > 0]
+    return Bitstrings(width, rows, repeats)
+
+
 def _checked_bits(bits: ArrayLike) -> NDArray[np.bool_ | np.integer]:
     wanted = "Give an array of 0 and 1, with a row for each shot and a column for each bit."
     try:

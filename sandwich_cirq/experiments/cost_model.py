@@ -1,6 +1,7 @@
 """What a test costs, whether it fits, and how often it survives."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +83,18 @@ class CostModels:
     def of(self, test: Test) -> float:
         """The cost of one shot, which is never below 1."""
         return max(1.0, self.cost.of(test))
+
+    def of_shots(self, shots: Mapping[Test, float]) -> float:
+        return sum(self.of(test) * count for test, count in shots.items())
+
+    def seconds(self, shots: Mapping[Test, float]) -> float:
+        """Of one round on the device; 0 without a model of its time."""
+        circuits = ((self.depth.of(test), count) for test, count in shots.items())
+        return self.timing.of_round(circuits) if self.timing else 0.0
+
+    def expense(self, shots: Mapping[Test, float]) -> float:
+        """What one round adds to that which is minimised: seconds, where circuits cost time."""
+        return self.of_shots(shots) if self.circuit == FREE else self.seconds(shots)
 
     def fits(self, test: Test) -> bool:
         return self.depth.of(test) <= self.max_depth

@@ -55,9 +55,7 @@ class Counts(_HoldsBitstrings):
             bits: 0 and 1, a row for each shot, in the order of the circuit's measurement.
             repeats: How often each row was seen, if the rows are a histogram.
         """
-        bitstrings = Bitstrings.of(bits, repeats)
-        shots, hits, flips, singles = bitstrings.tally()
-        return with_bitstrings(cls(shots, hits, flips=flips, singles=singles), bitstrings)
+        return counts_of(Bitstrings.of(bits, repeats))
 
     @property
     def bits(self) -> NDArray[np.uint8] | None:
@@ -102,6 +100,11 @@ class Counts(_HoldsBitstrings):
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         for name, value in state.items():
             object.__setattr__(self, name, value)
+
+
+def counts_of(bitstrings: Bitstrings) -> Counts:
+    shots, hits, flips, singles = bitstrings.tally()
+    return with_bitstrings(Counts(shots, hits, flips=flips, singles=singles), bitstrings)
 
 
 def with_bitstrings(counts: Counts, source: BitstringSource | None) -> Counts:

@@ -1,18 +1,21 @@
-"""What an estimator is, and what it may know. It never sees the problem or an amplitude."""
+"""What a method is asked, and what it may know. It never sees the problem, or a budget."""
 
+import abc
+import enum
 import math
-from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sandwich_cirq import limits
 from sandwich_cirq.experiments import CostModels, Counts, Test
-from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.inference.estimate import Estimate, Functionals
+from sandwich_cirq.inference.noise.bias import NoiseBias
+from sandwich_cirq.inference.noise.extrapolation import Shift
+from sandwich_cirq.results.diagnostics import Diagnostic
 
-ResultT_co = TypeVar("ResultT_co", covariant=True)
+Shots = dict[Test, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +37,11 @@ class Locality:
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """All that an estimator knows before the first shot.
+    """All that a method knows before the first shot.
 
     Attributes:
         n: The number of sites.
         repeated: Whether one step repeats, so that a span is known by its length.
-        max_shots, max_rounds, max_circuits: For the whole run. Each call of `absorb` is a round,
-            and a circuit that is sent again at the same time step counts once. The loop cuts or
-            refuses a round that breaks one, so an estimator plans its last round to fit.
         classical_leaf: For leaf="classical", the amplitude of a span (i, j) of at most
             `max_leaf` steps, from a simulator.
         classical_phase: The same span's phase, continuous in time where there is a Hamiltonian.
@@ -61,9 +61,6 @@ class Setting:
     seed: int = 0
     max_leaf: int = 1
     max_layers: int = 12
-    max_shots: int = limits.DEFAULT_SHOTS
-    max_rounds: int = limits.MAX_ROUNDS
-    max_circuits: int = limits.MAX_CIRCUITS
     mitigate: bool = False
     cost_models: CostModels = CostModels()
     classical_leaf: Callable[[int, int], complex] | None = None
@@ -77,111 +74,198 @@ class Setting:
     q: float = 1.0
 
 
-SURVEY, SERIES = "survey", "series"
-"""The roles of the rounds of an energy: to find the band, and to measure one step size."""
-
-
 @dataclass(frozen=True)
-class Role:
-    """What a round is for. It is stored with the round, so that no refit has to work it out.
+class Wanted:
+    """The values z_0, z_s, z_2s, … that a question needs. One amplitude z_k has the stride k.
 
     Attributes:
-        name: The estimator's own word for it; None where all its rounds are alike.
-        dt: The time step of its circuits, if not the problem's own.
-        stride: The steps from one value to the next of the series that it measures.
+        count: Of the values after z_0. None where the series grows as the question sees fit; a
+            method may then shorten the stride.
+        error: About the error that will be asked of a value, by which a method sizes its pilot.
+        relative: Whether that is an error of ln z, and not of z.
     """
 
-    name: str | None = None
-    dt: float | None = None
-    stride: int | None = None
+    stride: int
+    count: int | None = None
+    error: float = math.inf
+    relative: bool = False
+
+    @property
+    def k(self) -> int:
+        """The last step, if the count is known."""
+        return self.stride * (self.count or 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Allowance:
+    """How the driver wants the next shots planned.
+
+    Attributes:
+        rounds: Within how many the goal should be reached, the next one included.
+        circuits: How many new circuits there may be in all of those.
+        aim: The error to design for, as a share of the target's.
+        by_shots: Whether to minimise the number of shots, whatever each costs.
+    """
+
+    rounds: float = math.inf
+    circuits: float = math.inf
+    aim: float = 1.0
+    by_shots: bool = False
+
+
+class Basis(enum.Enum):
+    """How well the counts behind a design are known."""
+
+    VAGUE = "what seems a signal may be shot noise, so the goal may take far more shots"
+    ROUGH = "more counts would give a cheaper design"
+    FIRM = "more counts would hardly change the design"
 
 
 @dataclass(frozen=True)
-class Request:
-    """The shots of one round. `purpose` is a few words for the progress bar."""
+class Design:
+    """Further shots. It is false if there are none.
 
-    shots: Mapping[Test, int]
-    role: Role = Role()
+    Attributes:
+        purpose: A few words for the progress bar.
+        needed: The further shots that the goal takes in all, if those are known to be more.
+        thinned: Gives a share of the design, where fewer circuits serve for fewer shots.
+    """
+
+    shots: Shots = field(default_factory=dict)
+    basis: Basis = Basis.FIRM
     purpose: str = "measuring"
+    needed: float = 0.0
+    thinned: Callable[[float], Shots] | None = None
 
-
-class Estimator(Protocol[ResultT_co]):
-    """A function from the counts so far to the next shots or a result, in three parts.
-
-    Only `absorb` changes anything, and it accepts rounds that this estimator did not propose.
-    So a run resumes by absorbing its stored rounds, also with another ε, on another computer or
-    in a later release, and then goes on as if it had never stopped.
-    """
-
-    def absorb(self, counts: Mapping[Test, Counts], role: Role = ...) -> None:
-        """Takes in the counts of one whole round."""
-
-    def propose(self) -> Request | None:
-        """The next round, within the budgets; None once more shots are of no use or not allowed."""
-
-    def result(self) -> ResultT_co:
-        """The best answer from the counts so far, however few. The loop fills in its cost."""
-
-
-class StridedSeries(Protocol):
-    """z_0, z_s, z_2s, … at one time step: all that the energy estimator asks of a method.
-
-    A reach counts strides. A row is a linear functional of (Re z_0, Im z_0, Re z_s, …).
-    """
+    def __bool__(self) -> bool:
+        return bool(self.shots)
 
     @property
-    def stride(self) -> int:
-        """The one asked for, or a little less."""
+    def total(self) -> float:
+        """The further shots that the goal takes."""
+        return max(self.needed, sum(self.shots.values()))
+
+    def part(self, share: float) -> Shots:
+        return self.thinned(share) if self.thinned else scaled(self.shots, share)
+
+
+class Estimator(abc.ABC):
+    """A method at work on one series: from counts to values, and to the shots that improve them.
+
+    Only `absorb` changes anything, and it accepts rounds that this estimator did not propose. So a
+    run resumes by absorbing its stored rounds, also with another ε or in a later release.
+
+    Attributes:
+        stride: That which was asked for, or a little less.
+        sent: The shots of each test so far.
+        calibrates_readout: Whether under mitigation each round needs a calibration of the readout.
+    """
+
+    calibrates_readout = False
+
+    def __init__(self, setting: Setting, wanted: Wanted) -> None:
+        self.setting, self.wanted, self.stride = setting, wanted, wanted.stride
+        self.sent: Counter[Test] = Counter()
+        self.rounds = 0
+        self._estimate: Estimate | None = None
+
+    def absorb(
+        self, counts: Mapping[Test, Counts], role: str | None = None, *, last: bool = False
+    ) -> None:
+        """Takes in one round. `last` says that no later counts can show a mistake in the fit."""
+        self.sent.update({test: count.shots for test, count in counts.items()})
+        self.rounds, self._estimate = self.rounds + 1, None
+        self._absorb(counts, role, last)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The values up to `reach`; or, where their count is fixed, all of them."""
+        if self._estimate is None:
+            self._estimate = self._read().padded((self.wanted.count or 0) + 1)
+        return self._estimate
 
     @property
     def reach(self) -> int:
-        """How far the series has been measured."""
+        """How many values after z_0 are known without a gap."""
+        return int(np.append(self.estimate.known, False).argmin()) - 1
 
     @property
-    def diagnostic(self) -> str | None:
-        """Why the counts do not support the covariance, if they do not."""
+    def spent(self) -> float:
+        """The cost so far."""
+        return self.setting.cost_models.of_shots(self.sent)
+
+    @abc.abstractmethod
+    def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
+        """The method's own part of `absorb`."""
+
+    @abc.abstractmethod
+    def _read(self) -> Estimate:
+        """From the counts so far, however few."""
+
+    @abc.abstractmethod
+    def pilot(self, reach: int, allowance: Allowance) -> Design:
+        """The next shots towards a first reading of so many values. Every circuit is needed."""
+
+    @abc.abstractmethod
+    def design(self, targets: Functionals, allowance: Allowance) -> Design:
+        """The cheapest further shots for the targets, with any that the method's guards need.
+
+        It is empty once every variance is at most 1, or more shots would not lower it.
+        """
+
+    def survey(self, growth: float, allowance: Allowance) -> Shots:
+        """Shots that trust no estimate, at `growth` times the cost so far."""
+        return scaled(self.sent, growth)
+
+    def farthest(self, reach: int) -> int:
+        """The longest reach, up to `reach`, that the method, `max_depth` and noise allow."""
+        return reach
+
+    def role_of(self, shots: Mapping[Test, int]) -> str | None:
+        """What a refit must know of a round with these shots. It comes back in `absorb`."""
+        return None
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """What the method's guards have found."""
+        return []
+
+    def obstacle(self) -> str:
+        """A sentence on what in the values makes them costly, and the way out; or none."""
+        return ""
 
     @property
-    def is_below_noise_floor(self) -> bool:
-        """Whether too few shots survive the noise for more to be of use."""
+    def is_lost(self) -> bool:
+        """Whether a guard has failed that no further shots can satisfy."""
+        return False
 
     @property
     def lacks_phase_reference(self) -> bool:
         """Whether the leaves are too near 0 to fix the phase that all values share."""
+        return False
 
-    def farthest(self, reach: int) -> int:
-        """The longest reach, up to `reach`, that the method, `max_depth` and noise allow."""
+    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+        """How far a device's noise may still shift each row, under mitigation."""
+        return NoiseBias(np.zeros(len(functionals.groups)))
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
-        """Takes in the counts of one round."""
+    def shots_to_fold(self, answers: Functionals, scale: float, error: float) -> Shots:
+        """Plain tests which, folded `scale` times, show the shift of the answers to `error`."""
+        return {}
 
-    def pilot(self, reach: int) -> dict[Test, float]:
-        """Shots towards this reach; none once the series is there and fits well."""
-
-    def search(self) -> dict[Test, float]:
-        """Shots for a series that shows nothing yet."""
-
-    def design(self, rows: Reals) -> dict[Test, float]:
-        """The cheapest shots that bring the variance of each row to 1."""
-
-    def series(self) -> tuple[NDArray[np.complex128], Reals]:
-        """The values up to `reach`, and the covariance of their real and imaginary parts."""
-
-    def noise_bias(self, row: Reals) -> float:
-        """How far a device's noise may still shift a row."""
+    def folded_shift(
+        self, answers: Functionals, counts: Mapping[Test, Counts], scale: float
+    ) -> Shift | None:
+        """From the counts of those tests; None if they cannot be read."""
+        return None
 
 
-def within_budget(shots: Mapping[Test, float], left: int) -> dict[Test, int]:
-    """Whole shots, rounded up; or, where those exceed `left`, scaled down to fit."""
-    whole = {test: math.ceil(count) for test, count in shots.items()}
-    total = sum(whole.values())
-    if total > left:
-        whole = {test: count * max(left, 0) // total for test, count in whole.items()}
-    return {test: count for test, count in whole.items() if count > 0}
+def scaled(shots: Mapping[Test, float], factor: float) -> Shots:
+    return {test: factor * count for test, count in shots.items()}
 
 
-def within_circuits(shots: Mapping[Test, int], sent: Container[Test], left: int) -> dict[Test, int]:
-    """The tests that were `sent` before, and of the others the `left` with the most shots."""
-    new = sorted((test for test in shots if test not in sent), key=lambda test: -shots[test])
-    dropped = set(new[max(left, 0) :])
-    return {test: count for test, count in shots.items() if test not in dropped}
+def added(*plans: Mapping[Test, float]) -> Shots:
+    """The shots of all the plans."""
+    total: Shots = {}
+    for plan in plans:
+        for test, count in plan.items():
+            total[test] = total.get(test, 0.0) + count
+    return total

@@ -1,6 +1,6 @@
 """The methods, by name. Each is imported on first use, so that `sandwich --help` is quick."""
 
-import importlib
+import pkgutil
 from typing import TYPE_CHECKING
 
 from sandwich_cirq.errors import one_of
@@ -21,6 +21,5 @@ METHODS = {
 
 
 def find_method(name: str) -> "Method":
-    module, _, attribute = METHODS[one_of("method", name, METHODS)].partition(":")
-    method: Method = getattr(importlib.import_module(module), attribute)
+    method: Method = pkgutil.resolve_name(METHODS[one_of("method", name, METHODS)])
     return method

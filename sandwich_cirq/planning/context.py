@@ -3,6 +3,8 @@
 import cmath
 import functools
 import math
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +14,13 @@ from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
 from sandwich_cirq.classical.unwrapping import follow_phase
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE, CostModel, CostModels, Test, Timing
+from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Locality, Setting
+from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import Options
 from sandwich_cirq.planning.single_gates import SingleGates
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.questions.protocol import Apparatus
 from sandwich_cirq.storage.records import Leaf, RoundSimulation, RoundTruncation, StoredCostModels
 from sandwich_cirq.storage.state import Round, RunState
 
@@ -24,6 +29,9 @@ _CLASSICAL_LEAF_ERROR = 1e-9  # it enters the phase k times, and must stay far b
 # takes twice that for each site. benchmarks/exact_speed.py shows the time.
 _MOST_CHECKED_SITES = 20
 _LARGEST_ERROR = 2.0  # two amplitudes cannot be further apart
+
+Simulate = Callable[[Problem, int, int], complex]
+"""The amplitude of a problem's steps from i up to j."""
 
 
 class BackendContext:
@@ -34,6 +42,7 @@ class BackendContext:
     Args:
         options: Settled; see `Options.settled`.
         gates: Where the problem has been cut into its gates.
+        simulate: Gives the classical leaves, in place of an accurate simulator.
     """
 
     def __init__(
@@ -42,8 +51,9 @@ class BackendContext:
         backend: AdaptedBackend | None,
         state: RunState,
         gates: SingleGates | None = None,
+        simulate: Simulate | None = None,
     ) -> None:
-        self._gates = gates
+        self._gates, self._simulate = gates, simulate
         self._options, self._backend, self._state = options, backend, state
         self._variants: dict[float | None, Problem] = {}
         self._simulators: dict[float | None, AdaptedBackend] = {}
@@ -60,9 +70,20 @@ class BackendContext:
             self._variants[dt] = problem.with_dt(dt)
         return self._variants[problem.dt if dt is None else dt]
 
+    def apparatus(self, problem: Problem, options: Options, budget: Budget) -> Apparatus:
+        """What a question about the problem may measure with."""
+        return Apparatus(
+            method=find_method(options.method),
+            budget=budget,
+            setting=lambda dt: self.setting(self.at_dt(problem, dt), options),
+            truncation=lambda dt, k: self.truncation(self.at_dt(problem, dt), k),
+            is_truncating=self.truncating,
+            has_unlimited_circuits=self._builds_circuits and options.max_depth is None,
+        )
+
     def setting(self, problem: Problem, options: Options) -> Setting:
-        """What an estimator may know of the problem at its dt."""
-        assert options.seed is not None and options.max_shots is not None
+        """What a method may know of the problem at its dt."""
+        assert options.seed is not None
         classical = options.leaf == "classical"
         checked = options.mitigate and not classical and problem.n <= _MOST_CHECKED_SITES
         return Setting(
@@ -71,9 +92,6 @@ class BackendContext:
             seed=options.seed,
             max_leaf=options.max_leaf,
             max_layers=options.max_layers,
-            max_shots=options.max_shots,
-            max_rounds=options.max_rounds or Setting.max_rounds,
-            max_circuits=options.max_circuits or Setting.max_circuits,
             mitigate=bool(options.mitigate),
             cost_models=self.cost_models(problem),
             classical_leaf=functools.partial(self._leaf, problem) if classical else None,
@@ -129,7 +147,7 @@ class BackendContext:
         return stored or bool(self._backend and self._backend.truncation)
 
     @property
-    def builds_circuits(self) -> bool:
+    def _builds_circuits(self) -> bool:
         """Whether each test becomes a circuit, for a sampler or by hand."""
         return self._backend is None or self._backend.compile is not None
 
@@ -183,20 +201,14 @@ class BackendContext:
         if self._gates and problem is self._gates.problem:
             depth, decay = self._ask_cost_models(self._gates.whole, timing)
             return self._gates.share(depth), self._gates.share(decay)
-        if self._backend and (native := self._backend.cost_models(problem)):
-            return native
-        if self._options.cost == "applications" and self._options.max_depth is None and not timing:
-            return FREE, FREE
-        from sandwich_cirq.circuits import depth_model
-
-        return depth_model(problem), FREE
+        return _cost_models(problem, self._options, self._backend, timing)
 
     def _leaf(self, problem: Problem, start: int, stop: int) -> complex:
         if problem.repeated:
             start, stop = 0, stop - start
         dt = self._state.stored_dt(problem.dt)
         if (dt, start, stop) not in self._state.leaves:
-            value = self._simulated(problem, start, stop)
+            value = (self._simulate or self._simulated)(problem, start, stop)
             self._state.add(Leaf(dt, int(start), int(stop), value))
         return self._state.leaves[dt, start, stop]
 
@@ -216,13 +228,64 @@ class BackendContext:
 
     def _leaf_phase(self, problem: Problem, start: int, stop: int) -> float:
         hamiltonian, dt = problem.hamiltonian, problem.dt
-        if hamiltonian is None or not dt:
+        if hamiltonian is None or not dt or self._simulate:  # a forecast needs no windings
             return cmath.phase(self._leaf(problem, start, stop))
         norm = math.fsum(abs(term.coefficient) for term in hamiltonian.terms)
         return follow_phase(
             lambda share: self._leaf(self.at_dt(problem, share * dt), start, stop),
             norm * abs(dt) * (stop - start),
         )
+
+
+def stand_in(options: Options, backend: AdaptedBackend | None, state: RunState) -> AdaptedBackend:
+    """All of a backend that shapes a run, for a forecast. It takes no shot.
+
+    Its cost models hardly depend on the time step, so it asks for them once. Where the backend is
+    not at hand, it has those that are stored.
+    """
+    stored = None if backend else next(iter(state.cost_models.values()), None)
+    known: dict[Hashable, tuple[CostModel, CostModel]] = {}
+
+    def timing(problem: Problem) -> Timing | None:
+        found = stored.timing if stored else backend and backend.timing(problem)
+        return found if isinstance(found, Timing) else None
+
+    def cost_models(problem: Problem) -> tuple[CostModel, CostModel]:
+        if stored:
+            return stored.depth, stored.decay
+        if (key := id(problem.hamiltonian) if problem.hamiltonian else problem) not in known:
+            known[key] = _cost_models(problem, options, backend, timing(problem))
+        return known[key]
+
+    truncates = BackendContext(options, None, state).truncating or (backend and backend.truncation)
+    return AdaptedBackend(
+        name="forecast",
+        measure=lambda *_: (),
+        cost_models=cost_models,
+        timing=timing,
+        truncation=(lambda _, k: (np.zeros(k + 1), ())) if truncates else None,
+        compile=backend.compile if backend else _unbuilt,
+        folds=bool(backend and backend.folds),
+        shot_unit=backend.shot_unit if backend else 1,
+    )
+
+
+def _unbuilt(problem: Problem, test: Test) -> Any:
+    """Marks a stand-in whose tests become circuits."""
+    raise NotImplementedError
+
+
+def _cost_models(
+    problem: Problem, options: Options, backend: AdaptedBackend | None, timing: Timing | None
+) -> tuple[CostModel, CostModel]:
+    """Of depth and of errors: the backend's, or else ours where the run has a use for them."""
+    if backend and (native := backend.cost_models(problem)):
+        return native
+    if options.cost == "applications" and options.max_depth is None and not timing:
+        return FREE, FREE
+    from sandwich_cirq.circuits import depth_model
+
+    return depth_model(problem), FREE
 
 
 def _locality(problem: Problem) -> Locality:

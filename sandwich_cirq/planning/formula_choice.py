@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from sandwich_cirq.planning.energy_question import formula_frequency
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.questions.energy.posing import formula_frequency
 
 # The precision, as a share of Σ|c| over the terms that flip a site, below which order 4 takes fewer
 # gates. At order 2 a level moves by about a hundredth of that sum times (ω dt)², and a step of

@@ -42,6 +42,10 @@ class AmplitudeResult(Result):
         if math.isnan(self.log_modulus):
             log = math.log(self.modulus) if self.modulus > 0 else -math.inf
             object.__setattr__(self, "log_modulus", log)
+        super().__post_init__()
+
+    def _error_and_noise(self) -> tuple[float, float]:
+        return self.phase_error, self.noise_bias
 
     @classmethod
     def of(

@@ -1,6 +1,7 @@
 """What `estimate_correlation` returns: a weighted sum of independent series."""
 
 import cmath
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -8,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.cost import Cost
-from sandwich_cirq.results.series import SeriesResult
+from sandwich_cirq.results.diagnostics import Diagnostic, note, warning
+from sandwich_cirq.results.series import PHASE_SIGMAS, SeriesResult
 
-_LEAST_SNR = 3.0  # a statistical threshold: the errors between a value and 0 that give it a phase
 _ROUNDING = 1e-10  # of the sum of the weights' sizes
 
 _COMPLEX_WEIGHTS = (
@@ -41,7 +43,10 @@ class CorrelationResult(SeriesResult):
         """The sum, whose covariance is the sum of theirs. Their biases may all point one way."""
         values, covariance = np.zeros(k + 1, complex), np.zeros((k + 1, 2, k + 1, 2))
         variances, noise_bias = np.zeros(k + 1), np.zeros(k + 1)
+        terms: dict[str, Any] = {}
         for weight, skip, series in parts:
+            for name, size in series._error_terms.items():
+                terms[name] = np.hypot(terms.get(name, 0.0), abs(weight) * size[skip:])
             turn = np.array([[weight.real, -weight.imag], [weight.imag, weight.real]])
             own = series.covariance[2 * skip :, 2 * skip :].reshape(covariance.shape)
             covariance += np.einsum("ab,mbnc,dc->mand", turn, own, turn, optimize=True)
@@ -56,17 +61,19 @@ class CorrelationResult(SeriesResult):
             unwrapped = only.unwrapped_phase + cmath.phase(weight)
         else:
             values[abs(values) <= _ROUNDING * sum(abs(weight) for weight, _, _ in parts)] = 0
-            has_phase, unwrapped = abs(values) > _LEAST_SNR * errors, np.full(k + 1, np.nan)
+            has_phase, unwrapped = abs(values) > PHASE_SIGMAS * errors, np.full(k + 1, np.nan)
             first = int(has_phase.argmax())
             unwrapped[first:] = np.unwrap(np.where(has_phase, np.angle(values), np.nan)[first:])
         results = [series for _, _, series in parts]
-        warnings = _remarks([series.warnings for series in results])
-        if warnings and len(parts) > 1:
-            warnings += (
+        found = [note("input", text) for text in facts.pop("notes")]
+        found += _of_parts([series.diagnostics for series in results])
+        if len(parts) > 1 and any(series.warnings for series in results):
+            message = (
                 f"Those figures are each part's own. The largest error of their sum is "
-                f"{errors.max():.2g}.",
+                f"{errors.max():.2g}."
             )
-        return cls(
+            found.append(warning("sum_of_parts", message))
+        total = cls(
             k=k,
             values=values,
             errors=errors,
@@ -76,32 +83,31 @@ class CorrelationResult(SeriesResult):
             unwrapped_phase=unwrapped,
             parts=len(parts),
             converged=all(series.converged for series in results),
-            warnings=warnings,
-            notes=tuple(
-                dict.fromkeys([*facts.pop("notes"), *_remarks([x.notes for x in results])])
-            ),
+            _error_terms=terms,
             cost=_total([series.cost for series in results]),
             method=_joined(results, "method"),
             backend=_joined(results, "backend"),
             simulator=_joined(results, "simulator"),
             **facts,
         )
+        return with_diagnostics(total, found)
 
     def _names(self) -> tuple[str, str]:
         return "C", self.formula
 
-    def _spectral_notes(self) -> tuple[str, ...]:
-        return self.notes if self.real_weights else (*self.notes, _COMPLEX_WEIGHTS)
+    def _spectral_notes(self) -> list[Diagnostic]:
+        return [] if self.real_weights else [note("complex_weights", _COMPLEX_WEIGHTS)]
 
 
-def _remarks(of_parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-    """Each remark once, with its part where not all parts share it."""
-    texts = (
-        text if all(text in other for other in of_parts) else f"Part {number}: {text}"
+def _of_parts(of_parts: Sequence[tuple[Diagnostic, ...]]) -> list[Diagnostic]:
+    """Each diagnostic names its part, unless all parts share it."""
+    return [
+        found
+        if all(found in other for other in of_parts)
+        else dataclasses.replace(found, message=f"Part {number}: {found.message}")
         for number, own in enumerate(of_parts, 1)
-        for text in own
-    )
-    return tuple(dict.fromkeys(texts))
+        for found in own
+    ]
 
 
 def _joined(results: Sequence[SeriesResult], name: str) -> str:

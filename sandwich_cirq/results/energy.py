@@ -66,6 +66,9 @@ class EnergyResult(Result):
     units: str = ENERGY
     spectrum: Spectrum | None = None
 
+    def _error_and_noise(self) -> tuple[float, float]:
+        return self.energy_error, self.noise_bias
+
     def summary(self) -> Summary:
         bare = self.units == EIGENPHASE
         name = "eigenphase" if bare else "energy"

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.reporting.files import FilePath, write_csv
-from sandwich_cirq.reporting.summary import Summarised, Summary
+from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import with_error
+from sandwich_cirq.results.base import Assessed
 from sandwich_cirq.results.energy import Level
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FittedLevels(Summarised):
+class FittedLevels(Assessed):
     """The levels of z(t) = e^{−γ|t|} Σ w e^{−iEt} that stand out of a series' noise.
 
     Attributes:
@@ -42,11 +43,11 @@ class FittedLevels(Summarised):
     resolution: float
     missed_weight: float
     chi_squared: float
-    converged: bool
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
     _times: NDArray[np.float64]
     _values: NDArray[np.complex128]  # a part that was not measured is NaN
+
+    def _error_and_noise(self) -> tuple[float, float]:
+        return self.energy_error, 0.0
 
     def summary(self) -> Summary:
         facts = [("energy", with_error(self.energy, self.energy_error) if self.levels else "none")]
@@ -69,7 +70,7 @@ class FittedLevels(Summarised):
                 (str(index), with_error(x.energy, x.error), with_error(x.weight, x.weight_error))
                 for index, x in enumerate(self.levels)
             ],
-            remarks=[f"Warning: {x}" for x in self.warnings] + [f"Note: {x}" for x in self.notes],
+            remarks=self._remarks(),
         )
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":

@@ -33,6 +33,10 @@ class RateFunction(Result):
     phases: Reals
     phase_errors: Reals
     dt: float | None = None
+    _noise_bias: Reals | float = 0.0
+
+    def _error_and_noise(self) -> tuple[Reals, Reals | float]:
+        return self.rate_errors, self._noise_bias
 
     def summary(self) -> Summary:
         k, stride = len(self.rates) - 1, math.ceil(len(self.rates) / PRINTED_ROWS)

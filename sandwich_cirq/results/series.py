@@ -11,7 +11,8 @@ from sandwich_cirq.errors import InputError, finite_number, positive_number, rea
 from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import with_error
-from sandwich_cirq.results.base import PRINTED_ROWS, Result
+from sandwich_cirq.results.base import PRINTED_ROWS, Result, with_diagnostics
+from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.results.rate import RateFunction
 from sandwich_cirq.results.spectral_function import (
     SpectralFunction,
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 # warning. More leaves less of a peak to the times beyond the end, 0.3% and 5%, and blurs it more.
 _USUAL_WIDTH, _LEAST_WIDTH = 3.0, 2.0
 _POINTS_A_WIDTH = 5  # more draws a smoother curve, and adds no information
+PHASE_SIGMAS = 3.0
+"""The errors from which a value has a phase. Noise alone reaches that once in 8,000: e^{−9}."""
 _TEX = str.maketrans({"<": r"\langle ", ">": r"\rangle ", "ψ": r"\psi ", "φ": r"\varphi "})
 
 
@@ -98,6 +101,10 @@ class SeriesResult(Result):
         if not len(self.unwrapped_phase):
             line = np.arange(self.k + 1) * self.phases[min(1, self.k)]
             object.__setattr__(self, "unwrapped_phase", line + np.unwrap(self.phases - line))
+        super().__post_init__()
+
+    def _error_and_noise(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        return self.errors, self.noise_bias
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -125,12 +132,15 @@ class SeriesResult(Result):
         """The rate function −ln |z_m|² / n, and the unwrapped phase over n."""
         with np.errstate(divide="ignore", invalid="ignore"):
             relative = self.modulus_errors / np.abs(self.values)
+            biases = np.nan_to_num(self.noise_bias / np.abs(self.values))
+        errors = 2 * relative / self.sites
         return RateFunction(
-            **self._shared(),
+            **self._shared(errors, self.errors),
             dt=self.dt,
             sites=self.sites,
             rates=-2 * self.log_modulus / self.sites + 0.0,
-            rate_errors=2 * relative / self.sites,
+            rate_errors=errors,
+            _noise_bias=2 * biases / self.sites,
             phases=self.unwrapped_phase / self.sites,
             phase_errors=self.phase_errors / self.sites,
         )
@@ -169,22 +179,25 @@ class SeriesResult(Result):
         else:
             grid = origin + real_array("energies", energies)
         weights, errors = gaussian_transform(self.values, self.covariance, dt, width, grid)
-        errors = np.hypot(errors, tail_error(self.values, dt, width))
-        warnings = list(self.warnings)
+        shared, tail = self._shared(errors), tail_error(self.values, dt, width)
+        shared["_error_terms"]["series_end"] = tail
+        errors, found = np.hypot(errors, tail), self._spectral_notes()
         if width * length < _LEAST_WIDTH:
-            warnings.append(
+            message = (
                 f"The series ends at the time {length:.3g}, too soon for the width {width:.3g}, "
                 f"and the errors hold what that leaves open. Use a width of "
                 f"{_USUAL_WIDTH / length:.2g}, or a time of {_USUAL_WIDTH / width:.2g}."
             )
+            found.append(warning("short_series", message))
         edge = abs(weights[0])
         if energies is None and edge > max(SIGNIFICANCE * errors[0], abs(weights).max() / 100):
-            warnings.append(
+            message = (
                 "The spectrum reaches the ends of the range that the step tells apart, so some "
                 f"of its weight may belong {2 * half:.4g} higher or lower. Use a shorter step."
             )
-        return SpectralFunction(
-            **self._shared(warnings=tuple(warnings), notes=self._spectral_notes()),
+            found.append(warning("aliasing", message))
+        spectrum = SpectralFunction(
+            **shared,
             energies=grid - origin,
             weights=weights,
             errors=errors,
@@ -192,6 +205,7 @@ class SeriesResult(Result):
             origin=origin,
             noise_bias=float(gaussian_taper(self.k + 1, dt, width) @ self.noise_bias),
         )
+        return with_diagnostics(spectrum, found)
 
     def trotter_bias(self, finer: "SeriesResult | None" = None) -> TrotterBias:
         """How far each value of the product formula lies from that of exp(−iHt).
@@ -276,11 +290,22 @@ class SeriesResult(Result):
         """The letter of the series, and its definition."""
         return "z", "<ψ|U^m|ψ>"
 
-    def _spectral_notes(self) -> tuple[str, ...]:
-        return self.notes
+    def _spectral_notes(self) -> list[Diagnostic]:
+        return []
 
-    def _shared(self, **changes: object) -> dict[str, Any]:
-        return {shared.name: getattr(self, shared.name) for shared in fields(Result)} | changes
+    def _shared(self, errors: Any, own: Any = None) -> dict[str, Any]:
+        """The fields of `Result`, for a view of the series that has these `errors`.
+
+        Each term has the share of them that it has of the series' `own` errors: value by value if
+        those are given, and otherwise over the whole series.
+        """
+        shared = {x.name: getattr(self, x.name) for x in fields(Result) if x.init}
+        terms = self._error_terms
+        if own is None:
+            own, terms = np.linalg.norm(self.errors), {x: np.linalg.norm(terms[x]) for x in terms}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = {name: np.nan_to_num(errors * size / own) for name, size in terms.items()}
+        return shared | {"_error_terms": terms}
 
     def _continued_phase(self) -> NDArray[np.float64]:
         """The unwrapped phase, carried across values without one at its latest slope."""

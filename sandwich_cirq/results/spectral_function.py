@@ -71,6 +71,9 @@ class SpectralFunction(Result):
     origin: float = 0.0
     noise_bias: float = 0.0
 
+    def _error_and_noise(self) -> tuple[Reals, float]:
+        return self.errors, self.noise_bias
+
     def summary(self) -> Summary:
         facts = [("width", f"{self.width:.3g}"), ("error", f"at most {self.errors.max():.2g}")]
         if self.origin:

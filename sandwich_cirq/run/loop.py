@@ -1,4 +1,4 @@
-"""The one loop: every shot, real or of a dry run, is asked for, checked and saved here."""
+"""The one loop: every shot is asked for, checked and saved here."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
@@ -57,7 +57,7 @@ def open_state(
 
 
 def take_rounds(run: Run, backend: AdaptedBackend, progress: bool = False) -> None:
-    """Alternates the estimator's requests and the backend's counts until no more are asked for."""
+    """Alternates the driver's requests and the backend's counts until no more are asked for."""
     with Progress(progress) as display:
         while (round_ := run.next_round()) is not None:
             _measure(run, round_, backend, display)

@@ -1,29 +1,30 @@
-"""A run: the estimator, fed from the run state. Who takes the shots is not its concern."""
+"""A run: the driver, fed from the run state. Who takes the shots is not its concern."""
 
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller below finds it)
 from threadpoolctl import ThreadpoolController
 
-from sandwich_cirq import limits
 from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.classical.series_source import with_source
+from sandwich_cirq.driver.driver import Driver
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
-from sandwich_cirq.inference.dead_device import dead_device_sign
-from sandwich_cirq.methods.protocol import Estimator, Setting, within_budget, within_circuits
+from sandwich_cirq.inference.noise.dead_device import dead_device_sign
 from sandwich_cirq.options import Options
-from sandwich_cirq.planning.truncation import add_truncation
+from sandwich_cirq.planning.setup import Pose
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.questions.protocol import Stop
 from sandwich_cirq.reporting.text import counted
-from sandwich_cirq.run.simulation import add_simulations
+from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
+from sandwich_cirq.run.noise import add_unmitigated_noise, dead_rounds, with_unknown_bias
 from sandwich_cirq.run.stage import MethodStage
-from sandwich_cirq.run.stopped_by_noise import add_dead_rounds, with_unknown_bias
-from sandwich_cirq.run.unmitigated import add_unmitigated_noise
+from sandwich_cirq.run.truncation import add_simulations, add_truncation
 from sandwich_cirq.storage.records import Batch, MethodChoice, Plan, RunGoal
 from sandwich_cirq.storage.state import MANUAL, Round, RunState
 from sandwich_cirq.task import Task
@@ -31,9 +32,6 @@ from sandwich_cirq.task import Task
 # Below this k the fit's matrices are too small to share among cores, and threads cost more than
 # they save. benchmarks/cost_against_k.py times the fit.
 _THREADS_PAY_FROM_K = 400
-# The fewest shots that are worth a further wait for counts. More saves a round more often, and
-# costs shots where they are few. benchmarks/budgets.py shows the smallest round.
-_LEAST_ROUND = 100
 
 
 class Run:
@@ -44,7 +42,7 @@ class Run:
         backend: None where the shots are taken by hand, or none are taken.
         state: The records so far.
         device: The name of the backend for which circuits are exported.
-        make: Makes the estimator, in place of that of the options' method.
+        pose: Makes the question, in place of that of the task's kind.
     """
 
     def __init__(
@@ -55,7 +53,7 @@ class Run:
         backend: AdaptedBackend | None,
         state: RunState,
         device: str | None = None,
-        make: Callable[[Setting], Estimator[Any]] | None = None,
+        pose: Pose | None = None,
     ) -> None:
         assert options.max_shots is not None
         problem = problem.with_layout(options.layout)
@@ -65,34 +63,32 @@ class Run:
         )
         if self.goal != state.goal:
             state.add(self.goal)
-        self._backend_name = MANUAL if backend is None else backend.name
-        self._backend_warnings = backend.warnings if backend else ()
-        self._shot_unit = backend.shot_unit if backend else 1
-        self._backend, self._make = backend, make
+        self._backend, self._pose = backend, pose
         self._start_stage()
-        self._over = self._has_measured = False
-        self._stopped = ""  # why, if it was not the estimator's own choice
+        self._has_measured = False
 
     def _start_stage(self) -> None:
-        self._stage = MethodStage(self.problem, self.task, self.options, self._backend, self.state)
-        self._context = self._stage.context
+        with self._few_threads():
+            self._stage = MethodStage(
+                self.problem, self.task, self.options, self._backend, self.state, self._pose
+            )
+        self._setup, self._context = self._stage.setup, self._stage.setup.context
         self._built: set[tuple[float | None, Test]] = set()
         self._announced = False
-        self._estimator: Estimator[Any] | None = None
+        self._driver: Driver[Any] | None = None
         self._absorbed = 0
 
     def problem_at(self, dt: float | None) -> Problem:
-        return self._context.at_dt(self._stage.problem, dt)
+        return self._context.at_dt(self._setup.problem, dt)
 
     def next_round(self) -> Round | None:
         """The round that lacks shots, or else a new one; None when the run is over."""
         unfinished = self.state.unfinished
         plan = unfinished.plan if unfinished else self._propose()
-        if plan is None and (choice := self._fallback()):
+        if plan is None and (choice := self._next_choice()):
             self.state.add(choice)
             self._start_stage()
             plan = self._propose()
-        self._over = plan is None
         if plan is not None:
             self._check_round(
                 plan, sum((unfinished.missing if unfinished else plan.shots).values())
@@ -108,7 +104,7 @@ class Run:
             self.state.add(batch)
             self._has_measured = True
             if batch.round <= self._absorbed:
-                self._estimator, self._over = None, False
+                self._driver = None
         self.state.save()
 
     def note_truncation(self, round_: Round) -> None:
@@ -119,129 +115,107 @@ class Run:
     def result(self) -> Any:
         """The answer from every shot so far, those of an unfinished round included."""
         with self._few_threads():
-            result = self._fit()
-        warnings = [self._stopped] if self._stopped else []
-        if self._stage.task.k and self._context.truncating:
-            errors = self._context.truncation(self._stage.problem, self._stage.task.k)
-            result = add_truncation(result, *errors, self.task.accuracy)
-        result = add_simulations(result, self.state.rounds, self._stage.task.k, self.task.accuracy)
-        if self.options.mitigate:
-            result = with_unknown_bias(result)
-        else:
+            result = self._with_backend_errors(self._fit())
+            backends = self.state.backends or [self._backend.name if self._backend else MANUAL]
+            result = dataclasses.replace(
+                result,
+                cost=self.state.cost(self.problem.dt),
+                method=self._setup.options.method,
+                backend=", ".join(backends),
+                seed=self.options.seed,
+            )
+            if self._setup.task.kind == "series":
+                result = with_source(result, self.problem)
+            elif self.task.kind == "amplitude":
+                result = dataclasses.replace(result, k=self.task.k)
+            assumed = [note("input", text) for text in self._setup.problem.notes]
+            found = [*assumed, *result.diagnostics, *self._stage.notes(result), *self._of_backend()]
+        return with_diagnostics(dataclasses.replace(result, diagnostics=()), found)
+
+    def _fit(self) -> Any:
+        """The driver's result. Where the run is not over, that is why it has not converged."""
+        driver, unfinished = self.driver(), self.state.unfinished
+        dead = dead_rounds(self.state.rounds)
+        stop = driver.stop if not unfinished else None
+        if unfinished:
+            if unfinished.batches and not dead_device_sign(unfinished.counts):
+                self._driver = None  # it is about to hold half a round
+                driver.absorb(unfinished.counts, unfinished.plan.role)
+            lacking = counted(sum(unfinished.missing.values()), "shot")
+            stop = Stop(
+                "unfinished", f"The run is not over: round {unfinished.plan.round} lacks {lacking}."
+            )
+        result = driver.result(stop)
+        if not (unfinished or result.converged) and self._next_choice():
+            stop = Stop("unfinished", "The run is not over: it goes on with another method.")
+        if stop is None or stop.code != "unfinished" or (result.converged and not unfinished):
+            return with_diagnostics(result, dead)
+        # What a fit finds before its last round may yet change, so only one cause is given.
+        kept = [x for x in result.diagnostics if x.severity != "failure"]
+        is_dead = any(x.severity == "failure" for x in dead)
+        result = dataclasses.replace(result, converged=False, diagnostics=(), warnings=(), notes=())
+        return with_diagnostics(result, [*dead, *([] if is_dead else [failure(*stop)]), *kept])
+
+    def _with_backend_errors(self, result: Any) -> Any:
+        setup, accuracy = self._setup, self.task.accuracy
+        if setup.task.k and self._context.truncating:
+            errors = self._context.truncation(setup.problem, setup.task.k)
+            result = add_truncation(result, *errors, accuracy)
+        result = add_simulations(result, self.state.rounds, setup.task.k, accuracy)
+        if not self.options.mitigate:
             result = add_unmitigated_noise(result, self.state)
-        result = add_dead_rounds(result, self.state.rounds)
-        if self._stage.task.kind == "series":
-            result = with_source(result, self.problem)
-        elif self.task.kind == "amplitude":
-            result = dataclasses.replace(result, k=self.task.k)
-        backends = self.state.backends or [self._backend_name]
-        if len(backends) > 1:
-            warnings.append(f"The counts come from different backends: {', '.join(backends)}.")
-        warnings += self._backend_warnings
+        return with_unknown_bias(result) if self.options.mitigate or self._is_dead else result
+
+    def _of_backend(self) -> list[Diagnostic]:
+        found, backend = [], self._backend
+        if len(names := self.state.backends) > 1:
+            message = f"The counts come from different backends: {', '.join(names)}."
+            found.append(warning("mixed_backends", message))
+        if backend:
+            found += [warning("backend", text) for text in backend.warnings]
+            found += [note("backend", text) for text in backend.notes]
         told = (x for round_ in self.state.rounds for x in round_.batches if x.fingerprint)
         if self.options.mitigate and any(batch.twirl is None for batch in told):
-            warnings.append(
+            message = (
                 "Some exported circuits were not twirled. Unless the device twirled them, its "
                 "coherent errors may shift the result by more than is stated."
             )
-        result = dataclasses.replace(result, cost=self.state.cost(self.problem.dt))
-        notes = self._stage.notes(result) + (self._backend.notes if self._backend else ())
-        return dataclasses.replace(
-            result,
-            converged=result.converged and not self._stopped,
-            warnings=(*result.warnings, *warnings),
-            notes=self._stage.problem.notes + result.notes + notes,
-            method=self._stage.options.method,
-            backend=", ".join(backends),
-            seed=self.options.seed,
-        )
+            found.append(warning("untwirled", message))
+        return found
 
-    def _fit(self) -> Any:
-        """The estimator's result. Until the run is over, that is why it has not converged."""
-        estimator, unfinished = self.estimator(), self.state.unfinished
-        if unfinished is None:
-            result = estimator.result()
-            if result.converged or self._over or not (self._propose() or self._fallback()):
-                return result
-            cause = "The run is not over: it needs another round."
-        else:
-            if unfinished.batches and not dead_device_sign(unfinished.counts):
-                self._estimator = None  # it is about to hold half a round
-                estimator.absorb(unfinished.counts, unfinished.plan.role)
-            result, lacking = estimator.result(), counted(sum(unfinished.missing.values()), "shot")
-            cause = f"The run is not over: round {unfinished.plan.round} lacks {lacking}."
-        kept = result.warnings if result.converged else ()
-        return dataclasses.replace(result, converged=False, warnings=(*kept, cause))
-
-    def estimator(self) -> Estimator[Any]:
-        """The estimator, having absorbed every finished round."""
+    def driver(self) -> Driver[Any]:
+        """The driver, having absorbed every finished round."""
         # It is put back only once it is whole: an interrupt may leave it half updated.
-        estimator, self._estimator = self._estimator, None
-        if estimator is None:
-            estimator = self._new_estimator()
-            self._absorbed = self._stage.first
+        driver, self._driver = self._driver, None
+        if driver is None:
+            driver, self._absorbed = self._stage.new_driver(), self._stage.first
         finished = len(self.state.rounds) - bool(self.state.unfinished)
         for round_ in self.state.rounds[self._absorbed : finished]:
-            if not dead_device_sign(counts := round_.counts):
-                estimator.absorb(counts, round_.plan.role)
-        self._estimator, self._absorbed = estimator, finished
-        return estimator
+            take = driver.discard if dead_device_sign(round_.counts) else driver.absorb
+            take(round_.counts, round_.plan.role)
+        self._driver, self._absorbed = driver, finished
+        return driver
 
-    def setting(self) -> Setting:
-        """What an estimator may know at the problem's own time step."""
-        return self._context.setting(self._stage.problem, self._stage.options)
+    @property
+    def _is_dead(self) -> bool:
+        return bool(self.state.rounds and dead_device_sign(self.state.rounds[-1].counts))
 
-    def _new_estimator(self) -> Estimator[Any]:
-        return self._make(self.setting()) if self._make else self._stage.new_estimator()
-
-    def _fallback(self) -> MethodChoice | None:
-        is_dead = self.state.rounds and dead_device_sign(self.state.rounds[-1].counts)
-        return None if self._stopped or is_dead else self._stage.fallback(self.estimator())
+    def _next_choice(self) -> MethodChoice | None:
+        with self._few_threads():
+            return None if self._is_dead else self._stage.next_choice(self.driver())
 
     def _reach(self, plan: Plan) -> int:
-        return self._stage.task.k or max(test.stop for test in plan.shots)
+        return self._setup.task.k or max(test.stop for test in plan.shots)
 
     def _propose(self) -> Plan | None:
         """A device that has just failed ends the run, and gets another try when it is resumed."""
-        if self._has_measured and dead_device_sign(self.state.rounds[-1].counts):
+        if self._has_measured and self._is_dead:
             return None
         with self._few_threads():
-            estimator = self.estimator()  # first, since it may refuse the problem
-            request = None if self._make else self._stage.planned_in_advance()
-            request = request or estimator.propose()
-        if request is None:
-            return None
-        goal, rounds = self.goal, len(self.state.rounds)
-        left, asked = goal.max_shots - self.state.shots, sum(request.shots.values())
-        if rounds and 0 < asked < _LEAST_ROUND:
-            more = {test: count * _LEAST_ROUND / asked for test, count in request.shots.items()}
-            request = dataclasses.replace(request, shots=within_budget(more, 2 * _LEAST_ROUND))
-        shots = within_budget(request.shots, left) if left >= _LEAST_ROUND or not rounds else {}
-        filled = {test: count + -count % self._shot_unit for test, count in shots.items()}
-        if sum(filled.values()) <= left:
-            shots = filled
-        if shots and goal.max_circuits is not None:
-            shots = self._within_circuits(shots, request.role.dt, goal.max_circuits)
-            if not shots:
-                self._stopped = f"All of max_circuits = {goal.max_circuits:,} is spent. Allow more."
-                return None
-        if goal.max_rounds is not None and rounds >= goal.max_rounds:
-            self._stopped = f"All of max_rounds = {goal.max_rounds} is spent. Allow more."
-        elif rounds >= limits.MAX_ROUNDS:
-            self._stopped = f"The method had not settled after {limits.MAX_ROUNDS} rounds."
-        elif shots:
-            return Plan(rounds + 1, request.role, request.purpose, shots)
-        elif any(request.shots.values()):
-            self._stopped = f"All of max_shots = {goal.max_shots:,} is spent. Allow more."
-        return None
-
-    def _within_circuits(
-        self, shots: dict[Test, int], dt: float | None, most: int
-    ) -> dict[Test, int]:
-        """A round is cut once. After that, one that needs a new circuit ends the run."""
-        circuits = self.state.circuits
-        sent, left = {test for at, test in circuits if at == dt}, most - len(circuits)
-        return within_circuits(shots, sent, left) if left > 0 or sent >= shots.keys() else {}
+            driver = self.driver()  # first, since it may refuse the problem
+            request = self._stage.planned_in_advance(driver) or driver.propose()
+        number = len(self.state.rounds) + 1
+        return Plan(number, request.role, request.purpose, request.shots) if request else None
 
     def _check_round(self, plan: Plan, shots: int) -> None:
         """Refuses a round that breaks a limit, and tells the backend of one that does not."""
@@ -256,11 +230,11 @@ class Run:
                     f"{name} is {allowed:,}, but the stored run needs {needed:,} to finish round "
                     f"{plan.round}. Allow that many."
                 )
-        if self._stage.task.k and not self._announced:
-            self._context.expect(self._stage.problem, self._stage.task.k, self.task.accuracy)
+        if self._setup.task.k and not self._announced:
+            self._context.expect(self._setup.problem, self._setup.task.k, self.task.accuracy)
             self._announced = True
-        elif self._stage.task.kind == "energy":
-            from sandwich_cirq.planning.energy_question import amplitude_error
+        elif self._setup.task.kind == "energy":
+            from sandwich_cirq.questions.energy.posing import amplitude_error
 
             error = amplitude_error(self.problem, self.task.accuracy)
             self._context.expect(self.problem_at(plan.dt), self._reach(plan), error)
@@ -282,7 +256,7 @@ class Run:
             self._built.add((plan.dt, test))
 
     def _few_threads(self) -> contextlib.AbstractContextManager[object]:
-        if (self._stage.task.k or 0) >= _THREADS_PAY_FROM_K:
+        if (self.task.k or 0) >= _THREADS_PAY_FROM_K:
             return contextlib.nullcontext()
         return _thread_pools().limit(limits=1, user_api="blas")
 

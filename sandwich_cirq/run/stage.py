@@ -1,26 +1,27 @@
-"""The method that runs, with the problem and the budgets that it is given.
-
-A run has one stage, or two where "auto" falls back on another method.
-"""
+"""The method that runs. A run has one stage, or two where "auto" turns to another method."""
 
 import dataclasses
+import functools
 from typing import Any
 
 from sandwich_cirq.backend.adapter import AdaptedBackend
-from sandwich_cirq.classical.rough_simulation import rough_amplitudes
-from sandwich_cirq.methods.protocol import Estimator, Request
-from sandwich_cirq.methods.registry import find_method
+from sandwich_cirq.driver.driver import Driver, Request
 from sandwich_cirq.options import AUTO, Options
-from sandwich_cirq.planning import auto, first_round
-from sandwich_cirq.planning.context import BackendContext
-from sandwich_cirq.planning.methods import choose_method, make_estimator, suited_problem
-from sandwich_cirq.planning.single_gates import SingleGates
+from sandwich_cirq.planning import auto
+from sandwich_cirq.planning.earlier_plan import earlier_plan
+from sandwich_cirq.planning.forecast import Forecaster
+from sandwich_cirq.planning.setup import Pose, Setup
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.results import Result
+from sandwich_cirq.results.diagnostics import Diagnostic, note
 from sandwich_cirq.storage.records import MethodChoice
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
 
 _UNTIMED = 'The backend has no model of its time, so cost="time" minimised two-qubit depth.'
+# Failures that another method would not mend, or that no forecast could foresee.
+_OF_THE_BACKEND = {"unfinished", "dead_device", "truncation", "unmitigated_noise", "poor_fit"}
+_OF_THE_BUDGET = {"max_shots", "max_rounds", "max_circuits", "noise_bias"}
 
 
 class MethodStage:
@@ -28,8 +29,6 @@ class MethodStage:
 
     Attributes:
         first: The number of rounds that belong to an earlier stage.
-        problem, task: As the estimator is to see them.
-        options: Those that take effect, with the budgets that were left for this stage.
     """
 
     def __init__(
@@ -39,92 +38,81 @@ class MethodStage:
         asked: Options,
         backend: AdaptedBackend | None,
         state: RunState,
+        pose: Pose | None = None,
     ) -> None:
-        self.task, self._asked, self._state, self.first = task, asked, state, 0
+        self._task, self._asked, self._backend, self._state = task, asked, backend, state
+        self._problem, self._options, self._pose, self.first = problem, asked, pose, 0
         if asked.method == AUTO:
             if not state.choices:
-                state.add(auto.choose_automatically(problem, task, asked, backend))
+                state.add(auto.first_choice(self._forecaster(asked)))
             self.first = state.choices[-1].round - 1
-            problem, asked = auto.with_choice(problem, self._with_budgets_left(), state.choices[-1])
-        choice = choose_method(task, asked)
-        self.options, self.problem = choice.options, suited_problem(problem, task, choice.options)
-        self._notes = (*(x.reason for x in state.choices if x.reason), *choice.notes)
-        gates = None
-        if (
-            asked.control == "gate"
-            and "control" in find_method(asked.method).own_options
-            and task.k != 0
-        ):
-            gates = SingleGates.of(problem, task)
-            self.problem, self.task, self._notes = (
-                gates.problem,
-                gates.task,
-                (*self._notes, gates.note),
-            )
-        self.context = BackendContext(asked, backend, state, gates)
+            self._problem, self._options = auto.with_choice(problem, asked, state.choices[-1])
+        self.setup = Setup(self._problem, task, self._options, backend, state, pose=pose)
+        self._better_method = functools.cache(self._find_better_method)
 
-    def new_estimator(self) -> Estimator[Any]:
-        return make_estimator(self.problem, self.task, self.options, self.context)
+    def new_driver(self) -> Driver[Any]:
+        """With the rounds of an earlier stage paid for, and none absorbed."""
+        budget = self.setup.budget()
+        for round_ in self._state.rounds[: self.first]:
+            budget.spend({test: x.shots for test, x in round_.counts.items()}, round_.plan.dt)
+        return self.setup.driver(budget)
 
-    def planned_in_advance(self) -> Request | None:
+    def planned_in_advance(self, driver: Driver[Any]) -> Request | None:
         """The first round, where an earlier run or a rough simulation stands in for a pilot."""
-        task, options, problem = self.task, self.options, self.problem
-        assert options.max_shots is not None and options.seed is not None
-        if self._state.rounds or task.k == 0:
+        options = self.setup.options
+        if self._state.rounds or self._task.k == 0 or self._pose:
             return None
         if options.plan_from is not None:
-            shots = first_round.earlier_plan(options.plan_from, task, options, problem.n)
-            return first_round.as_request(shots, options.max_shots)
-        method = find_method(options.method)
-        hurried = (options.max_rounds or method.fewest_rounds) < method.fewest_rounds
-        if not (task.k and hurried) or method.needs_bitstrings:
-            return None
-        if (amplitude := rough_amplitudes(problem, task.k)) is None:
-            return None
-        most = options.max_shots if options.max_rounds == 1 else -(-options.max_shots // 2)
-        patient = dataclasses.replace(options, max_rounds=None, max_shots=most)
-        estimator = make_estimator(problem, task, patient, self.context)
-        models = self.context.cost_models(problem)
-        shots = first_round.simulated_plan(estimator, amplitude, problem.n, models, options.seed)
-        return first_round.as_request(shots, most) if shots else None
+            shots = earlier_plan(options.plan_from, self.setup.task, options, self._problem.n)
+        else:
+            shots = self._forecaster(options).first_round(options)
+        return driver.planned_round(shots) if shots else None
 
-    def fallback(self, estimator: Estimator[Any]) -> MethodChoice | None:
-        """The next stage, for an estimator that has ended, if the budgets leave room for one."""
-        state, asked = self._state, self._asked
-        assert asked.max_shots is not None
-        if not state.choices or state.choices[-1].fallback is None:
+    def next_choice(self, driver: Driver[Any]) -> MethodChoice | None:
+        """The next stage, for a method that "auto" chose and its own guards have stopped."""
+        state, budget = self._state, driver.budget
+        if len(state.choices) != 1 or min(budget.shots, budget.rounds, budget.circuits) <= 0:
             return None
-        if len(state.rounds) == asked.max_rounds or len(state.circuits) == asked.max_circuits:
+        failures = [x for x in driver.result().diagnostics if x.severity == "failure"]
+        if not failures or failures[0].code in _OF_THE_BUDGET | {"unfinished", "unmitigated_noise"}:
             return None
-        left = asked.max_shots - state.shots
-        return auto.fall_back(state.choices[-1], estimator.result(), len(state.rounds) + 1, left)
+        asked = self._asked
+        left = dataclasses.replace(
+            asked,
+            max_shots=asked.max_shots and asked.max_shots - state.shots,
+            max_rounds=asked.max_rounds and budget.rounds,
+            max_circuits=asked.max_circuits and budget.circuits,
+        )
+        number = len(state.rounds) + 1
+        return auto.second_choice(self._forecaster(left), state.choices[0], failures[0], number)
 
-    def notes(self, result: Any) -> tuple[str, ...]:
+    def notes(self, result: Result) -> list[Diagnostic]:
         """On what ran, and on what might have. `result` has its cost."""
-        notes, state = self._notes, self._state
-        if (
-            self._asked.method == AUTO
-            or self._asked.control == "gate"
-            or not result.cost.shots
-            or state.unfinished
-        ):
+        state, asked = self._state, self._asked
+        chosen = [
+            note("method_replaced" if index else "method_chosen", choice.reason)
+            for index, choice in enumerate(state.choices)
+            if choice.reason
+        ]
+        notes = chosen + self.setup.notes
+        if asked.method == AUTO or asked.control == "gate" or not result.cost.shots:
             return notes
-        spent = result.cost.device_seconds or 0.0
-        if self._asked.cost == "time" and not spent:
-            notes += (_UNTIMED,)
-        for round_ in () if spent else state.rounds:
-            models = self.context.cost_models(self.context.at_dt(self.problem, round_.plan.dt))
-            spent += sum(models.of(test) * count for test, count in round_.plan.shots.items())
-        arguments = self.problem, self.task, self.options, self.context
-        return notes + auto.cheaper_method_note(*arguments, result, spent)
+        if asked.cost == "time" and not result.cost.device_seconds:
+            notes.append(note("option_ignored", _UNTIMED))
+        if any(x.code in _OF_THE_BACKEND for x in result.diagnostics if x.severity == "failure"):
+            return notes
+        return notes + self._better_method(self._expense() if result.converged else None)
 
-    def _with_budgets_left(self) -> Options:
-        asked, earlier = self._asked, self._state.rounds[: self.first]
-        spent = {
-            "max_shots": sum(x.shots for round_ in earlier for x in round_.counts.values()),
-            "max_rounds": len(earlier),
-            "max_circuits": len({(x.plan.dt, test) for x in earlier for test in x.tests}),
-        }
-        given = {name: most for name in spent if (most := getattr(asked, name)) is not None}
-        left: dict[str, Any] = {name: max(1, given[name] - spent[name]) for name in given}
-        return dataclasses.replace(asked, **left)
+    def _expense(self) -> float:
+        context, problem = self.setup.context, self.setup.problem
+        return sum(
+            context.cost_models(context.at_dt(problem, round_.plan.dt)).expense(round_.plan.shots)
+            for round_ in self._state.rounds
+        )
+
+    def _find_better_method(self, spent: float | None) -> list[Diagnostic]:
+        options = dataclasses.replace(self.setup.options, leaf=AUTO, tree=None, plan_from=None)
+        return auto.better_method(self._forecaster(options), spent)
+
+    def _forecaster(self, options: Options) -> Forecaster:
+        return Forecaster(self._problem, self._task, options, self._backend, self._state)

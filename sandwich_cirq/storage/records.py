@@ -11,7 +11,7 @@ from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timin
 from sandwich_cirq.experiments.base import KINDS
 from sandwich_cirq.experiments.bitstrings import BitstringSource
 from sandwich_cirq.experiments.counts import with_bitstrings
-from sandwich_cirq.methods.protocol import SERIES, SURVEY, Role
+from sandwich_cirq.experiments.roles import SERIES, SURVEY, Role
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.options import LEAVES
 

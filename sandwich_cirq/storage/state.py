@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Simulation, Test, merge_counts
-from sandwich_cirq.methods.protocol import SERIES, SURVEY, Role
+from sandwich_cirq.experiments.roles import SERIES, SURVEY, Role
 from sandwich_cirq.results import Cost
 from sandwich_cirq.storage.records import (
     Batch,

@@ -5,11 +5,10 @@ import pytest
 
 import sandwich_cirq as sw
 from sandwich_cirq.circuits import cz_count, cz_model, depth_model, two_qubit_depth
-from sandwich_cirq.forecast import comparison as comparison_module
-from sandwich_cirq.forecast.comparison import MethodForecast, _recommend, compare_methods
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.options import Options
-from sandwich_cirq.planning import auto
+from sandwich_cirq.planning import forecast
+from sandwich_cirq.planning.comparison import compare_methods
 from sandwich_cirq.task import Task
 
 TILTED = sw.Problem.from_hamiltonian(sw.models.ising(5, h=3.0, g=0.3), state="+", dt=0.1)
@@ -71,22 +70,13 @@ def test_noise_raises_the_shots_until_the_hadamard_test_loses():
     assert "anticommutes" in noisy_rows["reversal"].cause
 
 
-@pytest.mark.parametrize(("total_depth", "winner"), [(2e6, "tree"), (9e6, "optimal")])
-def test_a_method_whose_shots_seldom_survive_must_win_clearly(total_depth, winner):
-    rows = [
-        MethodForecast(method="optimal", total_depth=1e6, survival=0.005),
-        MethodForecast(method="tree", total_depth=total_depth, survival=0.3),
-    ]
-    recommended, reason = _recommend(rows, "depth", noisy=True)
-    assert recommended == winner and "may bias" in reason
-
-
-def test_the_hadamard_test_needs_most_shots_to_survive():
-    rows = [
-        MethodForecast(method="hadamard", total_depth=1e6, survival=0.6),
-        MethodForecast(method="optimal", total_depth=2e6, survival=0.6),
-    ]
-    assert _recommend(rows, "depth", noisy=True)[0] == "optimal"
+@pytest.mark.parametrize("error", [1e-3, 5e-3, 2e-2])
+def test_a_cheaper_method_loses_only_by_its_bias(error):
+    comparison, rows = on_chip(error, cost="applications")
+    best = comparison.recommendation
+    for row in rows.values():
+        if not row.cause and row.method != "paper" and 1.25 * row.applications < best.applications:
+            assert row.noise_bias > best.noise_bias
 
 
 def test_a_method_that_does_not_fit_keeps_its_figures_and_is_not_recommended():
@@ -134,8 +124,7 @@ def test_a_device_adds_its_time_and_the_bias(sandwich):
 
 
 def test_a_problem_beyond_simulation_is_forecast_by_formulas(monkeypatch):
-    for module in (comparison_module, auto):
-        monkeypatch.setattr(module, "rough_amplitudes", lambda *_: None)
+    monkeypatch.setattr(forecast, "rough_simulation", lambda *_: None)
     comparison = sw.compare(TILTED, 8, backend=Chip(1e-3))
     assert comparison.recommended and "problem's structure" in comparison.notes[0]
 

@@ -12,7 +12,7 @@ from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.circuits import cz_model, depth_model
 from sandwich_cirq.experiments import CostModel
 from sandwich_cirq.options import Options
-from sandwich_cirq.planning import auto
+from sandwich_cirq.planning import auto, forecast
 from sandwich_cirq.task import Task
 
 
@@ -39,7 +39,7 @@ class Noisy:
 def choice(problem, task, backend="auto", **options):
     adapted = adapt_backend(backend, problem)
     settled = Options(method="auto", **options).settled(adapted.defaults)
-    return auto.choose_automatically(problem, task, settled, adapted)
+    return auto.first_choice(forecast.Forecaster(problem, task, settled, adapted))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_only_an_energy_may_have_another_order():
 
 
 def test_without_a_simulation_it_chooses_by_structure(monkeypatch):
-    monkeypatch.setattr(auto, "rough_amplitudes", lambda *_: None)
+    monkeypatch.setattr(forecast, "rough_simulation", lambda *_: None)
     found = choice(ising(600), Task("amplitude", 0.05, 8))
     assert found.method == "local" and "structure" in found.reason
 
@@ -87,7 +87,7 @@ def test_the_result_says_what_ran_and_why_and_is_refitted_alike(tmp_path, chain,
 
 def test_a_resumed_run_keeps_its_choice(tmp_path, chain, monkeypatch):
     first = sw.estimate_amplitude(chain, 6, method="auto", run_dir=tmp_path)
-    monkeypatch.setattr(auto, "choose_automatically", lambda *_: pytest.fail("chosen again"))
+    monkeypatch.setattr(auto, "first_choice", lambda *_: pytest.fail("chosen again"))
     finer = sw.estimate_amplitude(chain, 6, epsilon=0.01, method="auto", run_dir=tmp_path)
     assert finer.converged and finer.method == first.method
 
@@ -130,7 +130,7 @@ class CostlyControl(ExactBackend):
 
 
 def test_it_falls_back_where_local_fails_its_guards(tmp_path, monkeypatch):
-    monkeypatch.setattr(auto, "rough_amplitudes", lambda *_: None)
+    monkeypatch.setattr(forecast, "rough_simulation", lambda *_: None)
     problem, truth = ising(8, h=0.5), oracles.ising_series(8, 1.0, 0.5, 0.1, 24)[24]
     asked = {"epsilon": 0.1, "method": "auto", "seed": 1, "backend": CostlyControl()}
     result = sw.estimate_amplitude(problem, 24, run_dir=tmp_path, **asked)

@@ -4,8 +4,8 @@ import pytest
 
 import sandwich_cirq as sw
 from oracles import dense_step, dense_terms
-from sandwich_cirq.planning.energy_question import _breaks_a_flip_symmetry, _formula
 from sandwich_cirq.problem import Hamiltonian
+from sandwich_cirq.questions.energy.posing import _breaks_a_flip_symmetry, _formula
 
 REAL = sw.models.ising(4, h=1.5, g=0.4)
 COMPLEX = Hamiltonian.from_terms(

@@ -1,16 +1,17 @@
 """What ran, and what it takes to add a method or a kind of test."""
 
 import dataclasses
-import math
 
+import numpy as np
 import pytest
 
 import oracles
 import sandwich_cirq as sw
 from sandwich_cirq.experiments import base, seed_for
+from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.methods import registry
 from sandwich_cirq.methods.method import Method
-from sandwich_cirq.methods.protocol import Request
+from sandwich_cirq.methods.protocol import Design, Estimator
 from sandwich_cirq.reporting.plain import to_plain
 
 
@@ -25,7 +26,9 @@ def test_a_series_or_an_energy_says_that_the_joint_fit_ran(chain, estimate, ques
     assert f"{method!r} gives one amplitude" in said and "max_layers=1" in said
     assert ("x_min and q had no effect" in said) == (method == "paper")
     repeated = estimate(chain, seed=result.seed, method=result.method, max_layers=1, **question)
-    assert to_plain(result) | {"notes": []} == to_plain(repeated) | {"notes": []}
+    remarks = {"notes": [], "diagnostics": []}
+    assert to_plain(result) | remarks == to_plain(repeated) | remarks
+    assert result.warnings == repeated.warnings
 
 
 def test_an_option_of_another_method_is_said_to_have_no_effect(chain):
@@ -61,21 +64,25 @@ def new_kind():
 def test_a_new_method_is_one_line_and_a_new_kind_of_test_one_class(
     chain, truth, tmp_path, monkeypatch, new_kind
 ):
-    class RealPart:
-        def __init__(self, k, epsilon, setting):
-            self.test, self.counts = new_kind(k), None
+    class RealPart(Estimator):
+        counts = None
 
-        def absorb(self, counts, role):
-            self.counts = counts[self.test]
+        def _absorb(self, counts, role, last):
+            self.counts = counts[new_kind(self.stride)]
 
-        def propose(self):
-            return None if self.counts else Request({self.test: 10**8})
-
-        def result(self):
+        def _read(self):
+            if self.counts is None:
+                return Estimate.of(np.ones(1, complex), np.zeros((2, 2)))
             real = 2 * self.counts.hits / self.counts.shots - 1
-            return sw.AmplitudeResult.of(self.test.power, real, math.pi, 1e-4, converged=True)
+            return Estimate.of(np.array([1, real], complex), np.diag([0, 0, 1e-8, 1e-8]))
 
-    monkeypatch.setattr(oracles, "NEW", Method(amplitude=RealPart), raising=False)
+        def pilot(self, reach, allowance):
+            return Design({} if self.counts else {new_kind(self.stride): 10**8})
+
+        def design(self, targets, allowance):
+            return Design()
+
+    monkeypatch.setattr(oracles, "NEW", Method(estimator=RealPart), raising=False)
     monkeypatch.setitem(registry.METHODS, "real", "oracles:NEW")
     result = sw.estimate_amplitude(chain, 4, method="real", run_dir=tmp_path, seed=1)
     assert result.amplitude == pytest.approx(truth[4].real, abs=5e-4)
@@ -83,8 +90,6 @@ def test_a_new_method_is_one_line_and_a_new_kind_of_test_one_class(
     assert to_plain(sw.ManualRun.open(tmp_path).result()) == to_plain(result)
     with pytest.raises(sw.InputError, match="has no circuit"):
         sw.build_circuit(chain, new_kind(1))
-    with pytest.raises(sw.InputError, match="gives no series"):
-        sw.estimate_series(chain, 4, method="real")
 
 
 def test_a_seed_does_not_rest_on_the_name_of_a_class():

@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import sandwich_cirq as sw
-from sandwich_cirq.forecast.comparison_plot import draw_comparison
+from sandwich_cirq.planning.comparison_plot import draw_comparison
 from sandwich_cirq.results import Level
 
 TIMES = 0.25 * np.arange(40)

@@ -6,7 +6,7 @@ import pytest
 import oracles
 import sandwich_cirq as sw
 from sandwich_cirq.backend.protocol import find_backend
-from sandwich_cirq.run import stage
+from sandwich_cirq.planning import forecast
 
 METHODS = ["optimal", "tree", "paper", "hadamard"]
 
@@ -87,7 +87,7 @@ def test_every_method_reaches_a_true_answer_in_few_rounds(chain, truth, method, 
 
 @pytest.mark.parametrize("options", [{}, {"mitigate": True}, {"leaf": "classical", "max_leaf": 2}])
 def test_one_round_without_any_simulation(chain, truth, monkeypatch, options):
-    monkeypatch.setattr(stage, "rough_amplitudes", lambda *_: None)
+    monkeypatch.setattr(forecast, "rough_simulation", lambda *_: None)
     result = sw.estimate_amplitude(chain, 21, seed=1, max_rounds=1, **options)
     assert result.phase_error < 0.04 and abs(pulls([result], truth[21])) < 3.5
 
@@ -206,7 +206,7 @@ def test_one_round_finds_the_branch_where_a_few_tests_have_most_of_the_shots():
 @pytest.mark.parametrize("simulated", [True, False])
 def test_two_rounds_find_the_branch_across_a_valley(monkeypatch, simulated):
     if not simulated:
-        monkeypatch.setattr(stage, "rough_amplitudes", lambda *_: None)
+        monkeypatch.setattr(forecast, "rough_simulation", lambda *_: None)
     problem = sw.Problem.from_hamiltonian(sw.models.ising(10, h=0.5), "+", dt=0.1)
     result = sw.estimate_amplitude(problem, 29, epsilon=0.03, seed=2, max_rounds=2)
     assert result.converged == simulated

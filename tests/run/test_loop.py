@@ -8,32 +8,47 @@ import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq import limits
-from sandwich_cirq.methods.protocol import Request
-from sandwich_cirq.run import stage
+from sandwich_cirq.inference.estimate import Estimate
+from sandwich_cirq.methods.method import Method
+from sandwich_cirq.methods.protocol import Design, Estimator
+from sandwich_cirq.methods.registry import METHODS
+from sandwich_cirq.planning import auto
 
 MODULUS, LEAF = sw.SandwichTest((2,)), sw.HadamardTest(1)
 
 
-class Greedy:
-    """A method that asks for the same round for ever, and claims to be done all the while."""
+class Greedy(Estimator):
+    """A method that asks for the same round for ever, and whose error never falls."""
 
     def __init__(self, shots):
         self.shots, self.threads = shots, set()
 
-    def absorb(self, counts, role=None):
+    def start(self, setting, wanted):
+        super().__init__(setting, wanted)
+        return self
+
+    def _absorb(self, counts, role, last):
         pools = threadpoolctl.threadpool_info()
         self.threads |= {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
-    def propose(self):
-        return Request(self.shots)
+    def _read(self):
+        return Estimate.of(np.ones(2, complex), np.diag([0, 0, 1e-2, 1e-2]))
 
-    def result(self):
-        return sw.AmplitudeResult.of(2, 1, 0.01, 0.01, converged=True)
+    def pilot(self, reach, allowance):
+        return Design()
+
+    def design(self, targets, allowance):
+        return Design(self.shots)
 
 
 @pytest.fixture
 def use_method(monkeypatch):
-    return lambda method: monkeypatch.setattr(stage, "make_estimator", lambda *_: method)
+    def use(greedy):
+        monkeypatch.setattr(oracles, "GREEDY", Method(estimator=greedy.start), raising=False)
+        monkeypatch.setitem(METHODS, "optimal", "oracles:GREEDY")
+        monkeypatch.setattr(auto, "better_method", lambda *_: [])
+
+    return use
 
 
 class Replying:

@@ -12,7 +12,7 @@ import pytest
 import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
-from sandwich_cirq.questions.energy import question, survey
+from sandwich_cirq.questions.energy import facts, survey
 
 
 class Counting(ExactBackend):
@@ -95,8 +95,8 @@ def test_an_energy_does_not_rest_on_the_last_bits_of_what_is_recomputed(energy, 
     again = sw.estimate_energy(ising(1.1 + 2e-15), 0.05, backend=backend, run_dir=folder)
     assert backend.shots == 0 and again.converged and again.energy == pytest.approx(value, abs=1e-4)
 
-    step, high = question.survey_step, survey.Survey._steps_high
-    monkeypatch.setattr(question, "survey_step", lambda x: math.nextafter(step(x), 1))
+    step, high = facts.survey_step, survey.Survey._steps_high
+    monkeypatch.setattr(facts, "survey_step", lambda x: math.nextafter(step(x), 1))
     monkeypatch.setattr(survey.Survey, "_steps_high", lambda self: high(self) * (1 - 1e-6))
     result = sw.ManualRun.open(folder).result()
     assert result.converged and result.energy == pytest.approx(value, abs=1e-4)
@@ -110,8 +110,8 @@ def test_a_survey_goes_on_at_its_stored_step_with_its_stored_leaves(tmp_path, mo
     jobs = run.ask()
     counts = ExactBackend(seed=1).run(ising().with_dt(jobs[0].dt), {x.test: x.shots for x in jobs})
     run.tell({job.name: counts[job.test] for job in jobs})
-    step = question.survey_step
-    monkeypatch.setattr(question, "survey_step", lambda x: math.nextafter(step(x), 1))
+    step = facts.survey_step
+    monkeypatch.setattr(facts, "survey_step", lambda x: math.nextafter(step(x), 1))
     monkeypatch.setattr(ExactBackend, "span_amplitude", lambda *_: pytest.fail("simulated again"))
     later = sw.ManualRun.open(tmp_path).ask()[0]
     assert (later.round, later.dt) == (2, jobs[0].dt)

@@ -1,18 +1,16 @@
 """How far the noise that a joint fit does not model may shift its answers."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sandwich_cirq.inference.calibration import (
-    CONTROL_ERROR,
-    DEFECT_GROWTH,
-    NoiseBias,
-    checked_leaves,
-)
+from sandwich_cirq import tuning
+from sandwich_cirq.inference.estimate import Estimate
+from sandwich_cirq.inference.noise.bias import NoiseBias, checked_leaves
 from sandwich_cirq.methods.joint.candidates import CandidateTests
 from sandwich_cirq.methods.joint.fit import Fit
 from sandwich_cirq.methods.joint.goodness import coherent_discrepancies
 from sandwich_cirq.methods.joint.model import Matrix, Model, Vector, solve
-from sandwich_cirq.methods.joint.table import ECHO, SANDWICH
+from sandwich_cirq.methods.joint.table import ECHO, SANDWICH, Table
 from sandwich_cirq.methods.protocol import Setting
 
 # A statistical threshold: a leaf whose phase has a larger error, in radians, is not checked.
@@ -28,25 +26,35 @@ def noise_bias(
     """
     none = np.zeros(len(jacobian))
     if fit.model.noise is None or not len(fit.data):
-        return NoiseBias(none, none, none, none)
+        return NoiseBias(none)
     influences = np.abs(fit.influences(jacobian))
     if not candidates.max_layers:
-        return NoiseBias(none, fit.discrepancies @ influences, none, none)
+        return NoiseBias(fit.discrepancies @ influences)
     inner = np.isin(fit.data.table.kinds, (SANDWICH, ECHO))
     foldable = (fit.discrepancies * inner) @ influences
     misfit = (coherent_discrepancies(fit, inner) @ influences - foldable).clip(0)
     of_leaves = np.maximum(fit.discrepancies * ~inner, coherent_discrepancies(fit, ~inner))
     estimated = of_leaves @ influences
     if setting.check_leaf is None:
-        least = none if flawless else CONTROL_ERROR * _follows_strength(fit.model, jacobian)
-        return NoiseBias(foldable, misfit + estimated, least, none)
+        least = none if flawless else tuning.CONTROL_ERROR * _follows_strength(fit.model, jacobian)
+        return NoiseBias(misfit + estimated, foldable, least)
     spans, index = leaf_spans(fit, candidates), fit.model.span_index
     simulated = [setting.check_leaf(int(index.starts[x]), int(index.stops[x])) for x in spans]
     slopes, variances = on_leaves(fit, jacobian, spans)
     shifts = slopes @ np.angle(fit.model.z[spans] * np.conj(simulated))
     otherwise = of_leaves @ np.abs(fit.influences(jacobian - slopes @ _gradients(fit, spans)))
     stated, missed = checked_leaves(estimated, shifts, np.sqrt(variances))
-    return NoiseBias(foldable, misfit + np.maximum(stated, otherwise), none, missed)
+    return NoiseBias(misfit + np.maximum(stated, otherwise), foldable, leaves=missed)
+
+
+def uncorrected_losses(
+    estimate: Estimate, lengths: NDArray[np.int64], candidates: CandidateTests
+) -> NDArray[np.complex128]:
+    """What each value of a baseline lacks, if the shots that are expected to err show no fringe."""
+    rows = (candidates.leaf_rows(0, int(length), [0])[0] for length in lengths[1:])
+    survival = np.exp(-np.r_[0.0, Table.of(rows).costs(candidates.cost_models.decay)])
+    true_moduli = np.minimum(1.0, (abs(estimate.values) + estimate.errors) / survival.clip(1e-100))
+    return (1 - survival) * true_moduli * np.exp(1j * np.angle(estimate.values))
 
 
 def _follows_strength(model: Model, jacobian: Matrix) -> Vector:
@@ -70,7 +78,7 @@ def _follows_strength(model: Model, jacobian: Matrix) -> Vector:
     if index.repeated:
         slopes = lengths * np.gradient(z / phasors, lengths) * phasors
     else:
-        slopes = 1j * DEFECT_GROWTH * np.angle(z / phasors) * z
+        slopes = 1j * tuning.DEFECT_GROWTH * np.angle(z / phasors) * z
     if model.first == 1 and not model.relative:
         slopes += 1j * of_leaves * z
     directions = np.ascontiguousarray(jacobian[:, : model.amplitude_size]).view(complex)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import CostModels, SandwichTest, Test
-from sandwich_cirq.inference.calibration import BARE_LAYER, EMPTY_CIRCUIT, echo_circuit
+from sandwich_cirq.inference.noise.calibration import BARE_LAYER, EMPTY_CIRCUIT, echo_circuit
 from sandwich_cirq.methods.joint.model import Model
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import HADAMARD, VERIFIED, Row, Table, row_of

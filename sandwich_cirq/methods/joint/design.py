@@ -61,9 +61,14 @@ _NEGLIGIBLE = 1e-3
 _DROPPED = 0.25
 _GIVE_UP = 1.5
 
+# The power of its gain by which a share grows in one update, and of its variance by which a group's
+# multiplier does. For groups with no test in common, the two updates are a linear recursion in the
+# logarithms. At this power its eigenvalues are about ±0.7; from twice this on it diverges.
+_STEP = 0.75
+
 
 @dataclass(frozen=True)
-class Design:
+class TableDesign:
     """Tests, their shots, and the cost of them all."""
 
     table: Table
@@ -110,12 +115,12 @@ def design(
     targets: Matrix,
     goal: float,
     *,
-    most: float,
+    most_growth: float = math.inf,
     rng: np.random.Generator,
     groups: NDArray[np.intp] | None = None,
     most_new: float = math.inf,
-) -> Design:
-    """The cheapest shots that meet `goal`, or the best that the cost `most` buys.
+) -> TableDesign:
+    """The cheapest shots that meet `goal`, or the best at `most_growth` times the cost so far.
 
     Args:
         targets: Gradients, one a row, of the quantities whose variances are summed.
@@ -130,7 +135,7 @@ def design(
     )
     seeds = fit.data.table[fit.data.table.kinds != RETURN]
     spent = float(fit.data.shots @ candidates.cost(fit.data.table))
-    allocation = _Allocation(fit, targets, groups, goal, most, spent)
+    allocation = _Allocation(fit, targets, groups, goal, most_growth, spent)
     taken = set(seeds.labels())
     pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
     for search in range(searches):
@@ -156,7 +161,7 @@ def design(
         allocation.shares = allocation.shares[keep]
     if most_new < math.inf or candidates.cost_models.circuit != FREE:
         pool = _thinned(fit, pool, allocation, per_cost, candidates, most_new)
-    return Design(
+    return TableDesign(
         pool, allocation.cost * allocation.shares / candidates.cost(pool), allocation.cost
     )
 
@@ -215,19 +220,16 @@ class _Allocation:
         targets: Matrix,
         groups: NDArray[np.intp] | None,
         goal: float,
-        most: float,
-        cost: float,
+        most_growth: float,
+        spent: float,
     ) -> None:
-        self._information, self._targets, self._goal, self._most = (
-            fit.information,
-            targets,
-            goal,
-            most,
-        )
+        self._information, self._targets, self._goal = fit.information, targets, goal
         self._groups = np.zeros(len(targets), dtype=np.intp) if groups is None else groups
         self._multipliers = np.ones(self._groups.max() + 1)
-        self.cost, self.shares = min(most, max(1.0, float(cost))), np.zeros(0)
-        self._weigh(solve(fit.lower, targets.T))
+        variances = self._weigh(solve(fit.lower, targets.T))
+        # Repeating the shots so far would meet the goal, so no design need cost much more.
+        self._most = max(1.0, spent) * min(most_growth, 2 * max(1.0, variances.max() / goal))
+        self.cost, self.shares = min(self._most, max(1.0, spent)), np.zeros(0)
 
     def improve(
         self,
@@ -249,13 +251,13 @@ class _Allocation:
         self.cost = min(self._most, self.cost * float(np.exp(growth)))
         shares *= (
             discounts * gains / (gains.max() + 1e-300)
-        ) ** 0.75 * shares**_SPARSITY_POWER + 1e-12
+        ) ** _STEP * shares**_SPARSITY_POWER + 1e-12
         self.shares = shares / shares.sum()
 
     def _weigh(self, solved: Matrix) -> Vector:
         """Raises the Lagrange multipliers of the worst groups, and returns all variances."""
         variances = np.bincount(self._groups, np.einsum("ij,ji->i", self._targets, solved))
-        multipliers = self._multipliers * (variances / variances.max()) ** 1.5
+        multipliers = self._multipliers * (variances / variances.max()) ** _STEP
         self._multipliers = np.maximum(multipliers / multipliers.sum(), 1e-4 / len(multipliers))
         self.directions = solved * np.sqrt(self._multipliers[self._groups])
         return np.asarray(variances, float)

@@ -9,25 +9,20 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sandwich_cirq import limits
+from sandwich_cirq import limits, tuning
 from sandwich_cirq.experiments import FREE, Counts, Test, merge_counts
-from sandwich_cirq.inference.calibration import (
-    NOISE_FLOOR,
-    NoiseBias,
-    has_readout,
-    is_flawless,
-    readout_shots,
-)
+from sandwich_cirq.inference.noise.bias import NoiseBias
+from sandwich_cirq.inference.noise.calibration import has_readout, is_flawless, readout_shots
 from sandwich_cirq.methods.joint import branches
 from sandwich_cirq.methods.joint.bias import noise_bias
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CandidateTests, CircuitFamily
-from sandwich_cirq.methods.joint.design import Design, design
+from sandwich_cirq.methods.joint.design import TableDesign, design
 from sandwich_cirq.methods.joint.fit import Fit
 from sandwich_cirq.methods.joint.goodness import excess_scatter, first_poor_fit
+from sandwich_cirq.methods.joint.lean_pilot import next_reach
 from sandwich_cirq.methods.joint.likelihood import Data, lacks_flips
-from sandwich_cirq.methods.joint.model import Matrix, Model, Vector
+from sandwich_cirq.methods.joint.model import Matrix, Model, Vector, solve
 from sandwich_cirq.methods.joint.noise import Noise
-from sandwich_cirq.methods.joint.pace import next_reach
 from sandwich_cirq.methods.joint.pilot import pilot_shots
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import (
@@ -37,7 +32,8 @@ from sandwich_cirq.methods.joint.table import (
     UNFLIPPED,
     Table,
 )
-from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.protocol import Setting, Shots, added
+from sandwich_cirq.results.diagnostics import Diagnostic, failure
 
 # Steps of the first pilot round. More saves rounds, but picks more tests before any modulus is
 # known. See benchmarks/cost.py.
@@ -133,33 +129,26 @@ class JointEngine:
         )
 
     @property
-    def shots_left(self) -> int:
-        return self.setting.max_shots - sum(count.shots for count in self.counts.values())
-
-    @property
     def spent(self) -> float:
         """The cost so far."""
         return sum(self.setting.cost_models.of(test) * n.shots for test, n in self.counts.items())
 
-    @property
-    def diagnostic(self) -> str | None:
+    def diagnostics(self) -> list[Diagnostic]:
         """Why the data do not support the covariance, if they do not."""
         if self.is_below_noise_floor:
-            return (
+            message = (
                 f"The signal is below the noise floor: by step {self.reach} only "
                 f"{self.survival:.1%} of the shots are free of errors. Use fewer sites or steps, "
                 "or a better device."
             )
+            return [failure("noise_floor", message)]
         if not self.poor_fit_rounds:
-            return None
-        remedy = (
-            "Use fewer layers or a smaller k."
-            if self.setting.mitigate
-            else ("If the backend is noisy, use mitigate=True.")
-        )
-        return (
-            f"No set of amplitudes explains the counts, so the error is not to be trusted. {remedy}"
-        )
+            return []
+        remedy = "If the backend is noisy, use mitigate=True."
+        if self.setting.mitigate:
+            remedy = "Use fewer layers or a smaller k."
+        message = "No set of amplitudes explains the counts, so the error is not to be trusted."
+        return [failure("poor_fit", f"{message} {remedy}")]
 
     @property
     def survival(self) -> float:
@@ -171,12 +160,12 @@ class JointEngine:
 
     @property
     def is_below_noise_floor(self) -> bool:
-        return self.survival < NOISE_FLOOR
+        return self.survival < tuning.NOISE_FLOOR
 
     @property
     def scatter(self) -> float:
         """The factor by which errors grow because the fit fails its test."""
-        return excess_scatter(self.fit) if self.diagnostic else 1.0
+        return excess_scatter(self.fit) if self.diagnostics() else 1.0
 
     def plausible_optima(self) -> list[tuple[NDArray[np.complex128], float]]:
         """The amplitudes of each local optimum not ruled out, and its distance in errors."""
@@ -185,8 +174,8 @@ class JointEngine:
         )
         return [(z, math.sqrt(gap + 1)) for z, gap in gaps if gap < _RULED_OUT]
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
-        """Takes in one round, and refits."""
+    def absorb(self, counts: Mapping[Test, Counts], *, last: bool = False) -> None:
+        """Takes in one round, and refits. After the `last`, it searches harder for the branch."""
         merge_counts(self.counts, counts)
         if not self.by_round or has_readout(counts):
             self.by_round.append({})
@@ -199,15 +188,13 @@ class JointEngine:
         count = before + int(unmeasured.argmax())
         fit = branches.grow(self.fit.model, data, count)
         found = branches.local_optima(fit, since=before if count > before else 0)
-        # After the last round, no further counts will show a wrong branch.
-        is_last = self.rounds == self.setting.max_rounds
-        if count == before or is_last:
+        if count == before or last:
             found = _ranked(*found, *branches.further_optima(found[0]))
         for keep in self._restarts(found[0]):
             found = _ranked(*found, *branches.local_optima(branches.regrow(found[0], keep)))
             if first_poor_fit(found[0]) is None:
                 break
-        if is_last and (branches.has_small_amplitudes(found[0]) or self._restarts(found[0])):
+        if last and (branches.has_small_amplitudes(found[0]) or self._restarts(found[0])):
             rng = np.random.default_rng([self.setting.seed, self.rounds])
             found = _ranked(*found, *branches.reweighted_optima(found[0], rng))
         self.fit, *self.other_optima = found
@@ -221,9 +208,9 @@ class JointEngine:
         failed = first_poor_fit(fit)
         return [] if failed is None else sorted({failed // 2, 0}, reverse=True)
 
-    def pilot(self, k: int) -> dict[Test, float]:
-        """Shots that double the reach towards k or mend a poor fit; none if neither is needed."""
-        shots: dict[Test, float] = {}
+    def pilot(self, k: int, rounds: float = math.inf) -> Shots:
+        """Shots that extend the reach towards k, with so many `rounds` left, or mend a poor fit."""
+        shots: Shots = {}
         if self.is_below_noise_floor:
             return shots
         k = self.farthest(k)
@@ -233,13 +220,15 @@ class JointEngine:
             length = (
                 k if baseline else max(2 * self.reach, _FIRST_REACH, self.span_index.lengths[count])
             )
-            length = max(length, next_reach(self.setting, k, self.reach, self.rounds))
+            length = max(length, next_reach(k, self.reach, self.rounds, rounds))
             shots = self._pilot_of(range(count, self.span_index.count_within(min(k, length))), k)
             if self.setting.mitigate and self.candidates.max_layers and not self.rounds:
                 shots |= readout_shots(self.setting.n)
-        if 0 < self.poor_fit_rounds <= _MOST_SURVEYS:
-            shots = add_shots(shots, self.survey(self.spent / (1 if shots else 4)))
-        return shots
+        return added(shots, self.mending(self.spent / (1 if shots else 4)))
+
+    def mending(self, cost: float) -> Shots:
+        """The pilot again at this cost, if the fit has just failed its test."""
+        return self.survey(cost) if 0 < self.poor_fit_rounds <= _MOST_SURVEYS else {}
 
     def farthest(self, k: int) -> int:
         """The longest reach, up to k, that the tests within `max_depth` can read."""
@@ -260,11 +249,7 @@ class JointEngine:
         flawless = is_flawless(self.counts)
         return noise_bias(self.fit, jacobian, self.setting, self.candidates, flawless)
 
-    def series_jacobian(self) -> Matrix:
-        """Of (Re z_0, Im z_0, Re z_1, …)."""
-        return np.asarray(self._embedding().toarray())
-
-    def survey(self, cost: float) -> dict[Test, float]:
+    def survey(self, cost: float) -> Shots:
         """The pilot of every measured span again, chosen afresh and scaled to `cost`."""
         model = self.fit.model
         shots = self._pilot_of(range(model.first, len(model.z)), self.reach)
@@ -277,12 +262,12 @@ class JointEngine:
         self,
         targets: Matrix,
         goal: float,
-        most: float = math.inf,
-        groups: NDArray[np.intp] | None = None,
         *,
+        groups: NDArray[np.intp] | None = None,
+        most_growth: float = math.inf,
         most_new: float = math.inf,
         by_shots: bool = False,
-    ) -> Design:
+    ) -> TableDesign:
         """`design.design` for the present fit. With `by_shots` each shot costs 1, however deep."""
         rng, candidates = np.random.default_rng([self.setting.seed, self.rounds]), self.candidates
         if by_shots:
@@ -293,13 +278,13 @@ class JointEngine:
             candidates,
             targets,
             goal,
-            most=most,
+            most_growth=most_growth,
             rng=rng,
             groups=groups,
             most_new=most_new,
         )
 
-    def shots_of(self, plan: Design, share: float) -> dict[Test, float]:
+    def shots_of(self, plan: TableDesign, share: float) -> Shots:
         """A share of a design, without the tests that add too little to be worth a circuit.
 
         Each kind is thinned by itself: the leaf may take nearly all of the cost, while the
@@ -316,44 +301,36 @@ class JointEngine:
             shots[rows] *= ~minor * total / costs[rows[~minor]].sum()
         return _as_tests(plan.table[shots > 0.2], shots[shots > 0.2])
 
-    def design(self, targets: Matrix, variance: float, share: float = 1.0) -> dict[Test, float]:
-        """A share of the cheapest shots that bring the targets' summed variance to `variance`.
-
-        Each row of `targets` is a gradient in (Re z_0, Im z_0, Re z_1, …).
-        """
-        jacobian = np.atleast_2d(targets) @ self._embedding()
-        if sum(self.fit.variance(gradient) for gradient in jacobian) <= variance:
-            return {}
-        return self.shots_of(self.optimise(jacobian, variance), share)
-
     def series(self) -> tuple[NDArray[np.complex128], Matrix]:
         """z_0 … z_reach, and the covariance of (Re z_0, Im z_0, Re z_1, …)."""
-        embedding = self._embedding()
-        return self.fit.model.z[self.prefixes()], embedding @ (embedding @ self.fit.covariance).T
+        return self.values_of(self.prefixes())
+
+    def values_of(self, spans: NDArray[np.int32]) -> tuple[NDArray[np.complex128], Matrix]:
+        """The amplitudes of these spans, and the covariance of their real and imaginary parts."""
+        embedding = self.embedding(spans)
+        if 2 * embedding.shape[0] < embedding.shape[1]:  # then the whole inverse would be a waste
+            return self.fit.model.z[spans], embedding @ solve(self.fit.lower, embedding.T.toarray())
+        return self.fit.model.z[spans], embedding @ (embedding @ self.fit.covariance).T
 
     def prefixes(self) -> NDArray[np.int32]:
         """The numbers of the spans of z_0 … z_reach."""
         return self.span_index.numbers[: self.reach + 1]
 
-    def _embedding(self) -> scipy.sparse.csr_array:
-        """The Jacobian of (Re z_0, Im z_0, Re z_1, …)."""
+    def embedding(self, spans: NDArray[np.int32]) -> scipy.sparse.csr_array:
+        """The Jacobian of the real and imaginary parts of these spans, in turn."""
         model = self.fit.model
-        columns = (2 * (self.prefixes()[:, None] - model.first) + np.arange(2)).ravel()
+        columns = (2 * (spans[:, None] - model.first) + np.arange(2)).ravel()
         rows = np.flatnonzero(columns >= 0)
         entries = (np.ones(len(rows)), (rows, columns[rows]))
         return scipy.sparse.csr_array(entries, shape=(len(columns), model.size))
 
-    def _pilot_of(self, spans: range, k: int) -> dict[Test, float]:
+    def _pilot_of(self, spans: range, k: int) -> Shots:
         return _as_tests(*pilot_shots(self.fit.model, spans, self.candidates, k))
-
-
-def add_shots(first: Mapping[Test, float], second: Mapping[Test, float]) -> dict[Test, float]:
-    return {test: first.get(test, 0) + second.get(test, 0) for test in {**first, **second}}
 
 
 def _ranked(*fits: Fit) -> list[Fit]:
     return sorted(fits, key=lambda fit: fit.deviance)
 
 
-def _as_tests(table: Table, shots: Vector) -> dict[Test, float]:
+def _as_tests(table: Table, shots: Vector) -> Shots:
     return {table.test(row): float(count) for row, count in enumerate(shots)}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReadoutTest, Test, VerifiedTest
-from sandwich_cirq.inference.calibration import misread_ratios
+from sandwich_cirq.inference.noise.calibration import misread_ratios
 from sandwich_cirq.methods.joint.model import Vector
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import BALANCE, RETURN, UNFLIPPED, Row, Table, row_of

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.inference.calibration import reference_circuit
+from sandwich_cirq.inference.noise.calibration import reference_circuit
 from sandwich_cirq.methods.joint.candidates import ANGLE_STEPS, CandidateTests, grid_angle
 from sandwich_cirq.methods.joint.model import Model
 from sandwich_cirq.methods.joint.noise import LAYER

@@ -16,11 +16,22 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModel, Counts, ReadoutTest, Test
-from sandwich_cirq.inference.calibration import with_readout
+from sandwich_cirq.inference.estimate import Estimate, Functionals
+from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
-from sandwich_cirq.methods.joint.engine import JointEngine, add_shots
-from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.joint.engine import JointEngine
+from sandwich_cirq.methods.method import LONGEST_STRIDE
+from sandwich_cirq.methods.protocol import (
+    Allowance,
+    Design,
+    Estimator,
+    Setting,
+    Shots,
+    Wanted,
+    added,
+)
+from sandwich_cirq.results.diagnostics import Diagnostic
 from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
 
 # More of either makes a short fit longer, which is slower but has a freer choice of tests. See
@@ -47,19 +58,19 @@ _MOST_SEQUENTIAL = 512
 
 def longest_stride(family: CircuitFamily) -> int:
     """Beyond this, a finer step shortens the time that the series covers."""
-    return _MOST_SEQUENTIAL // 16 if family.sequential else 48 * _FIRST_LINK
+    return _MOST_SEQUENTIAL // 16 if family.sequential else LONGEST_STRIDE
 
 
-class JointStrides:
-    """Joint fits on ever longer strides, each of which fixes the phase of the next.
+class JointStrides(Estimator):
+    """A series that grows: joint fits on ever longer strides, each fixing the phase of the next."""
 
-    Attributes:
-        stride: The one asked for, or a little less.
-    """
+    calibrates_readout = True
 
     def __init__(
-        self, setting: Setting, stride: int, *, family: CircuitFamily = SANDWICHES
+        self, setting: Setting, wanted: Wanted, *, family: CircuitFamily = SANDWICHES
     ) -> None:
+        super().__init__(setting, wanted)
+        stride = wanted.stride
         if setting.mitigate and not family.sandwiches:
             raise InputError(
                 f"The method {family.name!r} cannot tell the loss to noise from the decay of z, "
@@ -93,16 +104,14 @@ class JointStrides:
 
     @property
     def reach(self) -> int:
-        """In strides."""
         linked = all(link.reach >= length for link, length, _ in self._links)
         return self._last.reach // self._skip if linked else 0
 
-    @property
-    def diagnostic(self) -> str | None:
-        return next((engine.diagnostic for engine in self._engines if engine.diagnostic), None)
+    def diagnostics(self) -> list[Diagnostic]:
+        return [found for engine in self._engines for found in engine.diagnostics()][:1]
 
     @property
-    def is_below_noise_floor(self) -> bool:
+    def is_lost(self) -> bool:
         return any(engine.is_below_noise_floor for engine in self._engines)
 
     @property
@@ -120,14 +129,13 @@ class JointStrides:
         return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
 
     def farthest(self, reach: int) -> int:
-        """The longest reach, up to `reach`, that the method, `max_depth` and noise allow."""
         if self.reach >= 2 and self._last.survival < _LEAST_SURVIVAL:
             reach = min(reach, self.reach)
         if any(link.farthest(length) < length for link, length, _ in self._links):
             return 0
         return self._last.farthest(min(reach * self._skip, _MOST_SEQUENTIAL)) // self._skip
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+    def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
         """Gives each fit the tests of its stride. The modulus of a link's last z serves two."""
         ends = [*self._strides[1:], math.inf]
         for engine, stride, end in zip(self._engines, self._strides, ends, strict=True):
@@ -135,58 +143,60 @@ class JointStrides:
             if stride * engine.reach < end and all(_is_on(x, x.stop) for x in own if x.stop == end):
                 own = [test for test in own if test.stop < end]  # a modulus alone gives no phase
             if not all(isinstance(test, ReadoutTest) for test in own):
-                engine.absorb({_rescaled(test, 1, stride): counts[test] for test in own})
+                engine.absorb({_rescaled(test, 1, stride): counts[test] for test in own}, last=last)
 
-    def pilot(self, reach: int) -> dict[Test, float]:
-        """Shots that take every fit towards its length; none once all are there and fit well."""
-        pilots = [link.pilot(length) for link, length, _ in self._links]
-        return self._joined([*pilots, self._last.pilot(self.farthest(reach) * self._skip)])
+    def pilot(self, reach: int, allowance: Allowance) -> Design:
+        """It takes every fit towards its length, and mends those that fit poorly."""
+        lengths = [*(length for _, length, _ in self._links), self.farthest(reach) * self._skip]
+        pairs = zip(self._engines, lengths, strict=True)
+        shots = self._joined([engine.pilot(length, allowance.rounds) for engine, length in pairs])
+        return Design(shots, purpose="pilot")
 
-    def search(self) -> dict[Test, float]:
-        """The pilots again, at several times the cost so far: for a series that shows nothing."""
-        return self._joined([engine.survey(8 * engine.spent) for engine in self._engines])
+    def survey(self, growth: float, allowance: Allowance) -> Shots:
+        return self._joined([engine.survey(growth * engine.spent) for engine in self._engines])
 
-    def series(self) -> tuple[NDArray[np.complex128], Reals]:
-        """The values up to `reach`, and the covariance of (Re z_0, Im z_0, Re z_s, …)."""
+    def _read(self) -> Estimate:
         if not self.reach:
-            return np.ones(1, complex), np.zeros((2, 2))
+            return Estimate.of([1], np.zeros((2, 2)))
         own, covariance = _series_of(self._last)
         mapping = self._mapping()
         values = (mapping @ as_real(own)).view(complex)
         rotation = rotation_derivative(values) * math.sqrt(
             sum(variance for _, variance in self._link_phases())
         )
-        return values, mapping @ covariance @ mapping.T + np.outer(rotation, rotation)
+        return Estimate.of(values, mapping @ covariance @ mapping.T + np.outer(rotation, rotation))
 
-    def noise_bias(self, row: Reals) -> float:
-        """How far a device's noise may still shift a linear functional of the series."""
-        sensitivity = row @ rotation_derivative(self.series()[0])
-        rows = [
-            *(sensitivity * gradient for gradient, _ in self._link_phases()),
-            row @ self._mapping(),
+    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+        rows = functionals.dense
+        sensitivities = rows @ rotation_derivative(self.estimate.values)
+        parts = [
+            *(np.outer(sensitivities, gradient) for gradient, _ in self._link_phases()),
+            rows @ self._mapping(),
         ]
-        pairs = zip(self._engines, rows, strict=True)
-        return sum(float(e.bias_of(_jacobian(e, own[None])).total[0]) for e, own in pairs)
+        pairs = zip(self._engines, parts, strict=True)
+        return NoiseBias(np.sum([e.bias_of(_jacobian(e, own)).total for e, own in pairs], axis=0))
 
-    def design(self, rows: Reals) -> dict[Test, float]:
-        """The cheapest shots that bring the variance of each row to 1.
+    def design(self, targets: Functionals, allowance: Allowance) -> Design:
+        """Each row is met by itself.
 
         Only the first row may depend on the phase of z_s. The fits share its variance as the
         square roots of what a unit of variance has cost each so far.
         """
+        rows = targets.dense
         links, own = self._link_phases(), rows @ self._mapping()
-        sensitivity = float(rows[0] @ rotation_derivative(self.series()[0]))
+        sensitivity = float(rows[0] @ rotation_derivative(self.estimate.values))
         variances = [sensitivity**2 * variance for _, variance in links]
         variances.append(float(own[0] @ self._last.series()[1] @ own[0]))
         efforts = np.sqrt(np.multiply(variances, [e.spent for e in self._engines]).clip(1e-300))
         shares = (efforts / efforts.sum()).clip(0.02)
         scales = np.sqrt(shares.sum() / shares)
         own[0] *= scales[-1]
-        targets = [
+        of_links = [
             sensitivity * x * gradient[None]
             for (gradient, _), x in zip(links, scales, strict=False)
         ]
-        return self._joined(list(map(_meet_each, self._engines, [*targets, own])))
+        pairs = zip(self._engines, [*of_links, own], strict=True)
+        return Design(self._joined([_meet_each(engine, x, allowance) for engine, x in pairs]))
 
     def _link_phases(self) -> list[tuple[Reals, float]]:
         """For each short fit, the gradient of arg z_s in its series, and that phase's variance."""
@@ -207,33 +217,34 @@ class JointStrides:
         rotations[kept, kept * self._skip] = np.exp(1j * phase * kept)
         return np.kron(rotations.real, np.eye(2)) + np.kron(rotations.imag, [[0, -1], [1, 0]])
 
-    def _joined(self, requests: list[dict[Test, float]]) -> dict[Test, float]:
-        shots: dict[Test, float] = {}
-        for request, stride in zip(requests, self._strides, strict=True):
-            shots = add_shots(shots, {_rescaled(t, stride, 1): n for t, n in request.items()})
-        setting = self._last.setting
-        return with_readout(shots, setting.n) if setting.mitigate else shots
+    def _joined(self, requests: list[Shots]) -> Shots:
+        pairs = zip(requests, self._strides, strict=True)
+        return added(*({_rescaled(t, s, 1): n for t, n in shots.items()} for shots, s in pairs))
 
 
 def _jacobian(engine: JointEngine, rows: Reals) -> Reals:
     """Functionals of (Re z_0, Im z_0, …), in the coordinates of the engine's fit."""
-    model, spans = engine.fit.model, engine.prefixes()
-    directions = np.ascontiguousarray(rows).view(complex)
-    return np.array([sum(map(model.gradient_of, spans, row)) for row in directions])
+    return np.asarray(rows @ engine.embedding(engine.prefixes()))
 
 
-def _meet_each(engine: JointEngine, rows: Reals) -> dict[Test, float]:
+def _meet_each(engine: JointEngine, rows: Reals, allowance: Allowance) -> Shots:
     """The shots that bring the variance of each row to 1."""
     unmet = np.array(
         [gradient for gradient in _jacobian(engine, rows) if engine.fit.variance(gradient) > 1]
     )
-    shots: dict[Test, float] = {}
+    shots: Shots = {}
     if len(unmet):
-        plan = engine.optimise(unmet, 1.0, _MOST_GROWTH * engine.spent, np.arange(len(unmet)))
+        plan = engine.optimise(
+            unmet,
+            1.0,
+            groups=np.arange(len(unmet)),
+            most_growth=_MOST_GROWTH,
+            by_shots=allowance.by_shots,
+        )
         shots = engine.shots_of(plan, 1.0)
     # A design cannot see another optimum. The pilot's tests, which fix each z_m by itself, can.
     if any(np.abs(rows @ apart).max() > 0.3 for apart in _optimum_offsets(engine)):
-        shots = add_shots(shots, engine.survey(engine.spent))
+        shots = added(shots, engine.survey(engine.spent))
     return shots
 
 

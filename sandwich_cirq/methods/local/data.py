@@ -9,6 +9,7 @@ import numpy as np
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, LocalSandwichTest, Test, merge_counts
 from sandwich_cirq.experiments.counts import bitstrings_of, with_bitstrings
+from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.methods.local.log_sum import Measured, Widths, log_sum
 from sandwich_cirq.methods.local.windows import WindowCounts
 from sandwich_cirq.methods.protocol import Setting
@@ -152,8 +153,3 @@ class LocalData:
 
 def modulus_test(span: Span, scale: float = 1.0) -> LocalSandwichTest:
     return LocalSandwichTest((span.length,), start=span.start, noise_scale=scale)
-
-
-def richardson(scales: tuple[float, ...]) -> list[float]:
-    """The weights of values at these scales of noise, in the polynomial through them at 0."""
-    return [math.prod(x / (x - scale) for x in scales if x != scale) for scale in scales]

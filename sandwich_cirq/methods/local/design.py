@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from sandwich_cirq.experiments import Test
+from sandwich_cirq.inference.allocation import allocate
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local.log_sum import GAINS, Measured
+from sandwich_cirq.methods.protocol import Shots
 
-Shots = dict[Test, float]
 PerTest = Callable[[Test], float]
 
-_BISECTIONS, _REWEIGHTINGS = 40, 12
+_MOST_ITERATIONS = 30
 
 
 def shots_for(quantity: Measured, gain: float, cost: PerTest) -> Shots:
@@ -25,37 +26,25 @@ def gain_for(quantity: Measured, error: float) -> float:
     return float(GAINS[index]) if index else 0.0
 
 
-def best_gains(
-    quantities: Sequence[Measured], squares: Reals, room: Reals, cost: PerTest, have: PerTest
-) -> list[float]:
-    """The gain of each quantity, so that `squares` @ variances ≤ `room`; 0 for no more shots.
+def best_gains(quantities: Sequence[Measured], squares: Reals, cost: PerTest) -> Reals:
+    """The gain of each quantity, so that `squares` @ variances ≤ 1; 0 for no more shots.
 
-    Each target has a Lagrange multiplier, at which every quantity takes the gain that is best for
-    it alone. Where the room cannot be reached, the gains are the largest.
+    A gain g takes g times the shots, and the variance falls about as 1/g. What wider windows might
+    add falls more slowly, so the allocation is repeated with the variances at the gains so far.
     """
-    forecasts = np.array([quantity.forecast for quantity in quantities])
-    costs = np.zeros_like(forecasts)
-    for row, quantity in zip(costs, quantities, strict=True):
-        for test, shots in quantity.shots_at_unit_gain(cost).items():
-            row[1:] += cost(test) * np.maximum(GAINS[1:] * shots - have(test), 0)
-    everyone, scaled = np.arange(len(quantities)), squares / room[:, None]
-    multipliers = np.ones(len(room))
-    best, least = np.full(len(quantities), len(GAINS) - 1), np.inf
-    for _ in range(_REWEIGHTINGS if len(room) > 1 else 1):
-        values = (multipliers @ scaled)[:, None] * forecasts
-        low, high, chosen = -10.0, 70.0, best
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            trial = (costs + np.exp(middle) * values).argmin(axis=1)
-            if (scaled @ forecasts[everyone, trial]).max() <= 1:
-                high, chosen = middle, trial
-            else:
-                low = middle
-        if (total := costs[everyone, chosen].sum()) < least:
-            best, least = chosen, total
-        multipliers *= (scaled @ forecasts[everyone, chosen] + 1e-9) ** 2
-        multipliers /= multipliers.max()
-    return [float(GAINS[index]) if index else 0.0 for index in best]
+    costs = np.array(
+        [sum(cost(t) * n for t, n in x.shots_at_unit_gain(cost).items()) for x in quantities]
+    )
+    gains, ones = np.ones((2, len(quantities)))
+    for _ in range(_MOST_ITERATIONS):
+        variances = np.array(
+            [x.variance_at(gain) for x, gain in zip(quantities, gains, strict=True)]
+        )
+        before = gains
+        gains = np.minimum(GAINS[-1], 1 + allocate(squares * (variances * gains), costs, ones))
+        if np.allclose(gains, before, rtol=0.01):
+            break
+    return np.where(gains > 1.01, gains, 0.0)
 
 
 def at_least(*plans: Mapping[Test, float]) -> Shots:

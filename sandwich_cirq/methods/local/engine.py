@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local import hilbert
 from sandwich_cirq.methods.local.data import EMPTY, LocalData, modulus_test
-from sandwich_cirq.methods.local.design import Shots, at_least, best_gains, gain_for, shots_for
+from sandwich_cirq.methods.local.design import at_least, best_gains, gain_for, shots_for
 from sandwich_cirq.methods.local.fit import Part
 from sandwich_cirq.methods.local.leaves import leaf_variances
 from sandwich_cirq.methods.local.log_sum import GAINS, Measured
 from sandwich_cirq.methods.local.planner import candidate_spans
 from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.local.splits import Grid
-from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.protocol import Allowance, Basis, Design, Setting, Shots
 from sandwich_cirq.methods.sum_tree import Span, Split
 
 # These trade shots against a fourth round. benchmarks/whole_chip.py shows both.
@@ -31,26 +33,18 @@ _PILOT_CIRCUITS = 0.4  # of max_circuits; a larger pilot measures only the halve
 _WARY_SHARE = 0.05  # as the opening share, for a split that may prove invalid
 _FEWEST_SHOTS, _FIRST_ERROR = 200, 0.1  # of each circuit, and of a defect, in its first round
 _SHARE_OF_ALIASING = 0.35  # of the error, for all splits together
-_SHARE_OF_CHECKS = 0.04  # of the shots, at most, for checks that the result does not wait for
 _SAFE_CHECKS = 0.1  # of a sandwich's shots, for each modulus of a safe split in a last round
 _MOST_GAIN = 1e3  # in one round: a design is only as good as the variances behind it
 
 
 @dataclass(frozen=True)
 class Targets:
-    """Linear functions of the phases and log moduli of `spans`, each to reach a variance of 1."""
+    """Linear functions of the phases and log moduli of `spans`, in groups as `Functionals` are."""
 
     spans: Sequence[Span]
     phases: Reals
     moduli: Reals
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """Further shots, and the shots that the targets would take from here in all."""
-
-    shots: Shots
-    needed: float
+    groups: NDArray[np.intp]
 
 
 class LocalEngine:
@@ -68,31 +62,29 @@ class LocalEngine:
     ) -> None:
         self.setting, self.data, self._asked = setting, data or LocalData(setting), spans
         self.readings = Readings(self.data, spans)
-        self.rounds = 0
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
         self.data.absorb(counts)
         self.readings = Readings(self.data, self._asked)
-        self.rounds += 1
 
     @property
     def spent(self) -> int:
         return sum(count.shots for count in self.data.counts.values())
 
-    def pilot(self, spans: Sequence[Span]) -> Shots:
-        """The moduli that the planner lacks for these spans."""
+    def moduli_to_plan(self, spans: Sequence[Span], circuits: float) -> Shots:
+        """The moduli that the planner lacks for these spans. With few `circuits`, their halves."""
         shots = float(np.clip(_PILOT_BITS / self.setting.n, *_PILOT_SHOTS))
         candidates = [EMPTY, *candidate_spans(spans, repeated=self.setting.repeated)]
-        circuits = len(candidates) * len(self.data.scales)
-        if self.setting.max_rounds == 1 or circuits > _PILOT_CIRCUITS * self.setting.max_circuits:
+        is_chosen = all(
+            map(self.data.has, candidate_spans(spans, repeated=self.setting.repeated, few=True))
+        )
+        if is_chosen or len(candidates) * len(self.data.scales) > _PILOT_CIRCUITS * circuits:
             candidates = [EMPTY, *candidate_spans(spans, repeated=self.setting.repeated, few=True)]
         tests = (modulus_test(span, scale) for span in candidates for scale in self.data.scales)
         fits = self.setting.cost_models.fits
         return {test: shots for test in tests if not self.data.shots(test) and fits(test)}
 
-    def opening(
-        self, targets: Targets, *, last: bool = False, frugal: bool = False
-    ) -> Proposal | None:
+    def opening(self, targets: Targets, *, last: bool = False, frugal: bool = False) -> Design:
         """The first shots of the parts that the plan lacks, and of splits that lack angles.
 
         Args:
@@ -113,7 +105,7 @@ class LocalEngine:
                 new[part] = readings.forecast(part).shot_variances(grid)
                 grids[part] = grid
         if not new:
-            return None
+            return Design()
         checks = [test for x, grid in grids.items() for test in readings.forecast(x).checks(grid)]
         weights = dict(zip(parts, reach.tolist(), strict=True))
         total = sum(weights[part] * readings.effort(part) for part in parts)
@@ -131,10 +123,10 @@ class LocalEngine:
                 typical = max(first * sum(unit.values()) / len(unit), _FEWEST_SHOTS)
                 moduli = readings.forecast(part).checks(grids[part])
                 plans.append(dict.fromkeys(moduli, typical * (_SAFE_CHECKS if safe else 1)))
-        return Proposal(self._further(at_least(*plans)), needed)
+        return Design(self._further(at_least(*plans)), Basis.FIRM, "first sandwiches", needed)
 
-    def design(self, targets: Targets) -> Proposal | None:
-        """The cheapest shots that meet the targets and the guards; None where all are met."""
+    def design(self, targets: Targets, allowance: Allowance) -> Design:
+        """The cheapest shots that meet the targets and the guards; none where all are met."""
         readings, fit = self.readings, self.readings.fit
         uses = targets.phases @ fit.rows(targets.spans)
         squares, floors = uses**2, readings.systematic_errors(uses) ** 2
@@ -146,27 +138,28 @@ class LocalEngine:
                 quantities.append(modulus)
                 squares = np.column_stack([squares, column**2])
         plans: list[Shots] = []
-        needed = 0.0
+        needed, cost = 0.0, (lambda _: 1.0) if allowance.by_shots else readings.cost
+        membership = np.equal.outer(np.arange(targets.groups.max() + 1), targets.groups)
         now = squares @ [quantity.variance for quantity in quantities]
         widening = 1 + readings.shared_errors(uses) ** 2 / np.maximum(now, 1e-300)
-        squares, now = squares * widening[:, None], now * widening
+        squares = membership @ (squares * widening[:, None])
+        now, floors = membership @ (now * widening), membership @ floors
         # Shots cannot lower a floor, so they are spent only while they still matter beside it.
         if (now > np.maximum(1 - floors, floors / 4)).any():
             plain = all(quantity.column == -1 for quantity in quantities)
-            room = np.maximum((_AIM_PLAIN if plain else _AIM_WINDOWS) ** 2 - floors, floors / 5)
-            gains = best_gains(quantities, squares, room, self.readings.cost, self.data.shots)
-            wanted = [
-                shots_for(x, g, self.readings.cost) for x, g in zip(quantities, gains, strict=True)
-            ]
+            aim = (_AIM_PLAIN if plain else _AIM_WINDOWS) * max(1.0, allowance.aim)
+            room = np.maximum(aim**2 - floors, floors / 5)
+            gains = best_gains(quantities, squares / room[:, None], cost).tolist()
+            wanted = [shots_for(x, g, cost) for x, g in zip(quantities, gains, strict=True)]
             needed = sum(self._further(at_least(*wanted)).values())
             for plan, gain in zip(wanted, gains, strict=True):
                 plans.append({test: x * min(1, _MOST_GAIN / gain) for test, x in plan.items()})
         shots = at_least(self._further(at_least(*plans)), self.checks(targets.spans))
         if not shots:
-            return None
+            return Design()
         needed = max(needed, sum(shots.values()))
         shots = at_least(shots, self._further_checks(targets, self.spent + sum(shots.values())))
-        return Proposal(shots, needed)
+        return Design(shots, needed=needed)
 
     def moduli(self, spans: Sequence[Span], error: float, most: float) -> Shots:
         """Up to `most` further shots, towards this error in each log modulus."""
@@ -180,7 +173,7 @@ class LocalEngine:
     def _further_checks(self, targets: Targets, total: float) -> Shots:
         """Jensen's formula for the safe splits too, while a round is run in any case."""
         splits = [x for x in self.readings.used(targets.spans) if isinstance(x, Split)]
-        return _capped(self._checks(splits), _SHARE_OF_CHECKS * total)
+        return _capped(self._checks(splits), tuning.SIDE_SHARE * total)
 
     def _checks(self, splits: Sequence[Split]) -> Shots:
         plans = []

@@ -7,8 +7,8 @@ guess costs shots or precision, and never the truth of the error bar.
 import math
 from collections.abc import Sequence
 
+from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import Excitation, LocalData
-from sandwich_cirq.methods.local.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
 

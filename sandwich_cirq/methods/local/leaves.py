@@ -5,12 +5,11 @@ import math
 from dataclasses import dataclass
 
 from sandwich_cirq.experiments import HadamardTest, Test
+from sandwich_cirq.inference.fringe import FringeFit
 from sandwich_cirq.methods.local.data import LocalData
 from sandwich_cirq.methods.local.log_sum import GAINS, Measured
-from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
 
-_ROUNDING, _ROUNDED_SITES = 1e-8, 24  # below this, a state vector's rounding would set the phase
 _LEAST_SNR = 4.0  # from which a phase is close enough to linear in the rates
 _RADIANS_PER_ERROR = 0.3  # a shot with an error still interferes; see benchmarks/noise.py
 
@@ -21,14 +20,6 @@ class LeafReading:
 
     phase: Measured
     noise_bias: float
-
-
-def classical_amplitude(setting: Setting, span: Span) -> complex | None:
-    """The simulator's amplitude of a leaf; None for any other span, and for one that is 0."""
-    if setting.classical_leaf is None or span.length > setting.max_leaf:
-        return None
-    amplitude = setting.classical_leaf(span.start, span.stop)
-    return amplitude if abs(amplitude) > _ROUNDING * (setting.n <= _ROUNDED_SITES) else None
 
 
 def leaf_tests(span: Span) -> list[HadamardTest]:
@@ -49,11 +40,13 @@ def read_leaf(data: LocalData, span: Span) -> LeafReading | None:
     if not all(map(data.shots, tests)):
         return None
     rates = {test: (data.counts[test].hits + 0.5) / (data.shots(test) + 1) for test in tests}
-    signal = sum(cmath.exp(-1j * test.angle) * rate for test, rate in rates.items()) or 1e-100
+    # A rate is 1/2 plus half of the fringe.
+    weights = 2 * FringeFit([test.angle for test in tests], offset=True).weights
+    signal = complex(weights @ list(rates.values())) or 1e-100
     floor = _LEAST_SNR / math.sqrt(min(map(data.shots, tests)))
     each: dict[Test, float] = {
-        test: rate * (1 - rate) * (cmath.exp(-1j * test.angle) / signal).imag ** 2
-        for test, rate in rates.items()
+        test: rate * (1 - rate) * (weight / signal).imag ** 2
+        for (test, rate), weight in zip(rates.items(), weights, strict=True)
     }
     if abs(signal) < floor:  # the phase is unknown, and every test is needed to find it
         each = dict.fromkeys(tests, math.pi**2 / 4 * min(map(data.shots, tests)))

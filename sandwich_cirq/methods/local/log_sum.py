@@ -73,6 +73,9 @@ class Measured:
     def error(self) -> float:
         return math.sqrt(self.variance)
 
+    def variance_at(self, gain: float) -> float:
+        return math.exp(np.interp(math.log(gain), np.log(GAINS), np.log(self.forecast + 1e-300)))
+
     def shots_at_unit_gain(self, cost: Callable[[Test], float]) -> dict[Test, float]:
         """The cheapest split of shots that gives the present shot noise (Neyman allocation)."""
         roots = {test: math.sqrt(x / cost(test)) for test, x in self.shot_variances.items()}

@@ -1,15 +1,18 @@
 """The method of the local sandwich."""
 
-from sandwich_cirq.methods.local.amplitude import LocalAmplitude
-from sandwich_cirq.methods.local.series import LocalSeries
-from sandwich_cirq.methods.local.strided import LONGEST_STRIDE, LocalStrides
-from sandwich_cirq.methods.method import Method, Strides
+from sandwich_cirq.methods.local.estimator import LocalEstimator
+from sandwich_cirq.methods.method import Method
+
+
+def _most_shots(n: int) -> int:
+    """Bitstrings take memory: about 3 GB at this limit."""
+    return min(2 * 10**8, 25 * 10**9 // n)
+
 
 LOCAL = Method(
-    amplitude=LocalAmplitude,
-    series=LocalSeries,
-    strides=Strides(series=LocalStrides, longest=LONGEST_STRIDE),
+    estimator=LocalEstimator,
     leaf="classical",
     needs_bitstrings=True,
-    has_guards=True,
+    most_shots=_most_shots,
+    precedence=4,
 )

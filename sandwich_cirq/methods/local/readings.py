@@ -10,12 +10,12 @@ import numpy as np
 
 from sandwich_cirq.experiments import LocalSandwichTest, Test
 from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import EMPTY, LocalData, modulus_test
-from sandwich_cirq.methods.local.design import PerTest, Shots, gain_for, shots_for
+from sandwich_cirq.methods.local.design import PerTest, gain_for, shots_for
 from sandwich_cirq.methods.local.fit import Part, PhaseFit
 from sandwich_cirq.methods.local.leaves import (
     LeafReading,
-    classical_amplitude,
     leaf_tests,
     leaf_variances,
     read_leaf,
@@ -23,6 +23,7 @@ from sandwich_cirq.methods.local.leaves import (
 from sandwich_cirq.methods.local.log_sum import Measured
 from sandwich_cirq.methods.local.planner import cheapest_splits, split_graph
 from sandwich_cirq.methods.local.splits import SplitForecast, SplitReading
+from sandwich_cirq.methods.protocol import Shots
 from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
 
 # These trade shots and rounds against runs that give up. benchmarks/local_coverage.py shows both.
@@ -114,7 +115,7 @@ class Readings:
             forecast = self.forecast(part)
             variances = forecast.shot_variances(forecast.grid(_TYPICAL_TOLERANCE))
         elif self.setting.classical_leaf:
-            return math.inf if classical_amplitude(self.setting, part) is None else 0.0
+            return 0.0 if classical_amplitude(self.setting, part) else math.inf
         elif part.length <= self.setting.max_leaf and fits(leaf_tests(part)[0]):
             variances = leaf_variances(self.data, part)
         else:
@@ -153,7 +154,7 @@ class Readings:
         values: dict[Part, tuple[float, float]] = {}
         slack: dict[Part, float] = {span: leaf.noise_bias for span, leaf in self.leaves.items()}
         for span in (*self.spans, *self._asked):
-            if (amplitude := classical_amplitude(self.setting, span)) is not None:
+            if amplitude := classical_amplitude(self.setting, span):
                 # An energy needs no branch, and so is spared the simulations that find it.
                 unwrap = self.setting.classical_phase if self._asked else None
                 values[span] = (
@@ -173,6 +174,12 @@ class Readings:
         hidden = [self.splits[x].excess.variance if x in unchecked else 0 for x in self.fit.parts]
         shared = np.array([self.systematic_errors(rows), self.shared_errors(rows)])
         return (rows * (self.fit.variances + hidden)) @ rows.T + shared.T @ shared
+
+    def shot_variances(self, spans: Sequence[Span]) -> Reals:
+        """Of the fitted phases, from shot noise alone."""
+        measured = map(self.measured, self.fit.parts)
+        noise = [min(x.shot_noise, x.variance) if x else 0.0 for x in measured]
+        return self.fit.rows(spans) ** 2 @ noise
 
     def used(self, spans: Sequence[Span]) -> list[Part]:
         """The parts that the fitted phases of these spans rest on."""
@@ -216,7 +223,7 @@ class Readings:
 
     def _modulus(self, span: Span) -> LogModulus:
         """Under noise a straight line through two scales, or a parabola where a third is good."""
-        if (amplitude := classical_amplitude(self.setting, span)) is not None:
+        if amplitude := classical_amplitude(self.setting, span):
             return LogModulus(math.log(abs(amplitude)), 0.0)
         if not self.data.has(span):
             return LogModulus(-math.inf, math.inf)

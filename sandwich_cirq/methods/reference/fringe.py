@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts
 from sandwich_cirq.experiments.counts import bitstrings_of, keeps_every_shot
+from sandwich_cirq.inference.fringe import FringeFit
 from sandwich_cirq.inference.series_algebra import Reals
 
 _BITS_AT_ONCE = 2**24  # unpacked, so that a tally takes no memory to speak of
-_UNKNOWN = 1e-3  # the weight, in shots, that keeps a fit finite where an angle is missing
 
 
 @dataclass(frozen=True)
@@ -69,22 +69,17 @@ class Fringe:
         passed = np.array([tally.passed for tally in tallies.values()])
         self.shots = float(self._shots.sum())
         self.pass_rates: Reals = (passed.sum(axis=(0, 1)) + 1) / (self.shots + 1)
-        columns = [np.cos(angles), -np.sin(angles)] + [np.ones(len(angles))] * offset
-        self._basis = np.stack(columns, axis=1)
-        weighted = self._basis.T * self._shots
-        self.is_complete = bool(np.linalg.matrix_rank(self._basis, 1e-6) == len(columns))
-        guard = 0.0 if self.is_complete else _UNKNOWN
-        self._solver = np.linalg.solve(
-            weighted @ self._basis + guard * np.eye(len(columns)), weighted
-        )
-        self._fit = self._solver @ ((passed[:, 0] - passed[:, 1]) / self._shots[:, None])
-        self.signals: NDArray[np.complex128] = self._fit[0] + 1j * self._fit[1]
+        self._fit = FringeFit(angles, self._shots, offset=offset)
+        self._readings = (passed[:, 0] - passed[:, 1]) / self._shots[:, None]
+        self.is_complete = self._fit.is_complete
+        self.signals: NDArray[np.complex128] = self._fit.weights @ self._readings
 
     def covariance(self, window: int) -> Reals:
         """Of (Re s, Im s). A few shots are added, so that a rare outcome has an error unseen."""
-        spreads = np.maximum(self.pass_rates[window] - (self._basis @ self._fit[:, window]) ** 2, 0)
+        fitted = self._fit.fitted(self._readings[:, window])
+        spreads = np.maximum(self.pass_rates[window] - fitted**2, 0)
         variances = self._padded(spreads, self._shots, window) / self._shots
-        return (self._solver[:2] * variances) @ self._solver[:2].T
+        return self._fit.covariance(variances)
 
     def shot_variance(self, window: int, direction: complex) -> float:
         """Of one more shot that reads s along `direction`."""

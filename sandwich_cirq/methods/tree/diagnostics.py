@@ -2,27 +2,16 @@
 
 import cmath
 import math
-from dataclasses import dataclass
 
-import numpy as np
-
+from sandwich_cirq import tuning
 from sandwich_cirq.experiments import SpanAmplitude
-from sandwich_cirq.inference.calibration import (
-    CONTROL_ERROR,
-    DEFECT_GROWTH,
-    FATAL_BIAS,
-    NOISE_FLOOR,
-    NOISE_FLOOR_SHARE,
-    NoiseBias,
-    bias_warnings,
-    checked_leaves,
-    leaf_warnings,
-)
+from sandwich_cirq.inference.noise.bias import checked_leaves
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
+from sandwich_cirq.results.diagnostics import Diagnostic, failure
 
 # Standard errors from which a fringe contradicts its moduli. More raises fewer false alarms, and
 # misses more noise. See the share of converged runs in benchmarks/trees.py and benchmarks/noise.py.
@@ -35,42 +24,25 @@ _FRINGE_SCALE_PER_ERROR = 0.25
 _LEAF_RADIANS_PER_ERROR = 0.05
 
 
-@dataclass(frozen=True)
-class TreeDiagnostics:
-    """What the checks found. If it is `fatal`, the result does not count as converged."""
-
-    noise_bias: float = 0.0
-    warnings: tuple[str, ...] = ()
-    fatal: bool = False
-
-
-def contradiction(reading: TreeReading, epsilon: float) -> TreeDiagnostics:
-    """Fatal if fringes and moduli disagree by enough to shift the phase by ε."""
+def contradictions(reading: TreeReading, epsilon: float) -> list[Diagnostic]:
+    """Whether fringes and moduli disagree by enough to shift the phase by ε."""
     shifts = [
         (node.uses * abs(mismatch), node)
         for node, mismatch, error in reading.mismatches()
         if abs(mismatch) > _SIGNIFICANT * error
     ]
     if sum(size for size, _ in shifts) <= epsilon:
-        return TreeDiagnostics()
+        return []
     _, worst = max(shifts, key=lambda shift: shift[0])
-    warning = (
+    message = (
         f"The fringe of {worst.span} does not fit the measured moduli, so the phase may be off by "
         "more than its error. If the backend is noisy, set mitigate=True."
     )
-    return TreeDiagnostics(warnings=(warning,), fatal=True)
+    return [failure("poor_fit", message)]
 
 
-def remaining_noise(reading: TreeReading, setting: Setting) -> TreeDiagnostics:
-    """The bias that mitigation may leave, and whether the signal is below the noise floor."""
-    bias = tree_bias(reading, setting)
-    total = min(math.pi, float(bias.total[0]))
-    warnings = bias_warnings(total) + leaf_warnings(bias.leaves[0], reading.error)
-    return TreeDiagnostics(total, warnings, fatal=total >= FATAL_BIAS)
-
-
-def tree_bias(reading: TreeReading, setting: Setting) -> NoiseBias:
-    """Of the root's phase; π or more below the noise floor.
+def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, float, float]:
+    """The parts of the root phase's `NoiseBias`, in their order; π or more below the noise floor.
 
     Each node adds the mismatch of its fringe and its moduli, and a share of its correction.
     """
@@ -91,8 +63,8 @@ def tree_bias(reading: TreeReading, setting: Setting) -> NoiseBias:
             lost = lost_below = max(lost, lost_below)
             reference = signals.of(node.part.test(0.0)).value.real
             if (
-                1 - lost < NOISE_FLOOR
-                or lost * 0.5 ** (setting.n + 1) > NOISE_FLOOR_SHARE * reference
+                1 - lost < tuning.NOISE_FLOOR
+                or lost * 0.5 ** (setting.n + 1) > tuning.NOISE_FLOOR_SHARE * reference
             ):
                 bias = math.pi
         share = -node.uses * _sensitivity(node, signals) * math.log1p(-lost)
@@ -102,12 +74,12 @@ def tree_bias(reading: TreeReading, setting: Setting) -> NoiseBias:
             of_leaves += share
     least = missed = 0.0
     if setting.check_leaf is None:
-        least = 0.0 if signals.is_flawless else CONTROL_ERROR * _follows_strength(reading)
+        least = 0.0 if signals.is_flawless else tuning.CONTROL_ERROR * _follows_strength(reading)
     elif not reading.unresolved:
         shift = _shift_by_leaves(reading, setting.check_leaf)
         stated, missed = checked_leaves(of_leaves, shift.value.real, signals.error(shift))
         of_leaves = max(of_leaves, stated)  # the estimate for the splits relies on that margin
-    return NoiseBias(*np.c_[[bias, of_leaves, least, missed]])
+    return of_leaves, bias, least, missed
 
 
 def _follows_strength(reading: TreeReading) -> float:
@@ -116,7 +88,7 @@ def _follows_strength(reading: TreeReading) -> float:
     return sum(
         node.uses
         * abs(cmath.phase(node.signal.value))
-        * (DEFECT_GROWTH if isinstance(node.part, Split) else 1)
+        * (tuning.DEFECT_GROWTH if isinstance(node.part, Split) else 1)
         for node in measured
     )
 

@@ -10,11 +10,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sandwich_cirq.experiments import Counts, Test
-from sandwich_cirq.methods.protocol import Role
 from sandwich_cirq.methods.tree.reading import TreeReading
 
-CALIBRATED = Role("calibrated")
-"""Of a round that holds every test of the tree, and the calibration of the readout."""
+CALIBRATED = "calibrated"
+"""The role of a round that holds every test of the tree, and the calibration of the readout."""
 
 
 def mixed(

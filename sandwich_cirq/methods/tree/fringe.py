@@ -14,7 +14,8 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
-from sandwich_cirq.inference.calibration import (
+from sandwich_cirq.inference.fringe import FringeFit
+from sandwich_cirq.inference.noise.calibration import (
     EMPTY_CIRCUIT,
     echo_circuit,
     is_flawless,
@@ -63,10 +64,10 @@ class Signals(Rates):
         References:
             Tulsi, Eq. (10), whose square is the hit rate.
         """
-        points = [(1, self.echo(split.whole))] + [
-            (cmath.exp(2j * angle), self._sandwich(split, angle)) for angle in FRINGE_ANGLES
-        ]
-        return combine([*((phasor / 3, rate) for phasor, rate in points), (1, self._parts(split))])
+        rates = [self.echo(split.whole), *(self._sandwich(split, x) for x in FRINGE_ANGLES)]
+        # The rate is a constant plus 2 Re(e^{−2iφ} c), where c is the signal less |z_a z_b|².
+        fringe = _fitted((0.0, *(-2 * angle for angle in FRINGE_ANGLES)), rates, offset=True)
+        return combine([(1 / 2, fringe), (1, self._parts(split))])
 
     def sines(self, split: Split) -> Linearised:
         """A split's signal as the paper reads it, from sin ω at φ = π/4 and 3π/4.
@@ -92,10 +93,9 @@ class Signals(Rates):
         return self.of(span.modulus_test)
 
     def _measured_leaf(self, span: Span) -> Linearised:
-        real, imaginary = (
-            self.of(HadamardTest(span.length, angle, span.start)) for angle in (0.0, -math.pi / 2)
-        )
-        return combine([(2, real), (2j, imaginary), (1, Linearised(-1 - 1j))])
+        angles = (0.0, -math.pi / 2)
+        rates = (self.of(HadamardTest(span.length, angle, span.start)) for angle in angles)
+        return _fitted(angles, [combine([(2, rate), (-1, Linearised(1))]) for rate in rates])
 
 
 class MitigatedSignals(Signals):
@@ -145,18 +145,25 @@ class MitigatedSignals(Signals):
 
     def _measured_leaf(self, span: Span) -> Linearised:
         """Only the phase is right. Opposite angles cancel the ancilla's uneven readout error."""
-        tests = [
-            VerifiedTest(span.length, quarter * math.pi / 2, span.start, controlled=span.length)
-            for quarter in (0, 1, 2, -1)
-        ]
+        angles = tuple(quarter * math.pi / 2 for quarter in (0, 1, 2, -1))
+        tests = [VerifiedTest(span.length, x, span.start, controlled=span.length) for x in angles]
         if not any(self.counts(test).flips for test in tests):  # a backend may report hits alone
-            return combine((cmath.exp(-1j * test.angle), self.of(test)) for test in tests)
-        return combine(
-            (cmath.exp(-1j * test.angle) / 2, self.of(test) - self.of(test, "flips"))
-            for test in tests
-        )
+            return _fitted(angles, [combine([(2, self.of(test))]) for test in tests])
+        return _fitted(angles, [self.of(test) - self.of(test, "flips") for test in tests])
 
     def _divisor(self, test: Test) -> Linearised:
         """A hit rate, kept above 0 by half a hit."""
         rate = self.of(test)
         return Linearised(max(rate.value.real, 0.5 / max(1, self.shots(test))), rate.gradient)
+
+
+def _fitted(
+    angles: tuple[float, ...], readings: list[Linearised], *, offset: bool = False
+) -> Linearised:
+    """The s for which the readings are Re(e^{i angle} s), with or without a constant."""
+    return combine(zip(_weights(angles, offset), readings, strict=True))
+
+
+@functools.cache
+def _weights(angles: tuple[float, ...], offset: bool) -> list[complex]:
+    return list(FringeFit(angles, offset=offset).weights.tolist())

@@ -1,21 +1,21 @@
 """The paper's procedure: a random sum tree, sin ω at two angles, and shots by a power law."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
 
+from sandwich_cirq import tuning
 from sandwich_cirq.experiments import HadamardTest
-from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, Wanted, added, scaled
 from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.cuts import random_tree
+from sandwich_cirq.methods.tree.estimator import TreeEstimator
 from sandwich_cirq.methods.tree.fringe import Signals
+from sandwich_cirq.methods.tree.propagation import Linearised
 from sandwich_cirq.methods.tree.reading import TreeReading
-from sandwich_cirq.methods.tree.rounds import FEWEST_SHOTS, Shots, TreeRounds
-from sandwich_cirq.methods.tree.shots import fill
 
 
-class PaperTree(TreeRounds):
+class PaperTree(TreeEstimator):
     """Gives each circuit of a node of value m the shots M / m^q, and the leaves half the variance.
 
     The paper fixes M only up to a factor s_min⁻⁶, so it is raised until the measured error is ε.
@@ -25,10 +25,9 @@ class PaperTree(TreeRounds):
         Tulsi, Eqs. (21) and (22) for the split of shots, and Eq. (23) for the total cost.
     """
 
-    def __init__(self, k: int, epsilon: float, setting: Setting) -> None:
-        super().__init__(k, epsilon, setting)
-        if not k:
-            return
+    def __init__(self, setting: Setting, wanted: Wanted) -> None:
+        super().__init__(setting, wanted)
+        k = wanted.k
         fitting = range(min(k, setting.max_leaf), 1, -1)
         if setting.classical_leaf is None:
             fitting_leaves = (m for m in fitting if setting.cost_models.fits(HadamardTest(m)))
@@ -42,42 +41,46 @@ class PaperTree(TreeRounds):
             max_leaf=max_leaf,
             repeated=setting.repeated,
         )
-        self._update()
-        assert self._reading is not None
+        self.reading = self._new_reading()
         splits: Shots = defaultdict(float)
         leaves: Shots = defaultdict(float)
-        for node in self._reading.nodes:
+        for node in self.reading.nodes:
             shares, q = (splits, setting.q) if isinstance(node.part, Split) else (leaves, 1.0)
             for test in node.signal.tests:
                 shares[test] += node.uses * (k / node.span.length) ** q
         if not splits:
-            leaves |= dict.fromkeys(self._reading.echo.tests, 1.0)
+            leaves |= dict.fromkeys(self.reading.echo.tests, 1.0)
         self._groups = [dict(shares) for shares in (splits, leaves) if shares]
 
-    def _update(self) -> None:
-        if self._k:
-            self._reading = TreeReading(self.tree, self._signals(), Signals.sines)
+    def _new_reading(self) -> TreeReading:
+        return TreeReading(self.tree, self._signals(), Signals.sines)
 
-    def _opening(self, reading: TreeReading) -> Shots:
-        scale = max(FEWEST_SHOTS, 0.25 / self._epsilon**2)
-        return {test: scale * share for group in self._groups for test, share in group.items()}
+    def _first_fringes(self) -> tuple[Shots, float]:
+        """M = 1 / 4ε², which is about a twelfth of what moduli near 1 take."""
+        scale = max(2 * tuning.FEWEST_SHOTS, 0.25 / self.wanted.error**2)
+        return {t: scale * share for group in self._groups for t, share in group.items()}, 1 / 12
 
-    def _allocate(self, variances: Shots, least: Shots, error: float, most: float) -> Shots:
-        shares: Shots = {}
-        for group in self._groups:
-            variance = sum(variances.get(test, 0.0) / share for test, share in group.items())
-            shares |= {test: share * variance for test, share in group.items()}
-        power_law: Shots = {}
-        for group in self._groups:
-            power_law |= self._raised(group, least)
-        if sum(power_law.values()) > most:
-            power_law = least
-        return fill(variances, shares, power_law, error, most)
-
-    def _raised(self, shares: Shots, least: Shots) -> Shots:
-        """The shots so far; or, if a test needs more, the smallest M that gives it those."""
-        assert self._reading is not None
-        shots = self._reading.signals.shots
-        short = (least[test] / shares[test] for test in shares if least.get(test, 0) > shots(test))
-        scale = max(short, default=-math.inf)
-        return {test: max(least.get(test, 0.0), scale * share) for test, share in shares.items()}
+    def _allocate(
+        self,
+        goals: list[tuple[Linearised, float]],
+        guards: list[tuple[Linearised, float]],
+        allowance: Allowance,
+    ) -> Shots:
+        """For each group, the least M that gives it its share of each variance and meets the guards."""
+        signals, plans = self.reading.signals, []
+        for_guards = super()._allocate([], guards, allowance)
+        variances = [(signals.shot_variances(quantity), error) for quantity, error in goals]
+        for shares in self._groups:
+            scales = [
+                len(self._groups) * sum(own.get(t, 0.0) / x for t, x in shares.items()) / error**2
+                for own, error in variances
+            ]
+            scales += [
+                (signals.shots(test) + more) / shares[test]
+                for test, more in for_guards.items()
+                if test in shares
+            ]
+            plans.append(scaled(shares, max(scales)))
+        # A test may belong to both groups, and then has the shots of the one that asks for more.
+        tests = added(*plans)
+        return self._further({test: max(x.get(test, 0.0) for x in plans) for test in tests})

@@ -1,5 +1,6 @@
 """The pilot of the tree method: it measures moduli until one tree is known to be good."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Mapping
@@ -7,36 +8,22 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from sandwich_cirq import tuning
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModels, Counts, Test
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.given_tree import read_sums
-from sandwich_cirq.methods.protocol import Request, Setting, within_budget
+from sandwich_cirq.methods.leaves import classical_amplitude
+from sandwich_cirq.methods.protocol import Basis, Design, Setting
 from sandwich_cirq.methods.sum_tree import Span, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts, counting_shots
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, GivenCuts, Intervals, Lengths
 from sandwich_cirq.methods.tree.planner import best_tree
 from sandwich_cirq.methods.tree.reading import MIN_SNR
-from sandwich_cirq.methods.tree.rounds import (
-    FEWEST_SHOTS,
-    SEARCH_SHARE,
-    USELESS_ERROR,
-    classical_amplitude,
-)
 
-# benchmarks/trees.py shows what these come to, in its rounds and its cost over `plan_tree`.
-# The hits from which a modulus is detected. More guards against a weak node, and costs shots.
-_SEEN_HITS = 8
-# The factor on the shots of a needed span with too few hits. More saves rounds, and overshoots.
-_GROWTH = 30
-# The pilot's share of the least that the tree may cost, and of the shots that are left in one
-# round. More chooses a better tree, and leaves less for measuring it.
-_COST_SHARE = 0.02
-_BUDGET_SHARE = 0.1
-# The ratio of the pessimistic to the optimistic cost from which the pilot goes on. More saves
-# rounds, and accepts a dearer tree.
-_WORTH_A_ROUND = 1.3
-# Standard errors by which the moduli are moved for those two costs. A wider gap guards against
-# lucky counts and overlooked trees, and lengthens the pilot.
+# The hits from which a modulus stands clear of 0.
+_SEEN_HITS = math.floor(BOUND_SIGMAS**2) - 1
+# Standard errors by which the moduli are moved for a pessimistic and an optimistic cost.
 _PESSIMISTIC, _OPTIMISTIC = -0.5, 2.0
 
 
@@ -102,43 +89,40 @@ class Pilot:
             found[split.whole] = uses * float(efforts.splits(index[split.whole], first, second)[0])
         return found
 
-    def next(self, epsilon: float, spent: int, *, thorough: bool = False) -> Request | str | None:
-        """More moduli; or why no tree can be found; or None when `tree` is good enough.
+    def design(self, epsilon: float, *, thorough: bool = False) -> Design:
+        """More moduli; none once `tree` is good enough.
 
         Args:
             thorough: Spend the pilot's whole share of the cost, even if the tree is settled.
         """
-        cost_models, budget = self._setting.cost_models, self._setting.max_shots
+        cost_models = self._setting.cost_models
+        if self._open.any() and not self._shots[self._open].any():
+            first = np.clip(0.25 / epsilon**2, 2 * tuning.FEWEST_SHOTS, 1e4)
+            return self._up_to(np.full(len(self.spans), first))
         aim = min(epsilon, 1 / MIN_SNR)  # however large ε is, each signal must be resolved
-        allowed = math.ceil(_BUDGET_SHARE * (budget - spent))
-        wanted = np.maximum(self._shots, max(FEWEST_SHOTS, min(1e4, 0.25 / epsilon**2)))
-        if self._shots[self._open].any() or not self._open.any():
-            optimistic, effort = self._best(_OPTIMISTIC, cost_models)
-            if self._effort > 1e50:
-                return self._zero_leaf()
-            level = _COST_SHARE * (effort / aim) ** 2 / sum(map(cost_models.of, self._tests))
-            wanted = np.maximum(self._shots, level)
-            if self.ready:
-                settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
-                settled |= not thorough and self._effort**2 < _WORTH_A_ROUND * effort**2
-                if settled or spent > _BUDGET_SHARE * budget / 2:
-                    return None
-            else:
-                needed = (self._best(_OPTIMISTIC, counting_shots(cost_models))[1] / aim) ** 2
-                if needed > budget - spent:
-                    allowed = min(allowed, math.ceil(2 * SEARCH_SHARE * budget) - spent)
-                useless = needed * (aim / USELESS_ERROR) ** 2 > budget - spent
-                if useless or allowed < SEARCH_SHARE * budget:
-                    return self._lost(epsilon, needed)
-                unseen = self._unseen(self.tree) + self._unseen(optimistic)
-                wanted[unseen] = np.maximum(wanted[unseen], _GROWTH * self._shots[unseen] + 1)
-                if any(1 < self.spans[index].length < self.tree.root.length for index in unseen):
-                    wanted = np.where(self.seen, wanted, np.maximum(wanted, 4 * self._shots))
-        extra = np.where(self._open, wanted - self._shots, 0.0)
-        shots = within_budget(dict(zip(self._tests, extra.tolist(), strict=True)), allowed)
-        if shots:
-            return Request(shots, purpose="pilot")
-        return None if self.ready else f"max_shots = {budget:,} is too few for a pilot. Raise it."
+        optimistic, effort = self._best(_OPTIMISTIC, cost_models)
+        if self._effort > 1e50:  # a simulated leaf is 0
+            return Design()
+        least_cost = (effort / aim) ** 2
+        level = tuning.MODULI_SHARE * least_cost / sum(map(cost_models.of, self._tests))
+        wanted = np.maximum(self._shots, level)
+        if self.ready:
+            is_settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
+            is_settled |= not thorough and self._effort**2 < tuning.WORTH_A_ROUND * effort**2
+            return Design() if is_settled else self._up_to(wanted)
+        unseen = self._unseen(self.tree) + self._unseen(optimistic)
+        wanted[unseen] = np.maximum(
+            wanted[unseen], 2.5 * tuning.SEARCH_GROWTH * self._shots[unseen] + 1
+        )
+        if any(1 < self.spans[index].length < self.tree.root.length for index in unseen):
+            wanted = np.where(self.seen, wanted, np.maximum(wanted, 4 * self._shots))
+        needed = (self._best(_OPTIMISTIC, counting_shots(cost_models))[1] / aim) ** 2
+        return dataclasses.replace(self._up_to(wanted), basis=Basis.VAGUE, needed=needed)
+
+    def _up_to(self, shots: NDArray[np.float64]) -> Design:
+        more = np.where(self._open, shots - self._shots, 0.0).tolist()
+        pairs = zip(self._tests, more, strict=True)
+        return Design({test: count for test, count in pairs if count > 0}, purpose="pilot")
 
     def _efforts(self, errors: float, cost_models: CostModels) -> Efforts:
         return Efforts(
@@ -160,23 +144,18 @@ class Pilot:
     def _unseen(self, tree: SumTree) -> list[int]:
         return [self._index[span] for span in tree.spans if not self.seen[self._index[span]]]
 
-    def _zero_leaf(self) -> str:
-        span = min(self.tree.leaves, key=lambda span: self.moduli[self._index[span]])
-        return f"{span} is 0, so it has no phase, and every tree needs it. Raise max_leaf."
-
-    def _lost(self, epsilon: float, needed: float) -> str:
-        unseen = self._unseen(self.tree)
+    def obstacle(self) -> str:
+        """A sentence on a modulus that the tree needs and that has not shown; or none."""
+        if not (unseen := self._unseen(self.tree)):
+            return ""
         index = unseen[0] if unseen[0] == len(self.spans) - 1 else unseen[-1]
         span, bound = self.spans[index], self.shifted_moduli(_OPTIMISTIC)[index]
         if span == self.tree.root:
-            fault, remedy = "so its phase is out of reach", "choose another k"
+            fault, remedy = "so its phase is out of reach", "Choose another k"
         elif span in self.tree.leaves:
-            fault, remedy = "and the tree needs it as a leaf", "raise max_leaf"
+            fault, remedy = "and the tree needs it as a leaf", "Raise max_leaf"
         elif self._setting.tree is not None:
-            fault, remedy = "and the given tree needs it", "give a tree that avoids it"
+            fault, remedy = "and the given tree needs it", "Give a tree that avoids it"
         else:
-            fault, remedy = "and no tree avoids such values", 'use method="optimal"'
-        return (
-            f"|{span}| is below {bound:.1e}, {fault}: ε = {epsilon:.3g} needs over {needed:.0e} "
-            f"shots, and max_shots is {self._setting.max_shots:,}. Raise it, or {remedy}."
-        )
+            fault, remedy = "and no tree avoids such values", 'Use method="optimal"'
+        return f"|{span}| is below {bound:.1e}, {fault}. {remedy}."

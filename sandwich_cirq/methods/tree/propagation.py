@@ -100,6 +100,15 @@ class Rates:
             )
         return variances
 
+    def covariance(self, first: Linearised, second: Linearised) -> list[list[float]]:
+        """Of two real quantities, from the variances of their sum and of their difference."""
+        a, b = self.error(first), self.error(second)
+        if not (a and b):
+            return [[a * a, 0.0], [0.0, b * b]]
+        plus, minus = (self.error(combine([(1 / a, first), (x / b, second)])) for x in (1, -1))
+        mixed = a * b * (plus**2 - minus**2) / 4
+        return [[a * a, mixed], [mixed, b * b]]
+
     def error(self, quantity: Linearised) -> float:
         """The root mean square error of `quantity`; infinite while a test has no shots."""
         return math.sqrt(

@@ -75,6 +75,12 @@ class TreeReading:
         """The same tree, from other counts."""
         return TreeReading(self.tree, signals, self._read)
 
+    @property
+    def log_modulus(self) -> Linearised:
+        """The gradient of ln |z| of the root. A |z|² below its own error counts as that error."""
+        size = max(self.echo.value.real, self.signals.error(self.echo), 1e-200)
+        return combine([(1 / (2 * size), self.echo)])
+
     def modulus(self) -> tuple[float, float]:
         """|z| of the root and its error, which stays finite at 0."""
         echo, error = max(0.0, self.echo.value.real), self.signals.error(self.echo)

@@ -10,10 +10,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from sandwich_cirq.experiments import Test
+from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.levels.lines import RESOLVED
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.questions.energy.question import EnergyQuestion
+from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, scaled
+from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
 
 SEARCH = "search"
@@ -36,8 +37,8 @@ _LEAST_CELLS = 0.005  # on the longest series; below, the allowed cost would sho
 class CloseSearch:
     """Keeps the account of the search, and proposes its rounds."""
 
-    def __init__(self, question: EnergyQuestion) -> None:
-        self._distance, self._weight = question.close_distance, question.close_weight
+    def __init__(self, facts: EnergyFacts) -> None:
+        self._distance, self._weight = facts.close_distance, facts.close_weight
         self._budget, self._spent = np.zeros(2), np.zeros(2)
         self._rounds = 0
 
@@ -50,7 +51,7 @@ class CloseSearch:
             self._budget += _BUDGET * _cost(shots, setting)
             self._rounds = 0
 
-    def request(self, size: StepSize) -> dict[Test, float]:
+    def shots(self, size: StepSize) -> Shots:
         """Shots towards ruling out the level; none once that is done or would cost too much."""
         setting, series, line = size.setting, size.series, size.longest_line
         if line is None or setting.mitigate or setting.n > _MOST_SITES or size.is_exhausted:
@@ -69,19 +70,19 @@ class CloseSearch:
         if cells * farthest / series.reach < _LEAST_CELLS or (used > 0.75 and not is_hint):
             return {}
         if cells < _CELLS and series.reach < farthest:
-            return series.pilot(min(farthest, 2 * series.reach))
+            return series.pilot(min(farthest, 2 * series.reach), size.allowance).shots
         gain = np.clip(error / (_AIM * self._weight), 2, 4 if is_hint else None)
-        shots = series.design(gain * gradient[None] / size.longest_signal.shot_error(gradient))
+        target = Functionals.of(gain * gradient[None] / size.longest_signal.shot_error(gradient))
+        shots = series.design(target, Allowance()).shots
         if is_hint or not shots:
             return shots
         needed = float((_cost(shots, setting) / self._budget).max())
         allowed = 1 - used
         if needed * _AIM**2 > allowed:
             allowed = _PROBE - used if used < _PROBE / 2 else 0.0
-        return {test: count * min(1.0, allowed / needed) for test, count in shots.items()}
+        return scaled(shots, min(1.0, allowed / needed)) if allowed > 0 else {}
 
 
 def _cost(shots: Mapping[Test, float], setting: Setting) -> Reals:
     """The number of shots, and their cost."""
-    cost = sum(setting.cost_models.of(test) * count for test, count in shots.items())
-    return np.array([sum(shots.values()), cost], float)
+    return np.array([sum(shots.values()), setting.cost_models.of_shots(shots)], float)

@@ -16,7 +16,7 @@ from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.lines import SpectralLine, Window, whitener_of
 from sandwich_cirq.inference.levels.spectrum import Signal, waves
 from sandwich_cirq.inference.series_algebra import Reals, as_real
-from sandwich_cirq.questions.energy.far_values import Block
+from sandwich_cirq.methods.far_values import Block
 from sandwich_cirq.results.spectrum import BOUND_SIGMAS
 
 # Cells of the series on each side of the line, within which the blocks place levels. More leaves

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import SpectralLine
-from sandwich_cirq.questions.energy.budget import Shots
+from sandwich_cirq.methods.far_values import FarValues
+from sandwich_cirq.methods.protocol import Allowance, Design, Shots
 from sandwich_cirq.questions.energy.far_fit import NEAR, FarWindow, block_length
-from sandwich_cirq.questions.energy.far_values import FarValues
 from sandwich_cirq.questions.energy.step_size import FIRST_REACH, StepSize
 
 FAR = "far"
@@ -52,7 +52,7 @@ class FarStepSize(StepSize):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        fringe = self._question.strides.fringe
+        fringe = self._facts.method.fringe
         assert fringe is not None
         self._fringe = functools.partial(fringe, self.setting)
         self._far = FarValues(self._fringe, self.series.stride, self.setting.n)
@@ -95,7 +95,7 @@ class FarStepSize(StepSize):
     @property
     def gap(self) -> float:
         """A line that the blocks have placed needs no longer series."""
-        is_placed = self._far_line and self._far_line.error < self._question.goal
+        is_placed = self._far_line and self._far_line.error < self._facts.goal
         return math.inf if is_placed else super().gap
 
     @property
@@ -120,9 +120,7 @@ class FarStepSize(StepSize):
     def goes_far(self) -> bool:
         """Whether the limits on depth and circuits leave room for blocks."""
         reach = max(self.reach, self._first_reach)
-        fits = (
-            self._question.goes_far and self._most_step >= _LEAST_GAIN * reach * self.series.stride
-        )
+        fits = self._facts.goes_far and self._most_step >= _LEAST_GAIN * reach * self.series.stride
         return fits and (bool(self._far.blocks) or self.circuits >= 16)
 
     def opening(
@@ -152,19 +150,19 @@ class FarStepSize(StepSize):
         undecided = line.unconfirmed or self.expected or self._is_unsearched or self._has_hint
         return max(line.error / goal, self.detection_shortfall, 2.0 if undecided else 0.0)
 
-    def design(self, goal: float) -> tuple[Shots, float]:
+    def design(self, goal: float, allowance: Allowance) -> Design:
         if not self.goes_far or (line := self.line) is None:
-            return super().design(goal)
+            return super().design(goal, allowance)
         shots = self._block_shots(line.weight)
         if line.unconfirmed or self._has_hint or (self.expected and self._far.blocks):
             shots = max(shots, 4 * self._shots_so_far)
         length = block_length(self.signal, line.energy, self.floor, shots)
         blocks, is_capped = self._blocks(line, self.reach, goal, shots, length, self.circuits)
         # Where the time can grow no more, the nuisance of the blocks must fall with their noise.
-        near, repeats = super().design(3 * goal if is_capped else math.inf)
+        near = super().design(3 * goal if is_capped else math.inf, allowance)
         if not (blocks or near):
-            return super().design(goal)
-        return near | blocks, repeats
+            return super().design(goal, allowance)
+        return Design(near.shots | blocks, needed=near.total + sum(blocks.values()))
 
     def _resolves(self, distance: float) -> bool:
         return distance > self.signal.cell or not self.goes_far
@@ -173,7 +171,7 @@ class FarStepSize(StepSize):
         if self.expected:
             weight = min(weight, self.expected[1])
         if self._search_step:
-            weight = min(weight, self._question.close_weight)
+            weight = min(weight, self._facts.close_weight)
         return max(_FEWEST_SHOTS, _LOCK / weight**2, self._shots_so_far)
 
     def _blocks(
@@ -224,7 +222,7 @@ class FarStepSize(StepSize):
     def _most_step(self) -> int:
         """The latest start of a block that the backend, `max_depth` and noise allow."""
         models, block = self.setting.cost_models, FIRST_REACH * 4 * self.series.stride
-        step = (self._question.most_steps or 0) - block
+        step = (self._facts.most_steps or 0) - block
         while step > 0:
             test = self._fringe(step + block, 0.0)
             if models.fits(test) and models.survival(test) > 0.9:
@@ -235,7 +233,7 @@ class FarStepSize(StepSize):
     @property
     def _search_step(self) -> int:
         """The start of the last block that the search calls for; 0 if there is no search."""
-        distance = self._question.close_distance
+        distance = self._facts.close_distance
         step = min(self._most_step, round(_SEARCH_TURN / distance / self.dt))
         possible = distance < self.room and distance * step * self.dt > _LEAST_TURN
         return step if self.searches and possible and step * self.dt > self.time else 0
@@ -244,18 +242,18 @@ class FarStepSize(StepSize):
     def _is_unsearched(self) -> bool:
         if not self._search_step:
             return False
-        weight = self._question.close_weight
+        weight = self._facts.close_weight
         latest = max((int(block.steps[0]) for block in self._far.blocks), default=0)
         return latest < 0.55 * self._search_step or self._shots_so_far < 0.9 * _LOCK / weight**2
 
     @property
     def _has_hint(self) -> bool:
         """Whether a level close below, of the weight that is sought, is just short of showing."""
-        weight = self._question.close_weight
+        weight = self._facts.close_weight
         most = 0.9 * 4**_MOST_FOLLOW_UPS * _LOCK / weight**2
         if not (self._search_step and (line := self._far_line)) or self._shots_so_far > most:
             return False
         hidden = line.hidden
-        sought = (self._question.close_distance < hidden.distances) & (hidden.distances < self.room)
+        sought = (self._facts.close_distance < hidden.distances) & (hidden.distances < self.room)
         hints = hidden.weights > np.maximum(2 * hidden.errors, weight - 2 * hidden.errors)
         return bool((sought & hints).any())

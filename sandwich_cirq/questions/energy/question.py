@@ -1,115 +1,132 @@
-"""What the energy method may know of a problem before any shot."""
+"""The lowest level of H: a survey, then ever finer time steps, then an extrapolation."""
 
+import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
 
-from sandwich_cirq.inference.levels.hidden import CLOSE_WEIGHT
-from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.methods.method import Strides
-from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.options import MIN_WEIGHT
-from sandwich_cirq.questions.energy.extrapolation import Formula
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.experiments.roles import SURVEY, Role
+from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
+from sandwich_cirq.methods.protocol import Allowance
+from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
+from sandwich_cirq.questions.energy.demands import NextDemand, extrapolate
+from sandwich_cirq.questions.energy.extrapolation import is_other_level
+from sandwich_cirq.questions.energy.facts import COUNTS_FROM, EnergyFacts
+from sandwich_cirq.questions.energy.far_step_size import FAR, FarStepSize
+from sandwich_cirq.questions.energy.report import Report
+from sandwich_cirq.questions.energy.step_choice import StepChoice
+from sandwich_cirq.questions.energy.step_size import FIRST_REACH, StepSize
+from sandwich_cirq.questions.energy.survey import Band, Survey
+from sandwich_cirq.questions.protocol import Demand, Question, Stop
+from sandwich_cirq.results.energy import EnergyResult
+from sandwich_cirq.results.spectrum import BOUND_SIGMAS
 
-# What `precision` means: a normal miss exceeds it in about 3 runs in 1,000.
-_ERRORS_IN_PRECISION = 3.0
-
-# Unless `min_weight` is given, a level of this weight is looked for, however loose the precision.
-# More saves shots, and may miss a heavier level. See `benchmarks/energies.py coverage` with a loose
-# `--precision`.
-LOOSEST_THRESHOLD = 0.05
-
-# Of a weight that must be found: a level that is fitted lighter than this does not count. More
-# spends shots on fewer levels that nobody asked for, and loses one at the limit more often.
-COUNTS_FROM = 0.7
-
-# Precisions below a line from which a light level is sought; a miss from there on is five errors.
-_CLOSE_DISTANCE = 1.5
+_MOST_STEP_SIZES = 6  # a guard against refining without end
 
 
-@dataclass(frozen=True, kw_only=True)
-class EnergyQuestion:
-    """A question about an energy.
+class EnergyQuestion(Question[EnergyResult]):
+    """Brings the standard error of the lowest level to its goal."""
 
-    Attributes:
-        min_weight: How light a level must still be found; None for the default.
-        bounds: The centre and the radius of a range that holds all of H's spectrum. None for a
-            bare U, which is taken as exp(−iH) for an H from −π to π.
-        sector: Narrower bounds, low and high, that hold for the state's number of excitations.
-        moments: The mean and the standard deviation of H, where the state is a product.
-        most_steps: Of a circuit at far times. None where the backend could never follow them, so
-            that a survey must narrow the band.
-        may_pair: Whether the lowest level is likely to be nearly degenerate.
-        given_dt: The problem's own time step, if it has one.
-        strides: How the chosen method measures a series.
-        setting: For a time step.
-        truncation: A simulator's error in each z_m at a time step up to a step, and its warnings.
-    """
+    def __init__(self, facts: EnergyFacts, budget: Budget) -> None:
+        self._facts, self._budget = facts, budget
+        self._by_dt: dict[float, StepSize] = {}
+        self._setting = facts.setting(facts.short_dt)
+        _check(facts)
+        self._survey = Survey(facts, facts.short_dt) if facts.bounds else None
+        self._search = CloseSearch(facts)
+        self._may_search = True
+        self._choice = StepChoice(facts, self._band)
 
-    precision: float
-    min_weight: float | None
-    state: str
-    bounds: tuple[float, float] | None
-    sector: tuple[float, float] | None
-    moments: tuple[float, float] | None
-    most_steps: int | None
-    formula: Formula
-    may_pair: bool
-    given_dt: float | None
-    strides: Strides
-    setting: Callable[[float], Setting]
-    truncation: Callable[[float, int], tuple[Reals, tuple[str, ...]]]
+    def absorb(self, counts: Mapping[Test, Counts], role: Role, *, last: bool) -> None:
+        """The role alone says where a round belongs: a recomputed dt may differ in its last bit."""
+        dt = role.dt or self._choice.survey_dt
+        if self._survey and role.name == SURVEY and not self._survey.series.rounds:
+            self._choice.survey_dt, self._survey = dt, Survey(self._facts, dt)
+        shots = {test: count.shots for test, count in counts.items()}
+        self._search.count(shots, self._setting, own=role.name == SEARCH)
+        # A finished run of format version 1, which had no search, stays finished.
+        self._may_search = role.stride is not None
+        if self._survey and role.name == SURVEY:
+            self._survey.series.absorb(counts)
+            return
+        if dt not in self._by_dt:
+            stride = role.stride or self._choice.stride_of(counts, dt)
+            self._by_dt[dt] = self._choice.at(dt, stride)
+        size = self._by_dt[dt]
+        if role.name == FAR and isinstance(size, FarStepSize):
+            size.absorb_far(counts)
+        else:
+            size.absorb(counts, search=role.name == SEARCH)
+        self._share_findings()
+
+    def _share_findings(self) -> None:
+        """A level seen at one step size must be seen at all, or they would disagree."""
+        facts, sizes = self._facts, self._finest_sizes
+        gap = min(size.gap for size in sizes)
+        for size in sizes:
+            size.resolve(gap)
+        lines = [size.line for size in sizes if size.line]
+        if light := min(lines, key=lambda line: line.weight, default=None):
+            for size in sizes:
+                size.seek(COUNTS_FROM * light.weight)
+                # A longer series puts what lay close below the line out among the far levels.
+                if size.reach > FIRST_REACH and not facts.is_direct:
+                    size.seek(COUNTS_FROM * facts.close_weight)
+                line = size.line
+                misses = line and is_other_level(light, line) and 2 * light.gap < line.gap
+                size.expected = (light.gap, light.weight) if misses else None
+        if self._may_search and len(sizes) >= self._choice.points:
+            self._assign_search(sizes)
+
+    def _assign_search(self, sizes: list[StepSize]) -> None:
+        """The coarsest step size has the shallowest circuits, and so looks for lighter levels."""
+        facts, coarsest = self._facts, sizes[0]
+        coarsest.seek(facts.detection_threshold)
+        if isinstance(coarsest, FarStepSize) and facts.goes_far:
+            coarsest.searches = True
+            if coarsest.reach and 3 * facts.close_distance > coarsest.signal.cell:
+                coarsest.seek(facts.close_weight)
+        estimate = extrapolate(sizes, facts)
+        for size in sizes:
+            size.room = math.inf
+            if estimate and facts.sector and not self._setting.mitigate:
+                error = math.hypot(estimate.noise, estimate.remainder)
+                size.room = max(0.0, estimate.energy + BOUND_SIGMAS * error - facts.sector[0])
+
+    def demand(self, allowance: Allowance) -> Demand | None:
+        facts, budget, survey = self._facts, self._budget, self._survey
+        if budget.rounds <= 0 or 2 * budget.shots <= budget.negligible_shots:
+            return None
+        if survey and not self._by_dt and (design := survey.design(facts.detection_threshold)):
+            role = Role(SURVEY, self._choice.survey_dt)
+            design = dataclasses.replace(design, purpose="survey")
+            return Demand(series=survey.series, design=design, role=role)
+        chooser = NextDemand(facts, budget, self._choice, self._finest_sizes, allowance)
+        search = self._search if self._may_search else None
+        return chooser.choose(search, may_refine=len(self._by_dt) < _MOST_STEP_SIZES)
+
+    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
+        return Report(self._facts, self._finest_sizes, stop).result()
 
     @property
-    def goal(self) -> float:
-        """The standard error at which the miss is within the precision in practically every run."""
-        return self.precision / _ERRORS_IN_PRECISION
+    def _finest_sizes(self) -> list[StepSize]:
+        """The step sizes that the extrapolation uses, from the coarsest to the finest."""
+        steps = sorted(self._by_dt, reverse=True)[-self._facts.formula.points :]
+        return [self._by_dt[dt] for dt in steps]
 
-    @property
-    def short_dt(self) -> float:
-        return survey_step(self.bounds)
-
-    def lone_bias(self, dt: float) -> float:
-        """The likely most of the Trotter bias, where too few step sizes leave it unmeasured."""
-        return self.bounds[1] * self.formula.next_order(dt) if self.bounds else 0.0
-
-    @property
-    def floor(self) -> float:
-        """The least fitted weight of a level that counts."""
-        return COUNTS_FROM * (self.min_weight or MIN_WEIGHT)
-
-    @property
-    def detection_threshold(self) -> float:
-        """The weight down to which a lower level must be sure to show."""
-        loose = min(4 * self.precision * self.short_dt, LOOSEST_THRESHOLD)
-        return self.min_weight or max(MIN_WEIGHT, loose)
-
-    @property
-    def close_weight(self) -> float:
-        """Likewise for a level that lies only `close_distance` below a heavier one."""
-        return max(CLOSE_WEIGHT, self.min_weight or 0.0)
-
-    @property
-    def close_distance(self) -> float:
-        return _CLOSE_DISTANCE * self.precision
-
-    @property
-    def is_direct(self) -> bool:
-        """Whether the method reads each z_m on its own."""
-        return self.strides.fringe is not None
-
-    @property
-    def goes_far(self) -> bool:
-        """Whether z may be read at times far beyond the series."""
-        noisy = self.setting(self.short_dt).mitigate
-        return self.is_direct and self.most_steps is not None and not noisy
+    def _band(self) -> Band:
+        if self._survey:
+            return self._survey.band()
+        cut = min(0.1, 5 * self._facts.goal) - math.pi  # a level at ±π is then always at π
+        return Band(low=cut, high=cut + 2 * math.pi, interval=1.0)
 
 
-def survey_step(bounds: tuple[float, float] | None) -> float:
-    """All phases then lie on half a circle, so |z| falls steadily during the first step."""
-    return math.pi / 2 / bounds[1] if bounds else 1.0
-
-
-def phase_goal(precision: float, bounds: tuple[float, float] | None) -> float:
-    """The error in the phase of the survey's step that would move the energy by its goal."""
-    return precision / _ERRORS_IN_PRECISION * survey_step(bounds)
+def _check(facts: EnergyFacts) -> None:
+    """Refuses, before any shot, a setting that cannot give an energy."""
+    if (series := facts.series(facts.short_dt, 1)).farthest(2) < 2:
+        raise InputError(
+            "An energy needs the phases of z_1 and z_2 at least, which no circuit within "
+            f"max_depth = {series.setting.cost_models.max_depth:g} reads. Raise max_depth."
+        )

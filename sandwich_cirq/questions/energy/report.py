@@ -8,11 +8,13 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.hidden import clearest_hint, hiding_distance
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine
-from sandwich_cirq.questions.energy.budget import Budget
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel, is_other_level
+from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.noise_bias import noise_bias
-from sandwich_cirq.questions.energy.question import EnergyQuestion
 from sandwich_cirq.questions.energy.step_size import StepSize
+from sandwich_cirq.questions.protocol import Stop
+from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.energy import EIGENPHASE, ENERGY, EnergyResult, Level
 
 # A statistical threshold: standard deviations by which χ² must be too large for a warning.
@@ -27,65 +29,52 @@ _MOST_SHORTFALL_IF_ASKED = 1.25  # likewise where `min_weight` was given
 class Report:
     """The best answer from the step sizes that have found a level, with its diagnostics."""
 
-    def __init__(self, question: EnergyQuestion, tried: Sequence[StepSize], budget: Budget) -> None:
-        self._question, self._tried, self._budget = question, tried, budget
+    def __init__(self, facts: EnergyFacts, tried: Sequence[StepSize], stop: Stop | None) -> None:
+        self._facts, self._tried, self._stop = facts, tried, stop
         self._step_sizes = [size for size in tried if size.line]
         self._steps = [size.dt for size in self._step_sizes]
 
     def result(self) -> EnergyResult:
-        question, sizes = self._question, self._step_sizes
-        bare, (centre, radius) = question.bounds is None, question.bounds or (0.0, math.pi)
+        facts, sizes = self._facts, self._step_sizes
+        bare, (centre, radius) = facts.bounds is None, facts.bounds or (0.0, math.pi)
         unknown = EnergyResult(
             energy=centre,
             energy_error=radius,
             missed_weight=1.0,
             unlisted_weight=1.0,
             resolution=2 * radius,
-            state=question.state,
+            state=facts.state,
             units=EIGENPHASE if bare else ENERGY,
             converged=False,
         )
         if not sizes:
-            cause = f"No level could be placed. {self._remedy()}"
-            return dataclasses.replace(unknown, warnings=(cause, *self._diagnostics()))
+            return with_diagnostics(
+                unknown, [self._short("No level could be placed."), *self._guards()]
+            )
         (lines, unconfirmed), finest = self._common_level(), sizes[-1]
-        estimate = ExtrapolatedLevel.of(lines, self._steps, question.formula)
+        estimate = ExtrapolatedLevel.of(lines, self._steps, facts.formula)
         truncated, bias = 0.0, noise_bias(sizes, estimate)
-        remarks: list[str] = []
+        remarks: list[Diagnostic] = []
         for size, line, share in zip(sizes, lines, abs(estimate.shares).tolist(), strict=True):
             sensitivities = np.hypot(line.gradient[::2], line.gradient[1::2])
             steps = size.steps[: len(sensitivities)]
-            errors, warnings = question.truncation(size.dt, int(steps.max()))
+            errors, warnings = facts.truncation(size.dt, int(steps.max()))
             truncated += share * float(sensitivities @ errors[steps])
-            remarks += warnings
-        further_error = truncated
-        if len(sizes) < question.formula.points:
-            further_error += question.lone_bias(finest.dt)
+            remarks += [warning("truncation", text) for text in warnings]
+        unmeasured = facts.lone_bias(finest.dt) if len(sizes) < facts.formula.points else 0.0
+        further_error = math.hypot(truncated, unmeasured)
+        terms = {
+            "neighbours": np.linalg.norm(estimate.shares * [line.model_error for line in lines]),
+            "trotter": math.hypot(estimate.remainder, unmeasured),
+            "truncation": truncated,
+        }
         levels = [estimate.level(further_error), *self._higher_levels(estimate, further_error)]
         if bare:
             levels = [dataclasses.replace(x, energy=min(x.energy, math.pi)) for x in levels]
         causes = self._causes(estimate, levels[0].error, truncated, bias)
-        keenest = min(reversed(sizes), key=lambda size: size.detection_threshold)
-        lighter = keenest.lighter(lines[sizes.index(keenest)])
-        if lighter and lighter[1] < finest.floor:
-            remarks.append(
-                f"A lower level shows near {lighter[0]:.6g}, but its weight of {lighter[1]:.2g} is "
-                f"below the {finest.floor:.2g} that counts. To measure it, lower min_weight or use "
-                "a better state."
-            )
-        elif lighter:
-            unconfirmed.append(lighter)
-        hint = clearest_hint([line.hidden for line in lines], question.close_distance)
-        if hint and hint[1] >= finest.floor and not finest.setting.mitigate:
-            unconfirmed.append((estimate.energy - hint[0], hint[1]))
-        if unconfirmed:
-            energy, weight = max(unconfirmed, key=lambda level: level[1])
-            (causes if weight >= keenest.detection_threshold else remarks).append(
-                f"A lower level of weight {weight:.2g} may lie near {energy:.6g}, but it is not "
-                "significant. To settle it, use more shots, less noise or a better state."
-            )
+        remarks += self._lower_levels(estimate, unconfirmed)
         missed_weight, resolution = self._blind_spot(lines)
-        return dataclasses.replace(
+        result = dataclasses.replace(
             unknown,
             energy=levels[0].energy,
             energy_error=levels[0].error,
@@ -99,10 +88,39 @@ class Report:
             time_steps=() if bare else tuple(self._steps),
             longest_time=max(size.longest_time for size in sizes),
             spectrum=finest.signal.spectrum,
-            converged=not causes,
-            warnings=tuple(dict.fromkeys(causes + remarks)),
-            notes=self._notes(),
+            converged=True,
+            _error_terms=terms,
         )
+        return with_diagnostics(result, [*causes, *remarks, *self._notes()])
+
+    def _lower_levels(
+        self, estimate: ExtrapolatedLevel, unconfirmed: list[tuple[float, float]]
+    ) -> list[Diagnostic]:
+        """On levels below the answer that are too light to count, or are not significant."""
+        sizes, lines, found = self._step_sizes, estimate.lines, []
+        finest, keenest = sizes[-1], min(reversed(sizes), key=lambda size: size.detection_threshold)
+        lighter = keenest.lighter(lines[sizes.index(keenest)])
+        if lighter and lighter[1] < finest.floor:
+            message = (
+                f"A lower level shows near {lighter[0]:.6g}, but its weight of {lighter[1]:.2g} is "
+                f"below the {finest.floor:.2g} that counts. To measure it, lower min_weight or use "
+                "a better state."
+            )
+            found.append(warning("lower_level", message))
+        elif lighter:
+            unconfirmed.append(lighter)
+        hint = clearest_hint([line.hidden for line in lines], self._facts.close_distance)
+        if hint and hint[1] >= finest.floor and not finest.setting.mitigate:
+            unconfirmed.append((estimate.energy - hint[0], hint[1]))
+        if unconfirmed:
+            energy, weight = max(unconfirmed, key=lambda level: level[1])
+            message = (
+                f"A lower level of weight {weight:.2g} may lie near {energy:.6g}, but it is not "
+                "significant. To settle it, use more shots, less noise or a better state."
+            )
+            counts = weight >= keenest.detection_threshold
+            found.append((failure if counts else warning)("lower_level", message))
+        return found
 
     def _common_level(self) -> tuple[list[SpectralLine], list[tuple[float, float]]]:
         """The lowest level that all step sizes show; and the energy and weight of any below it."""
@@ -130,7 +148,7 @@ class Report:
         views = [*lines, *(x.longest_line for x, own in pairs if x.longest_line and own is x.line)]
         hidden = [view.hidden for view in views]
         # Where the bound is nearly flat, a little more weight gives a much shorter distance.
-        most = max(least, self._question.detection_threshold)
+        most = max(least, self._facts.detection_threshold)
         weights = [min(most, factor * least) for factor in (1.0, 1.4, 2.0)]
         choices = [(x, hiding_distance(x, line.hidden, hidden)) for x in weights]
         weight, distance = min(choices, key=math.prod)
@@ -156,7 +174,7 @@ class Report:
             matched = [match for match in matches if match]
             own_lines = [*matched, line] if all(matches) else [line]
             steps = self._steps[-len(own_lines) :]
-            estimates.append(ExtrapolatedLevel.of(own_lines, steps, self._question.formula))
+            estimates.append(ExtrapolatedLevel.of(own_lines, steps, self._facts.formula))
         unknown_bias = 2 * max(abs(estimate.bias) for estimate in [lowest, *estimates])
         return [
             estimate.level(
@@ -171,79 +189,94 @@ class Report:
 
     def _causes(
         self, estimate: ExtrapolatedLevel, error: float, truncated: float, bias: float
-    ) -> list[str]:
+    ) -> list[Diagnostic]:
         """Why the result has not converged; nothing if it has."""
-        question, sizes = self._question, self._step_sizes
-        causes = self._diagnostics()
-        if bias > question.precision:
-            causes.append(
+        facts, sizes = self._facts, self._step_sizes
+        causes = self._guards()
+        if bias > facts.precision:
+            message = (
                 f"Noise may shift the energy by {bias:.2g}, which rules out the precision "
-                f"{question.precision:g}. The best that can be had is about {1.2 * bias:.2g}: ask "
+                f"{facts.precision:g}. The best that can be had is about {1.2 * bias:.2g}: ask "
                 "for that, or use another method or a better device."
             )
+            causes.append(failure("noise_bias", message))
         if any(size.expected for size in sizes):
-            causes.append(f"The step sizes disagree on the lowest level. {self._remedy()}")
+            causes.append(self._short("The step sizes disagree on the lowest level."))
         if max(line.excess for line in estimate.lines) > _BAD_FIT:
-            causes.append(
+            message = (
                 "No set of levels explains the series, so the error is not to be trusted. "
                 "If the backend is noisy, use mitigate=True or a looser precision."
             )
-        if bias > question.precision:
-            return causes
-        least = min(size.detection_threshold for size in sizes)
-        shortfall = min(x.detection_shortfall for x in sizes if x.detection_threshold == least)
-        most = _MOST_SHORTFALL_IF_ASKED if question.min_weight else _MOST_DETECTION_SHORTFALL
-        if error <= question.goal:
-            if shortfall > most:
-                causes.append(f"The noise could hide a lower level. {self._remedy()}")
-        elif len(sizes) < question.formula.points:
-            causes.append(f"The Trotter bias could not be measured. {self._remedy()}")
+            causes.append(failure("poor_fit", message))
+        return (
+            causes
+            if bias > facts.precision
+            else causes + self._shortfall(estimate, error, truncated)
+        )
+
+    def _shortfall(
+        self, estimate: ExtrapolatedLevel, error: float, truncated: float
+    ) -> list[Diagnostic]:
+        """The largest term of an error above the goal; or noise that could hide a lower level."""
+        facts, sizes = self._facts, self._step_sizes
+        if error <= facts.goal:
+            least = min(size.detection_threshold for size in sizes)
+            shortfall = min(x.detection_shortfall for x in sizes if x.detection_threshold == least)
+            most = _MOST_SHORTFALL_IF_ASKED if facts.min_weight else _MOST_DETECTION_SHORTFALL
+            return [self._short("The noise could hide a lower level.")] if shortfall > most else []
+        state = f"The error is {error:.2g}, above a third of the precision {facts.precision:g}."
+        if len(sizes) < facts.formula.points:
+            state = "The Trotter bias could not be measured."
         elif estimate.remainder > max(estimate.noise, truncated):
-            causes.append(
+            state = (
                 f"The extrapolation may leave {estimate.remainder:.2g} of the Trotter bias, and a "
-                f"finer step is out of reach. A higher order has a smaller bias. {self._remedy()}"
+                "finer step is out of reach. A higher order has a smaller bias."
             )
-        else:
-            remedy = "Allow a larger bond." if truncated > estimate.noise else self._remedy()
-            causes.append(
-                f"The error is {error:.2g}, above a third of the precision "
-                f"{question.precision:g}. {remedy}"
-            )
-        return causes
+        elif truncated > estimate.noise:
+            return [failure("truncation", f"{state} Allow a larger bond.")]
+        return [self._short(state)]
 
-    def _diagnostics(self) -> list[str]:
-        return [diagnostic for size in self._tried if (diagnostic := size.series.diagnostic)]
+    def _guards(self) -> list[Diagnostic]:
+        return [found for size in self._tried for found in size.series.diagnostics()]
 
-    def _remedy(self) -> str:
+    def _short(self, state: str) -> Diagnostic:
+        """A failure in this `state`, with its cause and the way out."""
         tried = self._tried
         if any(size.series.lacks_phase_reference for size in tried):
-            return (
-                "The amplitude of one step is too near 0 for its phase to fix that of the series. "
-                'Raise max_leaf, or use method="hadamard".'
+            return failure(
+                "no_phase",
+                f"{state} The amplitude of one step is too near 0 for its phase to fix that of the "
+                'series. Raise max_leaf, or use method="hadamard".',
             )
-        causes = self._budget.causes()
-        if any(size.is_longest for size in tried):
-            causes.append("max_depth, noise or the method allows no longer series")
+        code, cause = self._stop or Stop(
+            "method_limit", "More shots would not help: ask for less, or use a better state."
+        )
+        sentences = [state, cause]
         for size in self._step_sizes[-1:]:
             if size.line and size.line.gap * size.longest_time < RESOLVED * math.pi:
-                causes.append(
-                    f"another level lies about {size.line.gap:.2g} away, too close to resolve "
-                    f"in a time of {size.longest_time:.3g}"
+                sentences.append(
+                    f"Another level lies about {size.line.gap:.2g} away, too close to resolve "
+                    f"in a time of {size.longest_time:.3g}."
                 )
-        cause = "; ".join(causes) or "more rounds did not help"
-        return f"The cause: {cause}. Lift a limit, or use a looser precision or a better state."
+        for size in [size for size in tried if size.is_longest][:1]:
+            limit = "max_depth" if size.setting.cost_models.max_depth < math.inf else "The method"
+            limit = "Noise or max_depth" if size.setting.mitigate else limit
+            sentences.append(f"{limit} allows no longer series.")
+        return failure(code, " ".join(sentences))
 
-    def _notes(self) -> tuple[str, ...]:
-        given, finest = self._question.given_dt, self._step_sizes[-1]
+    def _notes(self) -> list[Diagnostic]:
+        given, finest = self._facts.given_dt, self._step_sizes[-1]
         if given is None or finest.dt == given:
-            return ()
+            return []
         if given > finest.band.interval:
             cause = "is too long to read the state's energies on one branch of 2π"
         elif given < finest.dt:
             cause = "is too short to reach the time that an energy needs"
         else:
             cause = "was refined, to measure the Trotter bias and remove it"
-        return (f"dt = {given:g} {cause}. The finest step used is {finest.dt:.3g}.",)
+        return [
+            note("time_step", f"dt = {given:g} {cause}. The finest step used is {finest.dt:.3g}.")
+        ]
 
 
 def _same_level(

@@ -1,16 +1,15 @@
 """The time steps from which an energy is extrapolated, and the stride of each."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
-from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.questions.energy.budget import Budget
+from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
+from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FarStepSize
-from sandwich_cirq.questions.energy.question import EnergyQuestion
 from sandwich_cirq.questions.energy.step_size import MOST_REACH, PHASE_NOISE, StepSize
 from sandwich_cirq.questions.energy.survey import Band
 
@@ -49,34 +48,33 @@ class StepChoice:
         survey_dt: The time step that none may have.
     """
 
-    def __init__(self, question: EnergyQuestion, band: Callable[[], Band]) -> None:
-        self._question, self._band, self.survey_dt = question, band, question.short_dt
-        self._setting = question.setting(self.survey_dt)
+    def __init__(self, facts: EnergyFacts, band: Callable[[], Band]) -> None:
+        self._facts, self._band, self.survey_dt = facts, band, facts.short_dt
+        self._setting = facts.setting(self.survey_dt)
         self.ratio = _NOISY_RATIO if self._setting.mitigate else _FIRST_RATIO
-        self.points = _affordable_points(question, self._setting)
+        self.points = _affordable_points(facts)
 
     @property
     def pilot_rounds(self) -> int:
         """The most of each step size: its share of `max_rounds`, less one round for a design."""
-        return max(1, self._setting.max_rounds // self.points - 1)
+        return max(1, self._facts.limits.rounds // self.points - 1)
 
     def at(self, dt: float, stride: int | None = None) -> StepSize:
-        question, band = self._question, self._band()
-        setting = question.setting(dt)
-        circuits = setting.max_circuits / self.points
+        facts, band = self._facts, self._band()
+        setting = facts.setting(dt)
+        circuits = facts.limits.circuits / self.points
+        rounds = facts.limits.rounds // self.points if facts.limits.limits_rounds else math.inf
         if circuits < _FEW_CIRCUITS:  # a pilot of one round shows at once how many it takes
-            setting = dataclasses.replace(setting, max_rounds=1)
-        elif setting.max_rounds < Setting.max_rounds:
-            setting = dataclasses.replace(setting, max_rounds=setting.max_rounds // self.points)
-        if stride is None and not question.is_direct and circuits < _FEW_CIRCUITS / 3:
+            rounds = 1
+        if stride is None and not facts.is_direct and circuits < _FEW_CIRCUITS / 3:
             stride = max(1, min(setting.max_leaf, int(band.interval / dt)))
-        if stride is None and not (question.is_direct or setting.classical_leaf):
+        if stride is None and not (facts.is_direct or setting.classical_leaf):
             # The leaf's phase must be carried to the end of a stride within the pilot.
             doublings = min(self.pilot_rounds - 1, 10) if circuits >= _FEW_CIRCUITS else 0
             linked = max(setting.max_leaf, _FIRST_PILOT * 2**doublings)
             stride = linked if linked * dt < band.interval else None
-        kind = FarStepSize if question.is_direct else StepSize
-        return kind(question, dt, band, stride, setting)
+        kind = FarStepSize if facts.is_direct else StepSize
+        return kind(facts, dt, band, stride, rounds)
 
     def stride_of(self, tests: Iterable[Test], dt: float) -> int | None:
         """For a round of format version 1, which stored no stride.
@@ -101,12 +99,12 @@ class StepChoice:
         self, sizes: list[StepSize], estimate: ExtrapolatedLevel, budget: Budget, goal: float
     ) -> StepSize | None:
         """A finer one, once it is clear that the extrapolation needs it and it can be had."""
-        question, finest = self._question, sizes[-1]
-        if not question.formula.powers:
+        facts, finest = self._facts, sizes[-1]
+        if not facts.formula.powers:
             return None
-        bias, error, power = abs(estimate.bias), estimate.bias_error, question.formula.powers[0]
+        bias, error, power = abs(estimate.bias), estimate.bias_error, facts.formula.powers[0]
         allowed = _REMAINDER_SHARE * goal
-        if question.is_direct:
+        if facts.is_direct:
             clear = estimate.remainder * (1 - 2 * error / max(bias, 1e-300)) > allowed
         else:
             clear = error < 0.1 * bias and estimate.remainder > 1.2 * allowed
@@ -114,19 +112,19 @@ class StepChoice:
         settled = estimate.noise <= noise_goal(goal, estimate.remainder)
         if not (clear or (settled and math.hypot(estimate.noise, estimate.remainder) > goal)):
             return None
-        if budget.rounds < min(finest.rounds, 1 if question.is_direct else 5):
+        if budget.rounds < min(finest.rounds, 1 if facts.is_direct else 5):
             return None
-        if budget.circuits < self._setting.max_circuits / 2:
+        if budget.circuits < facts.limits.circuits / 2:
             return None
-        remainder = (bias + error) * question.formula.next_order(sizes[1].dt)
+        remainder = (bias + error) * facts.formula.next_order(sizes[1].dt)
         excess = remainder / (_REMAINDER_AIM * allowed)
         ratio = excess ** (1 / power)
         if ratio > _MOST_RATIO:
             ratio = (excess / _FIRST_RATIO**power) ** (1 / (power + 2))
         ratio = min(
-            max(_LEAST_RATIO, ratio), finest.dt * question.strides.longest / finest.band.interval
+            max(_LEAST_RATIO, ratio), finest.dt * facts.method.longest_stride / finest.band.interval
         )
-        if not question.is_direct:
+        if not facts.is_direct:
             # On a finer step, the shots that are left would lose more than the remainder gains.
             noise = PHASE_NOISE / finest.dt / math.sqrt(budget.shots)
             ratio = min(ratio, (estimate.remainder / noise) ** (1 / (power + 1)))
@@ -140,48 +138,49 @@ class StepChoice:
         return size if size.series.farthest(MOST_REACH) * size.interval >= 0.9 * needed else None
 
     def _first_dt(self) -> float:
-        question, interval = self._question, self._band().interval
-        if question.bounds is None:
+        facts, interval = self._facts, self._band().interval
+        if facts.bounds is None:
             return 1.0
         longest = interval
-        if question.formula.powers:
-            longest = min(interval, _LONGEST_STEP / question.formula.frequency)
-        if self.points < question.formula.points:
+        if facts.formula.powers:
+            longest = min(interval, _LONGEST_STEP / facts.formula.frequency)
+        if self.points < facts.formula.points:
             longest = min(longest, self._lone_dt())
-        if question.given_dt is not None and question.given_dt <= longest:
-            return self._distinct(max(question.given_dt, interval / question.strides.longest))
+        if facts.given_dt is not None and facts.given_dt <= longest:
+            return self._distinct(max(facts.given_dt, interval / facts.method.longest_stride))
         if self._setting.mitigate:  # then it is the steps that are limited, and not the samples
             return self._distinct(longest)
         return self._distinct(interval / math.ceil(interval / longest))
 
     def _lone_dt(self) -> float:
         """Where nothing can be extrapolated: the step whose bound on the bias meets the noise."""
-        question, setting = self._question, self._setting
-        unit = 1 / question.formula.frequency
-        curvature = question.lone_bias(unit) / unit**2
-        error = _REMAINDER_SHARE * question.goal
+        facts, setting = self._facts, self._setting
+        unit = 1 / facts.formula.frequency
+        curvature = facts.lone_bias(unit) / unit**2
+        error = _REMAINDER_SHARE * facts.goal
         dt = math.sqrt(error / curvature)
-        if not (question.is_direct or setting.classical_leaf):
-            dt = max(dt, (PHASE_NOISE / math.sqrt(setting.max_shots) / curvature) ** (1 / 3))
-        has_few_steps = setting.max_circuits < _FEW_CIRCUITS and not question.is_direct
+        if not (facts.is_direct or setting.classical_leaf):
+            dt = max(dt, (PHASE_NOISE / math.sqrt(facts.limits.shots) / curvature) ** (1 / 3))
+        has_few_steps = facts.limits.circuits < _FEW_CIRCUITS and not facts.is_direct
         if has_few_steps or setting.mitigate or setting.cost_models.max_depth < math.inf:
             dt = max(dt, _LONGEST_STEP * unit / _FIRST_RATIO**2)
-        return max(dt, self._band().interval / question.strides.longest)
+        return max(dt, self._band().interval / facts.method.longest_stride)
 
     def _distinct(self, dt: float) -> float:
         """`dt`, unless that is the survey's: a simulator's errors are pooled by time step."""
         return 0.99 * dt if dt == self.survey_dt else dt
 
 
-def _affordable_points(question: EnergyQuestion, setting: Setting) -> int:
+def _affordable_points(facts: EnergyFacts) -> int:
     """How many step sizes the rounds and the circuits allow."""
-    points = min(question.formula.points, setting.max_rounds)
-    if setting.max_circuits == Setting.max_circuits:
+    limits = facts.limits
+    points = max(1, min(facts.formula.points, limits.rounds))
+    if not limits.limits_circuits:
         return points
-    series = question.strides.series(dataclasses.replace(setting, max_rounds=1), 1)
-    if (fewest := len(series.pilot(2))) > setting.max_circuits:
+    fewest = len(facts.series(facts.short_dt, 1).pilot(2, Allowance(rounds=1)).shots)
+    if fewest > limits.circuits:
         raise InputError(
-            f"max_circuits is {setting.max_circuits}, but an energy needs {fewest} at least, for "
+            f"max_circuits is {limits.max_circuits}, but an energy needs {fewest} at least, for "
             "z_1 and z_2. Allow more."
         )
-    return max(1, min(points, setting.max_circuits // (2 * max(fewest, 1))))
+    return max(1, min(points, limits.circuits // (2 * max(fewest, 1))))

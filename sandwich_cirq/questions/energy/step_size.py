@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine, Window, lowest_line
 from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, SIDE_LOBE_FLOOR, Signal
-from sandwich_cirq.inference.series_algebra import Reals, as_real
-from sandwich_cirq.methods.protocol import Setting
-from sandwich_cirq.questions.energy.budget import Shots, scaled
-from sandwich_cirq.questions.energy.question import COUNTS_FROM, LOOSEST_THRESHOLD, EnergyQuestion
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.protocol import Allowance, Design, Shots, scaled
+from sandwich_cirq.questions.energy.facts import COUNTS_FROM, LOOSEST_THRESHOLD, EnergyFacts
 from sandwich_cirq.questions.energy.survey import OUTSIDE_MARGIN, Band
 from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
 
@@ -69,10 +69,14 @@ PHASE_NOISE = 10.0
 # Standard errors from which a peak below the line is followed up. More saves a round more often,
 # and misses more levels at the threshold. See benchmarks/hard_levels.py.
 _HINT = 3.0
+_SEARCH_GROWTH = 8.0  # of the shots, in one round, where a series shows no level yet
 
 
 class StepSize:
     """One of the step sizes from which the energy is extrapolated.
+
+    Args:
+        most_rounds: Those within which its series should be measured.
 
     Attributes:
         floor: The least weight of a level that counts.
@@ -85,37 +89,36 @@ class StepSize:
 
     def __init__(
         self,
-        question: EnergyQuestion,
+        facts: EnergyFacts,
         dt: float,
         band: Band,
         stride: int | None = None,
-        setting: Setting | None = None,
+        most_rounds: float = math.inf,
     ) -> None:
-        setting, precision = setting or question.setting(dt), question.precision
-        self.dt, self.band, self.setting, self._question = dt, band, setting, question
-        self.floor = max(question.floor, OUTSIDE_MARGIN * band.outside)
+        setting, precision = facts.setting(dt), facts.precision
+        self.dt, self.band, self.setting, self._facts = dt, band, setting, facts
+        self.floor = max(facts.floor, OUTSIDE_MARGIN * band.outside)
         self.detection_threshold = self.room = math.inf
         # Where that is the main cost, the full threshold is asked of one step size alone.
-        self.seek(max(question.detection_threshold, LOOSEST_THRESHOLD * question.is_direct))
-        self.series = question.strides.series(
-            setting, stride or math.floor(band.interval / dt * (1 + 1e-9))
-        )
+        self.seek(max(facts.detection_threshold, LOOSEST_THRESHOLD * facts.is_direct))
+        self.series = facts.series(dt, stride or math.floor(band.interval / dt * (1 + 1e-9)))
+        self._most_rounds = most_rounds
         self.interval = dt * self.series.stride
         coarse = setting.mitigate or precision * self.interval >= _LOOSE
-        self._expects_pair = question.may_pair and not coarse
+        self._expects_pair = facts.may_pair and not coarse
         self._first_reach = FIRST_REACH // 2 if coarse else FIRST_REACH * (1 + self._expects_pair)
         self.is_past_pilot = False
         self._resolved = RESOLVED / 2 if setting.mitigate else RESOLVED
         if setting.mitigate and band.outside:
             samples = math.ceil(_NOISY_SAMPLES * band.interval / self.interval)
             self._first_reach = min(self._first_reach, samples)
-        self.rounds = self.rounds_to_a_line = self.reach = self._shots = 0
+        self.rounds = self.rounds_to_a_line = self.reach = 0
         self._model_errors: list[tuple[int, float]] = []  # after so many shots, while they dominate
         self.expected: tuple[float, float] | None = None
 
     def absorb(self, counts: Mapping[Test, Counts], *, search: bool = False) -> None:
         before = self.series.reach
-        self.series.absorb(counts)
+        self.series.absorb(counts, last=self.series.rounds + 1 == self._most_rounds)
         self.rounds += not search
         self.rounds_to_a_line += before < 2
         self.is_past_pilot = self.series.reach == before >= 2
@@ -127,11 +130,20 @@ class StepSize:
         if self.reach < self.series.reach and (line := self.longest_line):
             is_wide = line.spread > BOUND_SIGMAS * line.spread_error
             self.resolve(0.0 if is_wide else line.gap)
-        self._shots += sum(count.shots for count in counts.values())
         if self.reach == MOST_REACH and (line := self.line) and line.model_error > line.noise:
-            self._model_errors.append((self._shots, line.model_error))
+            self._model_errors.append((self.series.sent.total(), line.model_error))
         else:
             self._model_errors.clear()
+
+    @property
+    def allowance(self) -> Allowance:
+        """For its next pilot."""
+        return Allowance(rounds=max(1, self._most_rounds - self.series.rounds))
+
+    def shots_for(self, rows: Reals, allowance: Allowance) -> Shots:
+        """The cheapest that bring the variance of each functional of `signal` to 1."""
+        allowance = Allowance(by_shots=allowance.by_shots)  # the rows have their own margins
+        return self.series.design(Functionals.of(self._padded(rows)), allowance).shots
 
     def seek(self, weight: float) -> None:
         """Lowers the detection threshold. It never rises, lest a level that has shown be lost."""
@@ -149,10 +161,16 @@ class StepSize:
     @functools.cached_property
     def longest_signal(self) -> Signal:
         middle = (self.band.low + self.band.high) / 2
-        (values, covariance), biases = self.series.series(), None
+        values, covariance, biases = (
+            self.series.estimate.values,
+            self.series.estimate.covariance,
+            None,
+        )
         if self.setting.mitigate and self.series.reach:
-            rows = as_real(np.diag(np.exp(1j * np.angle(values)))).T
-            biases = np.array([0.0, *map(self.series.noise_bias, rows[1:])])
+            along = Functionals.along(
+                len(values), range(len(values)), np.exp(1j * np.angle(values))
+            )
+            biases = self.series.noise_bias(along).total
         return Signal(values, covariance, self.interval, middle - math.pi / self.interval, biases)
 
     @functools.cached_property
@@ -196,7 +214,10 @@ class StepSize:
 
     def noise_bias(self, row: Reals) -> float:
         """How far a device's noise may still shift a linear functional of `signal`."""
-        return self.series.noise_bias(self._padded(row[: 2 * self.reach + 2]))
+        if not self.setting.mitigate:
+            return 0.0
+        rows = Functionals.of(self._padded(row[None, : 2 * self.reach + 2]))
+        return float(self.series.noise_bias(rows).total[0])
 
     @property
     def time(self) -> float:
@@ -209,11 +230,12 @@ class StepSize:
         return (
             self.rounds >= _MOST_ROUNDS
             or any(
-                _STALLED * shots < self._shots and error < 1.5 * self._model_errors[-1][1]
+                _STALLED * shots < self.series.sent.total()
+                and error < 1.5 * self._model_errors[-1][1]
                 for shots, error in self._model_errors[1:]
             )
             or self.series.lacks_phase_reference
-            or self.series.is_below_noise_floor
+            or self.series.is_lost
         )
 
     def missed_weight(self, line: SpectralLine) -> float:
@@ -271,7 +293,7 @@ class StepSize:
         """That of the next pilot, towards a series that is long enough for a neighbour at `gap`."""
         reach, first = self.reach, self._first_reach
         wanted = max(reach, first)
-        if self._question.is_direct and not self.setting.mitigate:  # then in one round
+        if self._facts.is_direct and not self.setting.mitigate:  # then in one round
             return MOST_REACH if self.reach_for(gap) > wanted else wanted
         if reach >= first and self.reach_for(gap) > reach:
             wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(_SPARE * gap)))
@@ -292,18 +314,18 @@ class StepSize:
             guide: Another step size, which has a line.
             last: Whether no round may follow, so that these shots must bring the error to `goal`.
         """
-        question, setting = self._question, self.setting
+        facts, setting = self._facts, self.setting
         threshold = self.detection_threshold
         if last and not guide:
-            threshold = min(threshold, question.detection_threshold)
-        if not (question.is_direct or last):
+            threshold = min(threshold, facts.detection_threshold)
+        if not (facts.is_direct or last):
             return pilot
-        least = 2 * (SIGNIFICANCE / threshold) ** 2 - self._shots
+        least = 2 * (SIGNIFICANCE / threshold) ** 2 - self.series.sent.total()
         if last:
-            has_leaf = not (question.is_direct or setting.classical_leaf)
+            has_leaf = not (facts.is_direct or setting.classical_leaf)
             time = self.dt * setting.max_leaf if has_leaf else self.interval * reach
             least = max(least, (PHASE_NOISE / (time * goal)) ** 2)
-        return scaled(pilot, least)
+        return scaled(pilot, max(1.0, least / sum(pilot.values())))
 
     def shortfall(self, goal: float) -> float:
         """The largest factor by which anything asked of this step size is still unmet."""
@@ -315,16 +337,12 @@ class StepSize:
         undecided = 2.0 if unconfirmed or self.expected else 0.0
         return max(self.line.error / goal, spread / 3, self.detection_shortfall, undecided)
 
-    def design(self, goal: float) -> tuple[Shots, float]:
-        """Shots towards the standard error `goal`, and towards showing that the level is alone.
-
-        Returns:
-            The shots of a round, and how many times as many the goal takes in all.
-        """
+    def design(self, goal: float, allowance: Allowance) -> Design:
+        """Shots towards the standard error `goal`, and towards showing that the level is alone."""
         line, signal = self.series_line, self.signal
         if line is None:
             noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.detection_threshold
-            return self.series.search() if noisy else {}, 1.0
+            return Design(self.series.survey(_SEARCH_GROWTH, Allowance()) if noisy else {})
         # The model error falls with the noise of the data that would show or rule out a neighbour.
         room = max(goal**2 - line.model_error**2, goal**2 / 2)
         spread_goal = self._spread_goal(goal)
@@ -344,12 +362,12 @@ class StepSize:
         )
         repeats = max(1.0, float(signal.shot_error(rows).max()) / _MOST_GAIN) ** 2
         rows /= np.maximum(_AIM, signal.shot_error(rows) / _MOST_GAIN)[:, None]
-        shots = self.series.design(self._padded(rows))
+        shots = self.shots_for(rows, allowance)
         if not shots and line.error > goal and line.gap < math.inf:
             # Beside a neighbour, much of the error comes through the nuisance, which no row shows.
             rows = line.model_gradients
-            shots = self.series.design(self._padded(2 * rows / signal.shot_error(rows)[:, None]))
-        return shots, repeats
+            shots = self.shots_for(2 * rows / signal.shot_error(rows)[:, None], allowance)
+        return Design(shots, needed=repeats * sum(shots.values()))
 
     def _model_rows(self, line: SpectralLine, goal: float) -> list[Reals]:
         """Rows, each over the error asked of it, that settle which levels lie near the line."""
@@ -386,9 +404,9 @@ class StepSize:
         if self.setting.mitigate:  # the loss to noise hides a width in any case
             return math.inf
         affordable = _SPREAD_SHARE * goal / self.time
-        if not self._question.is_direct:  # beside the leaf, the rest of the series is cheap
+        if not self._facts.is_direct:  # beside the leaf, the rest of the series is cheap
             affordable *= math.sqrt(self.dt / self.time)
-        return max(self._question.precision**2 / 4, affordable) / (
+        return max(self._facts.precision**2 / 4, affordable) / (
             _PAIR_REFINEMENT if self._expects_pair else 1
         )
 

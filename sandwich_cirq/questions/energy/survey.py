@@ -1,15 +1,15 @@
 """Where the state's energies lie, and how seldom the series may then be sampled."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.levels.spectrum import SIDE_LOBE_FLOOR, Signal
-from sandwich_cirq.questions.energy.question import EnergyQuestion
+from sandwich_cirq.methods.protocol import Allowance, Design
+from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.results.spectrum import SIGNIFICANCE
 
 # The effort of the survey. More of any of these knows the band better, which may allow a longer
@@ -65,52 +65,47 @@ class Survey:
     range in a large system. A narrower band allows a longer step and a shorter series.
     """
 
-    def __init__(self, question: EnergyQuestion, dt: float) -> None:
-        assert question.bounds is not None
-        self._question = question
-        self._centre, self._radius = question.bounds
-        self._dt, self._setting = dt, question.setting(dt)
-        self._series = question.strides.series(self._setting, 1)
-        self._rounds = self._shots = 0
+    def __init__(self, facts: EnergyFacts, dt: float) -> None:
+        assert facts.bounds is not None
+        self._facts = facts
+        self._centre, self._radius = facts.bounds
+        self._dt, self._setting = dt, facts.setting(dt)
+        self.series = facts.series(dt, 1)
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
-        self._series.absorb(counts)
-        self._rounds += 1
-        self._shots += sum(count.shots for count in counts.values())
-
-    def request(self, floor: float) -> dict[Test, float]:
+    def design(self, floor: float) -> Design:
         """Shots towards seeing every level of weight `floor`; none once they would not pay."""
-        series, setting = self._series, self._setting
-        if not self._rounds and self._is_skipped():
-            return {}
-        if series.reach < series.farthest(_FIRST_REACH) and self._rounds < _FIRST_REACH:
-            return series.pilot(_FIRST_REACH)
-        short_of_shots = setting.max_shots < 1e4 / floor**2 or self._shots > setting.max_shots / 10
+        series, setting, most = self.series, self._setting, self._facts.limits.shots
+        if not self.series.rounds and self._is_skipped():
+            return Design()
+        if series.reach < series.farthest(_FIRST_REACH) and self.series.rounds < _FIRST_REACH:
+            return series.pilot(_FIRST_REACH, Allowance())
+        short_of_shots = most < 1e4 / floor**2 or series.sent.total() > most / 10
         if (
             short_of_shots
             or setting.mitigate
             or setting.n < _FEWEST_SITES
-            or self._rounds >= _MOST_ROUNDS
+            or self.series.rounds >= _MOST_ROUNDS
             or series.farthest(_REACH) < _REACH
             or self._steps_high() < _LEAST_STEPS_HIGH
         ):
-            return {}
-        if pilot := series.pilot(_REACH):
+            return Design()
+        if pilot := series.pilot(_REACH, Allowance()):
             return pilot
         signal = self._signal()
         empty, goal = self._empty_points(signal), floor / (2 * SIGNIFICANCE)
         worst = signal.spectrum.errors[empty].max(initial=0.0)
         if worst <= goal:
-            return {}
-        return series.design(signal.noisiest_filters(empty, 8) / max(0.7 * goal, worst / 30))
+            return Design()
+        filters = Functionals.of(signal.noisiest_filters(empty, 8))
+        return series.design(filters.over(max(0.7 * goal, worst / 30)), Allowance())
 
     def band(self) -> Band:
         """The band by the counts so far, whatever precision they were taken for."""
         low, high = self._centre - _SLACK * self._radius, self._centre + _SLACK * self._radius
         outside = 0.0
-        if not self._rounds:
+        if not self.series.rounds:
             return self._band_before_counts(low, high)
-        if self._series.reach >= _REACH and not self._series.diagnostic:
+        if self.series.reach >= _REACH and not self.series.diagnostics():
             signal = self._signal()
             seen_low, seen_high = self._seen(signal)
             low, high = max(low, seen_low), min(high, seen_high)
@@ -119,36 +114,37 @@ class Survey:
         return Band(low=low, high=high, interval=interval, outside=outside)
 
     def _is_skipped(self) -> bool:
-        question, setting = self._question, self._setting
-        sector = question.sector or (-math.inf, math.inf)
+        facts, setting = self._facts, self._setting
+        sector = facts.sector or (-math.inf, math.inf)
         return (
-            question.goes_far
+            facts.goes_far
             or _WORTHWHILE * (sector[1] - sector[0]) < 2 * self._radius
-            or (setting.mitigate and (question.is_direct or question.moments is not None))
-            or setting.max_rounds < _FEWEST_ROUNDS
-            or setting.max_circuits < _FEWEST_CIRCUITS
+            or (setting.mitigate and (facts.is_direct or facts.moments is not None))
+            or facts.limits.rounds < _FEWEST_ROUNDS
+            or facts.limits.circuits < _FEWEST_CIRCUITS
         )
 
     def _band_before_counts(self, low: float, high: float) -> Band:
         """From the terms of H: the sector's bounds, and Chebyshev's inequality."""
-        question, outside = self._question, 0.0
-        high_time = math.inf if question.is_direct else self._dt * self._steps_high()
-        if sector := question.sector:
+        facts, outside = self._facts, 0.0
+        high_time = math.inf if facts.is_direct else self._dt * self._steps_high()
+        if sector := facts.sector:
             middle, half = (sector[0] + sector[1]) / 2, _SECTOR_SLACK * (sector[1] - sector[0]) / 2
-            half = max(half, question.formula.frequency / 4, 1e-3 * self._radius)
+            half = max(half, facts.formula.frequency / 4, 1e-3 * self._radius)
             low, high = max(low, middle - half), min(high, middle + half)
-        if question.moments:
-            mean, deviation = question.moments[0], max(question.moments[1], 1e-3 * self._radius)
+        if facts.moments:
+            mean, deviation = facts.moments[0], max(facts.moments[1], 1e-3 * self._radius)
             high_time = max(high_time, math.sqrt(2 * (1 - _HIGH)) / deviation)  # |z| ≥ 1 − σ²t²/2
-            weight = question.floor / OUTSIDE_MARGIN if question.min_weight else _CHEBYSHEV_WEIGHT
-            half = max(deviation / math.sqrt(weight), question.formula.frequency)
-            if 2 * _WORTHWHILE * half < high - low and not question.goes_far:
+            weight = facts.floor / OUTSIDE_MARGIN if facts.min_weight else _CHEBYSHEV_WEIGHT
+            half = max(deviation / math.sqrt(weight), facts.formula.frequency)
+            if 2 * _WORTHWHILE * half < high - low and not facts.goes_far:
                 low, high, outside = mean - half, mean + half, (deviation / half) ** 2
         interval = min(2 * math.pi / (high - low), high_time)
         return Band(low=low, high=high, interval=interval, outside=outside)
 
     def _signal(self) -> Signal:
-        return Signal(*self._series.series(), self._dt, self._centre - math.pi / self._dt)
+        estimate, bottom = self.series.estimate, self._centre - math.pi / self._dt
+        return Signal(estimate.values, estimate.covariance, self._dt, bottom)
 
     def _seen(self, signal: Signal) -> tuple[float, float]:
         seen = signal.spectrum.energies[signal.spectrum.stands_out(SIDE_LOBE_FLOOR)]
@@ -165,7 +161,7 @@ class Survey:
     def _steps_high(self) -> float:
         """For how many steps |z| is known to stay high."""
         sure = math.acos(_HIGH) / (self._radius * self._dt)  # |z(t)| ≥ cos(radius t)
-        moduli = np.abs(self._series.series()[0])
+        moduli = np.abs(self.series.estimate.values)
         if moduli.min() >= _HIGH:
             return max(sure, len(moduli) - 1)
         first = int(np.argmax(moduli < _HIGH))

@@ -4,10 +4,11 @@ import scipy.optimize
 
 import sandwich_cirq as sw
 from oracles import OracleBackend, ising_series
+from sandwich_cirq.driver.cutting import whole_shots
 from sandwich_cirq.experiments import hit_probability
 from sandwich_cirq.methods.joint.engine import JointEngine
 from sandwich_cirq.methods.joint.span_index import SpanIndex
-from sandwich_cirq.methods.protocol import Setting, within_budget
+from sandwich_cirq.methods.protocol import Setting
 
 K = 8
 Z = ising_series(8, 1, 1.0, 0.15, K)
@@ -38,8 +39,8 @@ def planned_cost(max_layers):
     engine = JointEngine(Setting(max_layers=max_layers), SpanIndex.prefixes(K))
     backend = OracleBackend(Z)
     while shots := engine.pilot(K):
-        engine.absorb(backend.run(None, within_budget(shots, 10**12)))
-    engine.absorb(backend.run(None, within_budget(engine.survey(1e8), 10**12)))
+        engine.absorb(backend.run(None, whole_shots(shots, 10**12)))
+    engine.absorb(backend.run(None, whole_shots(engine.survey(1e8), 10**12)))
     model = engine.fit.model
     gradient = model.gradient_of(K, 1j / model.z[K].conjugate())
     return engine.optimise(gradient[None], 1e-9).cost * 1e-9

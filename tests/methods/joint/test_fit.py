@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import sandwich_cirq as sw
 from oracles import OracleBackend, ising_series
+from sandwich_cirq.driver.cutting import whole_shots
 from sandwich_cirq.experiments import (
     CostModel,
     EchoTest,
@@ -25,7 +26,7 @@ from sandwich_cirq.methods.joint.model import Model, gram
 from sandwich_cirq.methods.joint.noise import Noise
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import RETURN, UNFLIPPED, Table, row_of
-from sandwich_cirq.methods.protocol import Setting, within_budget
+from sandwich_cirq.methods.protocol import Setting
 
 Z = ising_series(6, 1, 1.0, 0.1, 24)
 angles = st.floats(-3, 3)
@@ -57,7 +58,7 @@ each_kind = pytest.mark.parametrize(
 def piloted(z, k, seed=0):
     engine, backend = JointEngine(Setting(), SpanIndex.prefixes(k)), OracleBackend(z, seed)
     while shots := engine.pilot(k):
-        engine.absorb(backend.run(None, within_budget(shots, 10**12)))
+        engine.absorb(backend.run(None, whole_shots(shots, 10**12)))
     return engine, backend
 
 
@@ -139,7 +140,7 @@ def test_the_prior_says_nothing_of_the_rotation_of_the_whole_series():
 def test_a_wrong_branch_beyond_a_valley_is_noticed_and_left(rotation):
     z = ising_series(12, 1, 0.2, 0.1, 31)
     engine, backend = piloted(z, 31)
-    engine.absorb(backend.run(None, within_budget(engine.survey(20 * engine.spent), 10**12)))
+    engine.absorb(backend.run(None, whole_shots(engine.survey(20 * engine.spent), 10**12)))
     wrong = engine.fit.model.with_z(engine.fit.model.z * np.where(np.arange(32) > 16, rotation, 1))
     assert first_poor_fit(engine.fit) is None
     assert first_poor_fit(Fit.at(wrong, engine.fit.data)) is not None

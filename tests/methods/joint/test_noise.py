@@ -6,7 +6,7 @@ import sandwich_cirq as sw
 from oracles import ising_series, phase_miss
 from sandwich_backends import SamplerBackend
 from sandwich_cirq.experiments import ReadoutTest
-from sandwich_cirq.inference.calibration import misread_ratio, readout_shots
+from sandwich_cirq.inference.noise.calibration import misread_ratio, readout_shots
 
 PROBLEM = sw.Problem.from_hamiltonian(sw.models.ising(3, 1, 1.0), "+", dt=0.15)
 Z = ising_series(3, 1, 1.0, 0.15, 40)

@@ -3,19 +3,20 @@ import pytest
 
 import sandwich_cirq as sw
 from oracles import OracleBackend, ising_series
+from sandwich_cirq.driver.cutting import whole_shots
 from sandwich_cirq.methods.joint.strided import JointStrides
-from sandwich_cirq.methods.protocol import Setting, within_budget
+from sandwich_cirq.methods.protocol import Allowance, Setting, Wanted
 
 REACH = 4
 
 
 def learn(stride, seed, **setting):
     """The pilot's series at a stride that lasts a time of 0.3, and the true one."""
-    series = JointStrides(Setting(n=3, seed=seed, **setting), stride)
+    series = JointStrides(Setting(n=3, seed=seed, **setting), Wanted(stride))
     truth = ising_series(3, 1.0, 2.0, 0.3 / stride, REACH * stride)
     backend = OracleBackend(truth, seed)
-    while shots := series.pilot(REACH):
-        enough = within_budget({test: 3e4 * count for test, count in shots.items()}, 10**15)
+    while shots := series.pilot(REACH, Allowance()).shots:
+        enough = whole_shots({test: 3e4 * count for test, count in shots.items()}, 10**15)
         series.absorb(backend.run(None, enough))
     return series, truth[:: series.stride][: REACH + 1], backend
 
@@ -25,7 +26,7 @@ def test_covariance_of_a_strided_series_is_true(stride, seeds):
     scores = []
     for seed in range(seeds):
         series, truth, _ = learn(stride, seed)
-        values, covariance = series.series()
+        values, covariance = series.estimate.values, series.estimate.covariance
         miss = np.log(values[-1] / truth[-1]).imag
         across = np.array([1j / values[-1].conjugate()]).view(float)
         scores.append(miss / np.sqrt(across @ covariance[-2:, -2:] @ across))

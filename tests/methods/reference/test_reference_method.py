@@ -5,7 +5,6 @@ import pytest
 import oracles
 import sandwich_cirq as sw
 from sandwich_backends import SamplerBackend
-from sandwich_cirq.methods.reference.allocation import allocate
 from sandwich_cirq.methods.reference.fringe import Tally
 from sandwich_cirq.problem import Hamiltonian
 
@@ -185,8 +184,3 @@ def test_exported_circuits_come_back_as_strings_in_either_order(tmp_path):
 def test_a_window_passes_the_shots_whose_nearest_sites_are_0():
     counts = sw.Counts.from_bits([[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 1, 1]], repeats=[1, 2, 4, 8])
     assert Tally.of(counts, 3, windows=True).passed.tolist() == [[3, 3, 1], [12, 4, 0]]
-
-
-def test_one_goal_gets_neymans_allocation():
-    weights, costs = np.array([[400.0, 100.0]]), np.array([1.0, 4.0])
-    assert allocate(weights, costs, np.ones(2)) + 1 == pytest.approx([800, 200], rel=1e-3)

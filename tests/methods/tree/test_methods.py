@@ -7,14 +7,30 @@ from scipy.stats import unitary_group
 
 import sandwich_cirq as sw
 from oracles import OracleBackend, dense_series, dense_step, ising_series, phase_miss, product_ket
+from sandwich_cirq.driver.driver import Driver
 from sandwich_cirq.experiments import CostModel, CostModels
+from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.methods.method import Method
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.tree.cheapest import CheapestTree
 from sandwich_cirq.methods.tree.paper import PaperTree
+from sandwich_cirq.options import Options
+from sandwich_cirq.questions.amplitude import AmplitudeQuestion
+from sandwich_cirq.questions.protocol import Apparatus
+from sandwich_cirq.task import Task
 
 BOTH = pytest.mark.parametrize("kind", [CheapestTree, PaperTree])
 STEPS = np.arange(41)
 DEPTH = CostModel(step=4, layer=50, controlled_step=60)
+
+
+def driver(kind, k, epsilon, setting, max_shots=10**15):
+    budget = Budget(max_shots)
+    apparatus = Apparatus(
+        method=Method(estimator=kind), budget=budget, setting=lambda dt: setting, truncation=None
+    )
+    task = Task("amplitude", epsilon, k)
+    return Driver(AmplitudeQuestion(None, task, Options(), apparatus), budget)
 
 
 def finish(method, backend):
@@ -26,8 +42,9 @@ def finish(method, backend):
     return rounds
 
 
-def estimate(kind, z, k, epsilon=0.03, seed=0, **options):
-    method = kind(k, epsilon, Setting(seed=seed, repeated=np.ndim(z) == 1, **options))
+def estimate(kind, z, k, epsilon=0.03, seed=0, max_shots=10**15, **options):
+    setting = Setting(seed=seed, repeated=np.ndim(z) == 1, **options)
+    method = driver(kind, k, epsilon, setting, max_shots)
     backend = OracleBackend(z, seed)
     finish(method, backend)
     return method.result(), backend
@@ -153,12 +170,12 @@ def test_max_depth_limits_the_leaves_and_refuses_what_cannot_fit(kind):
     result, backend = estimate(kind, critical(), 20, max_leaf=20, cost_models=cost_models)
     assert result.converged and max(map(DEPTH.of, backend.tests)) <= 130
     with pytest.raises(sw.InputError, match="depth 134, above max_depth = 130"):
-        kind(21, 0.03, Setting(cost_models=cost_models))
+        driver(kind, 21, 0.03, Setting(cost_models=cost_models))
 
 
 def test_the_tree_minimises_the_cost_that_it_is_given():
     def total_depth(cost_models):
-        method = CheapestTree(16, 0.03, Setting(cost_models=cost_models))
+        method = driver(CheapestTree, 16, 0.03, Setting(cost_models=cost_models))
         rounds = finish(method, OracleBackend(critical()))
         return sum(DEPTH.of(test) * c.shots for counts in rounds for test, c in counts.items())
 
@@ -167,7 +184,7 @@ def test_the_tree_minimises_the_cost_that_it_is_given():
 
 @pytest.mark.parametrize("q", [0.0, 1.0, 2.0])
 def test_the_papers_shots_follow_the_power_law(q):
-    method = PaperTree(4, 0.01, Setting(x_min=0.5, q=q))
+    method = driver(PaperTree, 4, 0.01, Setting(x_min=0.5, q=q))
     shots = {}
     for counts in finish(method, OracleBackend(critical())):
         shots |= {test: shots.get(test, 0) + count.shots for test, count in counts.items()}
@@ -177,10 +194,10 @@ def test_the_papers_shots_follow_the_power_law(q):
 
 @BOTH
 def test_stored_rounds_resume_the_run_and_serve_a_smaller_epsilon(kind):
-    first, backend = kind(20, 0.05, Setting()), OracleBackend(critical())
+    first, backend = driver(kind, 20, 0.05, Setting()), OracleBackend(critical())
     rounds = finish(first, backend)
     tests, spent = set(backend.tests), backend.applications
-    again, finer = kind(20, 0.05, Setting()), kind(20, 0.025, Setting())
+    again, finer = driver(kind, 20, 0.05, Setting()), driver(kind, 20, 0.025, Setting())
     for counts in rounds:
         assert again.propose().shots == {test: count.shots for test, count in counts.items()}
         again.absorb(counts)
@@ -194,7 +211,7 @@ def test_stored_rounds_resume_the_run_and_serve_a_smaller_epsilon(kind):
 @BOTH
 @pytest.mark.filterwarnings("error")
 def test_half_a_round_gives_an_unfinished_result(kind):
-    method, backend = kind(9, 0.03, Setting()), OracleBackend(critical())
+    method, backend = driver(kind, 9, 0.03, Setting()), OracleBackend(critical())
     for _ in range(2):
         result = method.result()
         assert (result.converged, result.phase_error) == (False, math.pi)
@@ -209,7 +226,7 @@ def test_noise_that_was_not_declared_is_noticed(kind):
         def _probability(self, test):
             return super()._probability(test) * 0.7 ** len(getattr(test, "angles", ()))
 
-    method = kind(12, 0.03, Setting())
+    method = driver(kind, 12, 0.03, Setting())
     finish(method, Fading(critical()))
     assert not method.result().converged and "mitigate=True" in method.result().warnings[0]
 

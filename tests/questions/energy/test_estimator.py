@@ -6,10 +6,10 @@ import sandwich_cirq as sw
 from oracles import dense_step, dense_terms, product_ket
 from sandwich_backends import ExactBackend
 from sandwich_cirq.options import Options
-from sandwich_cirq.planning.context import BackendContext
-from sandwich_cirq.planning.energy_question import energy_estimator
+from sandwich_cirq.planning.setup import Setup
 from sandwich_cirq.problem import Hamiltonian
 from sandwich_cirq.storage.state import RunState
+from sandwich_cirq.task import Task
 
 QUBIT = cirq.LineQubit(0)
 CHAIN = sw.models.ising(3, h=2.0)
@@ -214,7 +214,8 @@ def test_half_finished_rounds_still_give_a_result():
     options, rounds = Options(seed=1, max_shots=10**12), []
 
     def fresh():
-        return energy_estimator(problem, 0.1, options, BackendContext(options, None, RunState()))
+        setup = Setup(problem, Task("energy", 0.1), options, None, RunState())
+        return setup.driver(setup.budget())
 
     method, backend = fresh(), ExactBackend(seed=1)
     assert not method.result().converged

@@ -1,0 +1,108 @@
+"""What the driver does about a bias from noise: it measures it, or gives up where it is too large.
+
+Where the estimated bias outweighs the goal, a last round repeats the circuits folded. The answers
+move by the bias again for each further multiple of the loss. Leaves are not repeated: they take
+most of the shots, and their shot noise cancels in the difference.
+"""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from sandwich_cirq import tuning
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.experiments.folded import folded, unfolded
+from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.inference.noise.bias import FATAL_BIAS, SHIFT_SIGMAS, NoiseBias
+from sandwich_cirq.inference.noise.calibration import with_readout
+from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection, extrapolate
+from sandwich_cirq.methods.protocol import Shots, scaled
+from sandwich_cirq.questions.protocol import Answers, Stop
+
+# The factor on the noise of folded circuits. It is the least that folding every gate alike gives.
+_SCALE = 2.0
+# Below this measured factor, the folds have been compiled away or the noise has drifted.
+_LEAST_SCALE = 1.3
+# Of max_depth. A folded circuit may be a little deeper than its cost model says.
+_DEPTH_SHARE = 0.85
+# An error of this share of a bias adds half a percent to the miss, so no shots go to a smaller one.
+_SHARE_OF_BIAS = 0.1
+
+
+class Mitigation:
+    """The bias of a question's answers, by the counts so far."""
+
+    def __init__(self, answers: Answers) -> None:
+        self._series, self._functionals, self._goal = answers
+
+    @functools.cached_property
+    def _bias(self) -> NoiseBias:
+        return self._series.noise_bias(self._functionals).of_groups(self._functionals)
+
+    @functools.cached_property
+    def _error(self) -> float:
+        return math.sqrt(self._series.estimate.variances(self._functionals).max())
+
+    @functools.cached_property
+    def _hopeless_bias(self) -> float:
+        """The largest that folding would leave, if that rules out the goal; or else 0."""
+        bias = self._bias
+        if bias.is_bound:
+            return 0.0
+        share = tuning.LEFT_BY_FOLDING if self._series.setting.folds else 1.0
+        lasting = np.maximum(share * bias.foldable + bias.rest, bias.least).max()
+        clear = min(math.pi, float(lasting)) - SHIFT_SIGMAS * self._error
+        return clear if clear > tuning.HOPELESS_BIAS * self._goal else 0.0
+
+    @property
+    def loosening(self) -> float:
+        """The factor on the goal beyond which the miss would hardly fall."""
+        return max(1.0, _SHARE_OF_BIAS * self._hopeless_bias / self._goal)
+
+    @property
+    def futility(self) -> Stop | None:
+        """Where the error is well within a bias that rules out the goal."""
+        bias, goal = self._hopeless_bias, self._goal
+        if not goal < self._error <= 1.5 * _SHARE_OF_BIAS * bias:
+            return None
+        looser = f"Ask for ε = {bias / 3:.1g}, or use" if bias < FATAL_BIAS else "Use"
+        return Stop(
+            "noise_bias",
+            f"Noise rules out ε = {goal:g}: it may shift the answer by {bias:.2g}, which is about "
+            f"the best to be had here. {looser} fewer sites or steps, or a better device.",
+        )
+
+    def folded_round(self, budget: Budget) -> Shots:
+        """Within every limit, or none: the result has converged without it."""
+        series, bias = self._series, float(np.max(self._bias.foldable))
+        models = series.setting.cost_models
+        # A bias within two errors could not be told from shot noise.
+        if not series.setting.folds or bias < max(
+            SHIFT_SIGMAS * self._goal, np.max(self._bias.least)
+        ):
+            return {}
+        plain = series.shots_to_fold(self._functionals, _SCALE, _SHARE_OF_BIAS * bias)
+        shots = {folded(test, _SCALE): count for test, count in plain.items()}
+        if not shots or max(map(models.depth.of, shots)) > _DEPTH_SHARE * models.max_depth:
+            return {}
+        share = min(
+            1.0,
+            tuning.MOST_FOLDED_COST * series.spent / models.of_shots(shots),
+            budget.shots / sum(shots.values()),
+        )
+        shots = with_readout(scaled(shots, share), series.setting.n)
+        # With a tenth of the shots, the error is a third of the bias: no better than its estimate.
+        return shots if share >= 0.1 and budget.new_circuits(shots) <= budget.circuits else {}
+
+    def correction(self, counts: Mapping[Test, Counts]) -> NoiseCorrection:
+        """From the `counts` of a folded round, if there are any."""
+        measured = None
+        if counts:
+            scale = max(test.parts.noise_scale for test in counts)
+            plain = {unfolded(test): count for test, count in counts.items()}
+            shift = self._series.folded_shift(self._functionals, plain, scale)
+            if shift is not None and shift.scale >= _LEAST_SCALE:
+                measured = extrapolate(self._functionals, self._bias, shift)
+        return measured or NoiseCorrection(np.zeros(len(self._functionals.groups)), self._bias)

@@ -1,1 +1,0 @@
-"""What a run would cost: the comparison of methods, the plan of a tree, and dry runs."""

@@ -1,0 +1,1 @@
+"""A device's noise: its calibration, the extrapolation to zero noise, and the bias that is left."""

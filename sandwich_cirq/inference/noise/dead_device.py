@@ -1,0 +1,68 @@
+"""Counts that no working device gives, whatever the amplitudes are.
+
+A device that returns only zeros hits in every shot, as an eigenstate does, and a fit may take it
+for one. Each sign here holds for any method, with or without mitigation.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+from sandwich_cirq.experiments import (
+    Counts,
+    HadamardTest,
+    LocalSandwichTest,
+    ReadoutTest,
+    ReversalTest,
+    Test,
+    VerifiedTest,
+)
+from sandwich_cirq.inference.noise.calibration import EMPTY_CIRCUIT
+
+# A statistical threshold: −ln of the probability with which a working device shows a sign.
+_SURPRISE = 20.0
+# The least share of hits that W, W† and the readout leave on a device that counts as working.
+_LEAST_EMPTY_RATE = 0.2
+
+
+def dead_device_sign(counts: Mapping[Test, Counts]) -> str | None:
+    """What in the counts of one round shows that the device did not run its circuits."""
+    for test, seen in counts.items():
+        # Even a qubit that is read at random gives 0 in only half of the shots.
+        excess = max(0.0, seen.hits - seen.shots / 2)
+        if isinstance(test, ReadoutTest) and 2 * excess**2 > _SURPRISE * seen.shots:
+            share = seen.hits / seen.shots
+            return f"site {test.site} was set to 1, and read as 0 in {share:.0%} of the shots"
+        if test == LocalSandwichTest((0,)) and _looks_random(seen):
+            return "the circuit that only prepares and undoes ψ gave random bits"
+    if all(seen.hits == seen.shots for seen in counts.values()) and _cannot_all_hit(counts):
+        return "every bit of every shot was 0"
+    empty = counts.get(EMPTY_CIRCUIT, Counts(0, 0)).shots
+    if empty * _LEAST_EMPTY_RATE > _SURPRISE and not any(seen.hits for seen in counts.values()):
+        return "no shot read all zeros, not even in the circuit that only prepares and undoes ψ"
+    return None
+
+
+def _looks_random(counts: Counts) -> bool:
+    """Whether about half of the bits are 1, where all should be 0."""
+    if counts.shots < 5 * _SURPRISE or (histogram := counts.histogram()) is None:
+        return False
+    bits, repeats = histogram
+    share = float(repeats @ bits.mean(axis=1)) / counts.shots
+    return abs(share - 0.5) < 0.1
+
+
+def _cannot_all_hit(counts: Mapping[Test, Counts]) -> bool:
+    """A readout test should never hit. Of two fringes that differ by an angle δ, one misses at
+    least sin²(δ/4) of the time."""
+    fringes = defaultdict(list)
+    for test, seen in counts.items():
+        if isinstance(test, HadamardTest | ReversalTest | VerifiedTest):
+            fringes[type(test), test.start, test.parts, test.power].append((test.angle, seen.shots))
+    pairs = (pair for tests in fringes.values() for pair in itertools.combinations(tests, 2))
+    surprises = (
+        min(m, n) * math.sin(math.remainder(a - b, math.tau) / 4) ** 2 for (a, m), (b, n) in pairs
+    )
+    misread = sum(seen.shots for test, seen in counts.items() if isinstance(test, ReadoutTest))
+    return max(surprises, default=0.0) + misread > _SURPRISE

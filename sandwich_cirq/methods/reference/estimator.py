@@ -1,0 +1,237 @@
+"""Values from reference tests. None rests on another, so their errors share no drift of phase."""
+
+import bisect
+import cmath
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import scipy.sparse
+
+from sandwich_cirq import tuning
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, ReferenceTest, Test
+from sandwich_cirq.inference.allocation import allocate
+from sandwich_cirq.inference.estimate import Estimate, Functionals
+from sandwich_cirq.inference.noise.bias import NoiseBias
+from sandwich_cirq.inference.noise.extrapolation import richardson
+from sandwich_cirq.inference.series_algebra import as_real
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
+from sandwich_cirq.methods.method import LONGEST_STRIDE
+from sandwich_cirq.methods.protocol import (
+    Allowance,
+    Basis,
+    Design,
+    Estimator,
+    Setting,
+    Shots,
+    Wanted,
+)
+from sandwich_cirq.methods.reference.readings import ReferenceReadings
+from sandwich_cirq.results.diagnostics import Diagnostic, warning
+
+_ANGLES = 16  # on the circle; the nearest of so many aims a test to within 4% of its variance
+_FEWEST_VALUES = 8  # where max_depth is short, a series that grows takes a stride that keeps these
+# Up to this error of |z|, the shots that its phase takes are known to a quarter.
+_FIRM_ERROR = 0.12
+# A design aims this far within its goal, since the stated error scatters by a few percent.
+_MARGIN = 0.985
+
+
+class ReferenceEstimator(Estimator):
+    """Without noise a phase takes about (1 + |z|²) / (2 |z|² ε²) shots, and a value 2 / ε²."""
+
+    def __init__(self, setting: Setting, wanted: Wanted) -> None:
+        super().__init__(setting, wanted)
+        self._readings = ReferenceReadings(setting)
+        if wanted.count is None:
+            self.stride = 1
+            deepest = self.farthest(_FEWEST_VALUES * wanted.stride) // _FEWEST_VALUES
+            self.stride = max(1, min(wanted.stride, LONGEST_STRIDE, deepest))
+        elif (deepest := self._deepest(1, wanted.k)) < wanted.k:
+            trebled = ", whose noise is trebled," if setting.mitigate else ""
+            raise InputError(
+                f"The reference test of z_{wanted.k}{trebled} is deeper than max_depth = "
+                f"{setting.cost_models.max_depth:g}. Raise max_depth, or use k up to {deepest}."
+            )
+
+    def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
+        self._readings.absorb(counts)
+
+    def _read(self) -> Estimate:
+        readings, count = self._readings, self.wanted.count
+        if count is None:
+            powers = itertools.count(self.stride, self.stride)
+            count = sum(1 for _ in itertools.takewhile(readings.is_sound, powers))
+        places = [j for j in range(1, count + 1) if readings.is_sound(j * self.stride)]
+        estimate = Estimate.of([1], np.zeros((2, 2))).padded(count + 1)
+        if places:
+            parts = np.ravel([(2 * place, 2 * place + 1) for place in places])
+            values, covariance = readings.values([place * self.stride for place in places])
+            estimate.values[places], estimate.covariance[np.ix_(parts, parts)] = values, covariance
+            estimate.known[places] = True
+        return estimate
+
+    def farthest(self, reach: int) -> int:
+        """Under noise a series ends well above the noise floor, or at the first value below it."""
+        readings, reach = self._readings, self._deepest(self.stride, reach)
+        if self.wanted.count is not None:
+            return reach
+        known = self.reach
+        if (known + 1) * self.stride in readings.by_power:
+            return min(reach, known)
+        least = 2 * tuning.LEAST_SIGNAL_RATIO
+        while reach > max(2, known) and readings.expected_ratio(reach * self.stride) < least:
+            reach -= 1
+        return reach
+
+    def _deepest(self, stride: int, reach: int) -> int:
+        """The most strides, up to `reach`, that are within `max_depth`."""
+        fits, scale = self.setting.cost_models.fits, self._readings.scales[-1]
+        return bisect.bisect(
+            range(1, reach + 1), False, key=lambda m: not fits(self._test(m * stride, 0, scale))
+        )
+
+    def pilot(self, reach: int, allowance: Allowance) -> Design:
+        """Shots that bring the root mean square miss of each z to an error, whatever z is."""
+        readings, error, shots = self._readings, self._pilot_error(allowance), Shots()
+        chance = min(1 / 4, 2.0 ** (1 - self.setting.n))  # that random bits pass
+        shares = np.abs(richardson(readings.scales))
+        for power in self._powers(self.farthest(reach)):
+            if power in readings.by_power:
+                continue
+            kept = max(tuning.LEAST_SIGNAL_RATIO, readings.expected_ratio(power)) ** np.array(
+                readings.scales
+            )
+            efforts = shares * np.sqrt(np.maximum(kept, chance)) / kept
+            for scale, effort in zip(readings.scales, efforts, strict=True):
+                for axis in (0, _ANGLES // 4):
+                    self._add(shots, power, axis, scale, effort * efforts.sum() / error**2)
+        for scale in readings.scales if self.setting.mitigate and shots else ():
+            self._add(shots, 0, 0, scale, 4 / scale / error**2)
+        least = self.setting.cost_models.least_shots
+        shots = {
+            test: max(count, tuning.FEWEST_SHOTS, least(test)) for test, count in shots.items()
+        }
+        return Design(shots, purpose="first reading")
+
+    def _pilot_error(self, allowance: Allowance) -> float:
+        """Where the need depends on z or on the noise, a pilot takes about its square root."""
+        wanted, is_last = self.wanted, allowance.rounds == 1
+        if wanted.count is None:
+            return tuning.PILOT_ERROR
+        if wanted.relative:
+            error = min(wanted.error, _FIRM_ERROR)
+            return error * tuning.TYPICAL_MODULUS / 2.5 if is_last else math.sqrt(error) / 2
+        if self.setting.mitigate:
+            return 0.7 * wanted.error if is_last else math.sqrt(wanted.error) / 2
+        # The stated error scatters by about ε of itself, and the largest of k counts.
+        return wanted.error / (1.01 + 2 * min(wanted.error, 0.2))
+
+    def design(self, targets: Functionals, allowance: Allowance) -> Design:
+        """The variance of each row's measured bias is brought down with that of the row."""
+        estimate = self.estimate
+        if (estimate.variances(targets) <= 1).all():
+            return Design()
+        aim, basis = allowance.aim * _MARGIN if self.wanted.count else 1.0, Basis.FIRM
+        if self.wanted.relative:
+            modulus, error = abs(estimate.values[1]), estimate.errors[1] / math.sqrt(2)
+            if error > _FIRM_ERROR * modulus:
+                basis = Basis.VAGUE if modulus < BOUND_SIGMAS * error else Basis.ROUGH
+            # z may be smaller than it seems, and the last round must not fall short.
+            aim *= max(0.5, 1 - (2 if allowance.rounds == 1 else 0.5) * error / max(modulus, error))
+        aimed = self.wanted.relative and allowance.circuits >= 4 * len(self._readings.scales)
+        keys, weights, present = self._offers(targets.over(aim), aimed=aimed)
+        cost = self.setting.cost_models.of
+        costs = np.array([1.0 if allowance.by_shots else cost(self._test(*key)) for key in keys])
+        shots: Shots = {}
+        for key, more in zip(keys, allocate(weights, costs, present), strict=True):
+            if more >= 0.5:
+                self._add(shots, *key, more)
+        return Design(shots, basis)
+
+    def _offers(
+        self, targets: Functionals, *, aimed: bool
+    ) -> tuple[list[tuple[int, int, float]], scipy.sparse.csr_array, np.ndarray]:
+        """The tests to choose from, as `allocate` takes them.
+
+        Args:
+            aimed: Whether the angles follow each z, so that one reads its phase and one its modulus.
+
+        Returns:
+            The power, the angle's number and the noise scale of each; the variance that one shot
+            would leave in each target, and then in its bias; and the shots that the counts so far
+            are worth.
+        """
+        readings, values = self._readings, self.estimate.values
+        places = 1 + np.flatnonzero(self.estimate.known[1:])
+        columns = scipy.sparse.csc_array(targets.rows)
+        offers = []
+        for place, power in zip(places, (places * self.stride).tolist(), strict=True):
+            along = round(-cmath.phase(values[place]) * _ANGLES / math.tau) if aimed else 0
+            rows = columns[:, 2 * place : 2 * place + 2].toarray() / readings.contrast(power)[0]
+            for axis in (along % (_ANGLES // 2), (along + _ANGLES // 4) % (_ANGLES // 2)):
+                offers += [
+                    (power, axis, *x) for x in readings.offers(power, _direction(axis), rows)
+                ]
+        if self.setting.mitigate:  # the contrast at power 0 divides every value
+            widest = max(
+                (places * self.stride).tolist(), key=lambda power: readings.by_power[power].window
+            )
+            measured = as_real(np.r_[0, values[1:]])
+            rows = np.outer(targets.rows @ measured, [1 / readings.contrast(widest)[0], 0])
+            offers += [(0, 0, *x) for x in readings.offers(0, 1, rows, like=widest)]
+        weights = [np.r_[targets.summed(x[3][0]), targets.summed(x[3][1])] for x in offers]
+        present = np.array([offer[4] for offer in offers])
+        return (
+            [offer[:3] for offer in offers],
+            scipy.sparse.csr_array(np.transpose(weights)),
+            present,
+        )
+
+    @property
+    def is_lost(self) -> bool:
+        """Under mitigation a fixed series goes on with the values that are above the noise."""
+        goes_on = self.setting.mitigate and self.wanted.count is not None
+        return not goes_on and self._failure() is not None
+
+    def _failure(self) -> Diagnostic | None:
+        powers = self._powers(self.wanted.count or max(2, self.reach))
+        return self._readings.failure(x for x in powers if x in self._readings.by_power)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        found = [failed] if (failed := self._failure()) else []
+        if drift := self._readings.drift:
+            message = (
+                f"The noise drifted between rounds, by {drift:.1%} or more of the shots that pass. "
+                "noise_bias allows for that."
+            )
+            found.append(warning("drift", message))
+        return found
+
+    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+        biases = []
+        for row in functionals.dense:
+            places = 1 + np.flatnonzero(row[2:].reshape(-1, 2).any(axis=1))
+            powers = (places * self.stride).tolist()
+            biases.append(self._readings.noise_bias(powers, row.reshape(-1, 2)[places]))
+        return NoiseBias(np.array(biases), origin="measured")
+
+    def _powers(self, reach: int) -> Sequence[int]:
+        return range(self.stride, reach * self.stride + 1, self.stride)
+
+    def _add(self, shots: Shots, power: int, axis: int, scale: float, count: float) -> None:
+        """Under noise half of them go to the opposite angle, so that any offset cancels."""
+        axes = (axis, axis + _ANGLES // 2) if self.setting.mitigate else (axis,)
+        for each in axes:
+            shots[self._test(power, each, scale)] = float(count) / len(axes)
+
+    def _test(self, power: int, axis: int, scale: float) -> ReferenceTest:
+        angle = 2 * math.pi * axis / _ANGLES
+        return ReferenceTest(power, angle, noise_scale=scale, reference=self.setting.reference)
+
+
+def _direction(axis: int) -> complex:
+    """Along which a test at the angle of this number reads z."""
+    return cmath.rect(1, -math.tau * axis / _ANGLES)

@@ -1,0 +1,217 @@
+"""What the two methods that read a sum tree share: from its signals to a value, and its design."""
+
+import abc
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from sandwich_cirq import tuning
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, merge_counts
+from sandwich_cirq.inference.allocation import allocate
+from sandwich_cirq.inference.estimate import Functionals, PolarEstimate
+from sandwich_cirq.inference.noise.bias import NoiseBias
+from sandwich_cirq.inference.noise.calibration import readout_shots
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.leaves import classical_amplitude
+from sandwich_cirq.methods.protocol import (
+    Allowance,
+    Basis,
+    Design,
+    Estimator,
+    Setting,
+    Shots,
+    Wanted,
+    scaled,
+)
+from sandwich_cirq.methods.tree.diagnostics import contradictions, tree_bias
+from sandwich_cirq.methods.tree.drift import CALIBRATED, mixed
+from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
+from sandwich_cirq.methods.tree.propagation import Linearised, combine
+from sandwich_cirq.methods.tree.reading import MIN_SNR, TreeReading
+from sandwich_cirq.results.diagnostics import Diagnostic, failure
+
+# A signal-to-noise ratio scatters by 1. So one that is within 1.5 of MIN_SNR is raised to 3 above
+# it, and one that is 1.5 below it counts as not detected.
+_ENOUGH_SNR, _TARGET_SNR, _DETECTION_SNR = MIN_SNR + 1.5, MIN_SNR + 3, MIN_SNR - 1.5
+# Of its shots in all, the least that a test gets in a round under noise. Each round is calibrated
+# by itself, and so must hold every test.
+_LEAST_SHARE = 0.05
+
+
+class TreeEstimator(Estimator):
+    """One amplitude. The first shots show each test's derivative and variance."""
+
+    calibrates_readout = True
+
+    def __init__(self, setting: Setting, wanted: Wanted) -> None:
+        super().__init__(setting, wanted)
+        _check_depth(wanted.k, setting)
+        self._counts: dict[Test, Counts] = {}
+        self._calibrated: list[Mapping[Test, Counts]] = []
+        self._mixed: Mapping[Test, Counts] | None = None
+        self.reading: TreeReading
+
+    @abc.abstractmethod
+    def _new_reading(self) -> TreeReading:
+        """From the counts so far."""
+
+    @abc.abstractmethod
+    def _first_fringes(self) -> tuple[Shots, float]:
+        """The first shots of the tree's tests, and their share of what the goal should take."""
+
+    def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
+        merge_counts(self._counts, counts)
+        self._mixed = None
+        self.reading = self._new_reading()
+        if role == CALIBRATED:
+            self._calibrated.append(counts)
+            self._mixed = mixed(self._calibrated, self.reading)
+            self.reading = self.reading.of(self._signals())
+
+    def _signals(self, counts: Mapping[Test, Counts] | None = None) -> Signals:
+        kind = MitigatedSignals if self.setting.mitigate else Signals
+        known = functools.partial(classical_amplitude, self.setting)
+        return kind(counts or self._mixed or self._counts, known)
+
+    @property
+    def _is_measured(self) -> bool:
+        return all(map(self.reading.signals.shots, self.reading.tests))
+
+    def _read(self) -> PolarEstimate:
+        """The phase is known once every test has run. It is useless while a signal is unresolved."""
+        reading, covariance = self.reading, np.zeros((4, 4))
+        modulus, modulus_error = reading.modulus()
+        if self._is_measured:
+            covariance[2:, 2:] = reading.signals.covariance(reading.log_modulus, reading.phase)
+            if reading.unresolved:
+                covariance[2, 3] = covariance[3, 2] = 0.0
+                covariance[3, 3] = math.pi**2
+        log = complex(math.log(modulus) if modulus else -math.inf, reading.phase.value.real)
+        known, errors = np.array([True, self._is_measured]), np.array([0.0, modulus_error])
+        return PolarEstimate.of_logs(np.array([0, log]), covariance, known, errors)
+
+    def pilot(self, reach: int, allowance: Allowance) -> Design:
+        if self._is_measured:
+            return Design()
+        first, share = self._first_fringes()
+        if allowance.rounds == 1:
+            first = scaled(first, tuning.BLIND_EXCESS / share)
+        if self.setting.mitigate:  # the moduli so far are of another day
+            return Design(first | readout_shots(self.setting.n), purpose="first fringes")
+        return Design(self._further(first), purpose="first fringes")
+
+    def design(self, targets: Functionals, allowance: Allowance) -> Design:
+        reading, variances = self.reading, self.estimate.variances(targets)
+        if not reading.unresolved and (variances <= 1).all():
+            return Design()
+        rows = self._in_logs(targets)
+        quantities = [combine([(a, reading.log_modulus), (b, reading.phase)]) for a, b in rows]
+        goals = [(quantity, allowance.aim) for quantity in quantities]
+        for group in np.flatnonzero(np.bincount(targets.groups) > 1):  # its rows share the variance
+            for row in (members := np.flatnonzero(targets.groups == group)):
+                goals[row] = quantities[row], allowance.aim / math.sqrt(len(members))
+        shots = self._allocate(goals, self._guards(), allowance)
+        if self.setting.mitigate and shots:
+            have = {test: reading.signals.shots(test) for test in reading.tests}
+            wanted = {test: count + shots.get(test, 0.0) for test, count in have.items()}
+            share = max(_LEAST_SHARE, 1 - allowance.aim**2 / variances.max())
+            shots = {test: max(shots.get(test, 0.0), share * wanted[test]) for test in have}
+        if any(node.snr < _DETECTION_SNR for node in reading.unresolved):
+            return Design(shots, Basis.VAGUE, "fringes")
+        is_rough = reading.unresolved or variances.max() > tuning.FIRM_TREE_ERROR**2
+        return Design(shots, Basis.ROUGH if is_rough else Basis.FIRM, "fringes")
+
+    def _in_logs(self, functionals: Functionals) -> Reals:
+        """Each row's factors on ln |z| and on the phase."""
+        assert isinstance(self.estimate, PolarEstimate)
+        return self.estimate.in_logs(functionals).dense[:, 2:]
+
+    def _guards(self) -> list[tuple[Linearised, float]]:
+        """The errors that lift each signal clear of its noise, and that fix |z_k|."""
+        reading = self.reading
+        goals = [
+            (node.signal, max(abs(node.signal.value), node.noise) / _TARGET_SNR)
+            for node in reading.nodes
+            if node.snr < _ENOUGH_SNR
+        ]
+        return goals if reading.unresolved else [*goals, (reading.log_modulus, self.wanted.error)]
+
+    def _allocate(
+        self,
+        goals: list[tuple[Linearised, float]],
+        guards: list[tuple[Linearised, float]],
+        allowance: Allowance,
+    ) -> Shots:
+        """The further shots that bring each quantity to its error."""
+        signals, tests = self.reading.signals, self.reading.tests
+        each = [(signals.shot_variances(quantity), error) for quantity, error in goals + guards]
+        weights = [[own.get(test, 0.0) / error**2 for test in tests] for own, error in each]
+        costs = [1.0 if allowance.by_shots else self.setting.cost_models.of(x) for x in tests]
+        present = np.array([signals.shots(test) for test in tests], dtype=float)
+        more = allocate(np.reshape(weights, (-1, len(tests))), np.array(costs), present)
+        return {test: count for test, count in zip(tests, more.tolist(), strict=True) if count > 0}
+
+    def _further(self, shots: Shots) -> Shots:
+        more = {test: count - self.reading.signals.shots(test) for test, count in shots.items()}
+        return {test: count for test, count in more.items() if count > 0}
+
+    def survey(self, growth: float, allowance: Allowance) -> Shots:
+        """The tests of the signals that have not shown."""
+        tests = {test for node in self.reading.unresolved for test in node.signal.tests}
+        return {test: growth * self.sent[test] for test in self.reading.tests if test in tests}
+
+    def role_of(self, shots: Mapping[Test, int]) -> str | None:
+        """A run whose first fringes had no calibration of their own goes on pooling counts."""
+        tests = self.reading.tests
+        pooling = not self._calibrated and all(test in self._counts for test in tests)
+        whole = all(test in shots for test in tests)
+        return CALIBRATED if self.setting.mitigate and whole and not pooling else None
+
+    @property
+    def is_lost(self) -> bool:
+        return any(not node.noise for node in self.reading.unresolved)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        if self.is_lost:
+            span = next(node.span for node in self.reading.unresolved if not node.noise)
+            message = f"{span} is 0, so it has no phase, and the tree needs it. Raise max_leaf."
+            return [failure("no_phase", message)]
+        return [] if self.setting.mitigate else contradictions(self.reading, self.wanted.error)
+
+    def obstacle(self) -> str:
+        if not (self._is_measured and (unresolved := self.reading.unresolved)):
+            return ""
+        unseen = [node for node in unresolved if node.snr < _DETECTION_SNR]
+        span = min((node.span for node in unseen or unresolved), key=lambda span: span.length)
+        return (
+            f"The signal of {span} is lost in shot noise: this amplitude or a part of it is too "
+            "close to 0."
+        )
+
+    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+        """Of the phase alone. Its parts are shares of each node's loss, and so only a bound."""
+        parts = np.outer(
+            tree_bias(self.reading, self.setting), abs(self._in_logs(functionals)[:, 1])
+        )
+        return NoiseBias(parts[0], parts[1], parts[2], parts[3], is_bound=True)
+
+
+def _check_depth(k: int, setting: Setting) -> None:
+    """Refuses where even the shallowest tree has a circuit that is too deep."""
+    cost_models = setting.cost_models
+    if setting.classical_leaf is not None and k <= setting.max_leaf:
+        return
+    depth = cost_models.depth.of(SandwichTest((1, k - 1), (0.0,)) if k > 1 else SandwichTest((1,)))
+    remedy = "lower k"
+    if k <= setting.max_leaf:
+        depth = min(depth, cost_models.depth.of(HadamardTest(k)))
+    if setting.classical_leaf is None and depth < (leaf := cost_models.depth.of(HadamardTest(1))):
+        depth, remedy = leaf, 'use leaf="classical"'
+    if depth > cost_models.max_depth:
+        raise InputError(
+            f"Every tree for k = {k} has a circuit of two-qubit depth {depth:,.0f}, above "
+            f"max_depth = {cost_models.max_depth:,.0f}. Raise max_depth, or {remedy}."
+        )

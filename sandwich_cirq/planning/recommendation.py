@@ -1,0 +1,95 @@
+"""The one recommender. `compare` prints its choice, and method="auto" runs it."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from sandwich_cirq import tuning
+from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
+from sandwich_cirq.methods.registry import METHODS, find_method
+from sandwich_cirq.options import AUTO, Options
+from sandwich_cirq.planning.forecast import Forecast, Forecaster
+from sandwich_cirq.problem import Problem, Step
+from sandwich_cirq.questions.registry import find_question
+
+# Limits on classical time: the gates for each site in a step that a simulator follows at any size,
+# and the gates that a dry run controls one by one.
+_SHALLOW = 60
+_MOST_GATES = 400
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The outcome of weighing the methods.
+
+    Attributes:
+        best: None where no method would converge as asked.
+        nearest: That, or else the one that would come nearest; None where all refuse.
+        weighed: Every forecast that was made, some of them abandoned.
+    """
+
+    best: Forecast | None
+    nearest: Forecast | None
+    weighed: tuple[Forecast, ...]
+
+
+def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recommendation:
+    """The method of least score. Of two that a forecast cannot tell apart, the first by precedence.
+
+    A dry run stops as soon as it has cost too much to win, which changes nothing but the time.
+    """
+    best: Forecast | None = None
+    weighed = []
+    for options in candidates(forecaster):
+        if options.method in excluded:
+            continue
+        to_beat = best.score / tuning.FORECAST_SCATTER if best else math.inf
+        weighed.append(forecast := forecast_with_any_control(forecaster, options, to_beat))
+        best = forecast if forecast.score < to_beat else best
+    ended = (each for each in weighed if each.run and each.run.result)
+    nearest = best or min(ended, key=lambda each: each.total_error, default=None)
+    return Recommendation(best, nearest, tuple(weighed))
+
+
+def candidates(forecaster: Forecaster) -> Iterator[Options]:
+    """The methods that may be recommended, by precedence, each with its cheapest leaf."""
+    asked, is_simulable = forecaster.options, _has_classical_leaf(forecaster.timed_problem)
+    ranked = {name: find_method(name).precedence for name in methods_for(forecaster)}
+    for _, name in sorted((rank, name) for name, rank in ranked.items() if rank is not None):
+        method, leaf = find_method(name), asked.leaf
+        if leaf == AUTO:
+            if method.leaf == "classical" and not is_simulable:
+                continue
+            leaf = "classical" if is_simulable and not method.baseline else method.leaf
+        yield dataclasses.replace(asked, method=name, leaf=leaf)
+
+
+def methods_for(forecaster: Forecaster) -> list[str]:
+    """Those that can answer the task themselves."""
+    needs_series = find_question(forecaster.task.kind).needs_series
+    return [name for name in METHODS if not (needs_series and find_method(name).substitute)]
+
+
+def forecast_with_any_control(
+    forecaster: Forecaster, options: Options, most_expense: float = math.inf
+) -> Forecast:
+    """A method that may control a single gate does so where it cannot control a step."""
+    forecast, task = forecaster.forecast(options, most_expense), forecaster.task
+    has_choice = "control" in find_method(options.method).own_options and task.kind == "amplitude"
+    if forecast.is_abandoned or not (forecast.failures and has_choice and task.k):
+        return forecast
+    step = forecaster.problem.step(0)
+    if not isinstance(step, Step) or task.k * len(step.operations) > _MOST_GATES:
+        return forecast
+    other = forecaster.forecast(dataclasses.replace(options, control="gate"), most_expense)
+    return forecast if other.failures else other
+
+
+def _has_classical_leaf(problem: Problem) -> bool:
+    return problem.n <= AUTO_EXACT_QUBITS or all(
+        isinstance(step, Step)
+        and len(step.operations) <= _SHALLOW * problem.n
+        and all(len(op.sites) <= 2 for op in step.operations)
+        for step in dict.fromkeys(problem.steps)
+    )

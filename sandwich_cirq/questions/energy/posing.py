@@ -1,0 +1,245 @@
+"""From a problem to the question of its energy.
+
+A classical bound on the ground energy stays outside the estimate, and can only add a warning.
+"""
+
+import copy
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.sparse
+
+from sandwich_cirq import limits
+from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.experiments.roles import Role
+from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
+from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
+from sandwich_cirq.methods.protocol import Allowance
+from sandwich_cirq.options import Options
+from sandwich_cirq.problem import Hamiltonian, PauliTerm, Problem
+from sandwich_cirq.questions.energy.extrapolation import Formula
+from sandwich_cirq.questions.energy.facts import EnergyFacts, phase_goal
+from sandwich_cirq.questions.energy.question import EnergyQuestion
+from sandwich_cirq.questions.protocol import Apparatus, Demand, Kind, Question, Stop
+from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.diagnostics import note, warning
+from sandwich_cirq.results.energy import EnergyResult, Level
+from sandwich_cirq.states.default_state import ground_bound
+from sandwich_cirq.task import Task
+
+# A guard against rounding: no phase is computed more finely than this share of the largest energy.
+_ROUNDING = 1e-13
+
+_EIGENSTATES = {"X": "+-", "Y": "rl", "Z": "01"}
+
+# A statistical threshold: standard errors by which a level must lie above a bound for a warning.
+_ABOVE_BOUND = 4.0
+
+# Up to here a nearly degenerate pair is looked for. More finds few further pairs, since the gap
+# falls exponentially with n, and pays for longer series. No benchmark isolates it.
+_MOST_PAIRED_SITES = 20
+
+# Each further site halves the steps of a circuit at far times, as long as a state vector may
+# answer. More saves shots on such sizes, and doubles a simulator's time for each site.
+_QUICK_SITES = 13
+
+# Pairs of terms whose commutators are found at once. More tries more terms of a long sum, for a
+# surer bound, and costs memory. No benchmark isolates it.
+_PAIRS_AT_ONCE = 4_000_000
+
+
+def pose_energy(
+    problem: Problem, task: Task, options: Options, apparatus: Apparatus
+) -> Question[EnergyResult]:
+    """The question of the problem's lowest level."""
+    precision = task.accuracy
+    if not problem.repeated:
+        raise InputError(
+            "A product of different steps has no energies. For the eigenphases of the whole "
+            "product, use sw.Problem(unitary=problem.unitary, prepare=problem.prepare)."
+        )
+    hamiltonian, bounds, formula = problem.hamiltonian, _bounds(problem), Formula()
+    if hamiltonian is not None and bounds is not None:
+        if (radius := bounds[1]) == 0:
+            return _Constant(hamiltonian.constant, problem.state_name)
+        size = abs(hamiltonian.constant) + radius
+        if not precision > _ROUNDING * size:
+            raise InputError(
+                f"precision {precision:g} is below the rounding error of energies near {size:.3g}. "
+                f"Ask for more than {_ROUNDING * size:.1g}."
+            )
+        formula = _formula(hamiltonian, problem.order)
+
+    def stored(dt: float) -> float | None:
+        return None if hamiltonian is None else dt
+
+    state, sector, spread = problem.state_name, None, None
+    if hamiltonian is not None:
+        spread = moments(hamiltonian, state)
+        if apparatus.method.fringe:
+            sector = sector_range(hamiltonian, state, exact=problem.order == "exact")
+    facts = EnergyFacts(
+        precision=precision,
+        min_weight=options.min_weight,
+        state=state,
+        bounds=bounds,
+        sector=sector,
+        moments=spread,
+        most_steps=_most_steps(problem.n, apparatus),
+        formula=formula,
+        may_pair=_breaks_a_flip_symmetry(problem),
+        given_dt=None if problem.dt is None else abs(problem.dt),
+        method=apparatus.method,
+        limits=copy.deepcopy(apparatus.budget),
+        setting=functools.cache(lambda dt: apparatus.setting(stored(dt))),
+        truncation=lambda dt, k: apparatus.truncation(stored(dt), k),
+    )
+    if hamiltonian is None:
+        return EnergyQuestion(facts, apparatus.budget)
+    return _Checked(facts, apparatus.budget, hamiltonian)
+
+
+def amplitude_error(problem: Problem, precision: float) -> float:
+    """The ε that a backend is told to expect, so that its own error stays out of the energy."""
+    return phase_goal(precision, _bounds(problem))
+
+
+def _most_steps(n: int, apparatus: Apparatus) -> int | None:
+    """How far a circuit may go. A simulator that truncates would lose its accuracy on the way."""
+    if apparatus.is_truncating:
+        return None
+    if apparatus.has_unlimited_circuits:
+        return 0
+    doublings = n - _QUICK_SITES if _QUICK_SITES < n <= limits.MAX_EXACT_QUBITS else 0
+    return limits.MAX_K >> doublings
+
+
+def _bounds(problem: Problem) -> tuple[float, float] | None:
+    """Σ|c| bounds the spectrum of H less its constant, and that of its formulas too."""
+    if (hamiltonian := problem.hamiltonian) is None:
+        return None
+    return hamiltonian.constant, sum(abs(x.coefficient) for x in hamiltonian.terms if x.sites)
+
+
+class _Checked(EnergyQuestion):
+    """Its result warns if a classical bound shows a lower level of H."""
+
+    def __init__(self, facts: EnergyFacts, budget: Budget, hamiltonian: Hamiltonian) -> None:
+        super().__init__(facts, budget)
+        self._bound = functools.cache(lambda: ground_bound(hamiltonian))
+
+    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
+        result = super().result(stop, noise)
+        if not result.levels:
+            return result
+        bound, state = self._bound()
+        if bound >= result.energy - _ABOVE_BOUND * result.energy_error - result.noise_bias:
+            return result
+        remedy = f"--state {state if len(set(state)) > 1 else state[0]}"
+        if state == result.state:
+            remedy = "a finer precision, or a better state than a product state"
+        message = (
+            f"This is not the ground state: a classical bound puts that at {bound:.8g} or below, "
+            f"which is {result.energy - bound:.2g} lower. Try {remedy}."
+        )
+        return with_diagnostics(result, [warning("not_ground_state", message)])
+
+
+class _Constant(Question[EnergyResult]):
+    """H is a number, which takes no shots to know."""
+
+    def __init__(self, energy: float, state: str) -> None:
+        self._energy, self._state = float(energy), state
+
+    def absorb(self, counts: Mapping[Test, Counts], role: Role, *, last: bool) -> None:
+        """No counts can change the answer."""
+
+    def demand(self, allowance: Allowance) -> Demand | None:
+        return None
+
+    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
+        level = Level(energy=self._energy, error=0.0, weight=1.0, weight_error=0.0)
+        result = EnergyResult(
+            energy=self._energy,
+            energy_error=0.0,
+            levels=(level,),
+            state=self._state,
+            converged=True,
+        )
+        return with_diagnostics(
+            result, [note("input", "H is a constant, so nothing was measured.")]
+        )
+
+
+def _breaks_a_flip_symmetry(problem: Problem) -> bool:
+    """Whether H commutes with one Pauli on every site, and a product state is no eigenstate of it.
+
+    In an ordered phase, such a state overlaps two lowest levels that are very close.
+    """
+    state, hamiltonian = problem.state_name, problem.hamiltonian
+    is_product = set(state) <= set("".join(_EIGENSTATES.values()))
+    if hamiltonian is None or not is_product or problem.n > _MOST_PAIRED_SITES:
+        return False
+    return any(
+        all((len(x.letters) - x.letters.count(pauli)) % 2 == 0 for x in hamiltonian.terms)
+        for pauli, eigenstates in _EIGENSTATES.items()
+        if not set(state) <= set(eigenstates)
+    )
+
+
+def _formula(hamiltonian: Hamiltonian, order: object) -> Formula:
+    """The powers of dt in the bias of a level.
+
+    Reversing the order of real terms transposes the step, and so does turning dt to −dt and
+    inverting. The levels of a first-order formula are then even in dt, like those of a palindrome.
+    """
+    terms = [term for term in hamiltonian.terms if term.sites and term.coefficient]
+    frequency = 0.0 if order == "exact" else _frequency(terms, hamiltonian.n)
+    if frequency == 0:
+        return Formula()
+    if order == 1 and any(term.letters.count("Y") % 2 for term in terms):
+        return Formula(powers=(1, 2), frequency=frequency)
+    return Formula(powers=(4,) if order == 4 else (2,), frequency=frequency)
+
+
+def formula_frequency(hamiltonian: Hamiltonian) -> float:
+    """The rate ω by which the bias of a product formula goes as a power of ω dt."""
+    return _frequency([x for x in hamiltonian.terms if x.sites and x.coefficient], hamiltonian.n)
+
+
+def _frequency(terms: list[PauliTerm], n: int) -> float:
+    """The largest bound 2 Σ|c| on ‖[H, P]‖, summed over the terms that anticommute with a term P.
+
+    It is 0 where all terms commute. In a long sum only the heaviest terms are tried as P.
+    """
+    sizes = np.array([abs(term.coefficient) for term in terms])
+    cells: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+    for row, term in enumerate(terms):
+        for site, letter in zip(term.sites, term.letters, strict=True):
+            cells[letter].append((row, site))
+    x, y, z = (
+        scipy.sparse.csr_array(
+            (
+                np.ones(len(cells[letter]), int),
+                tuple(np.array(cells[letter], int).reshape(-1, 2).T),
+            ),
+            shape=(len(terms), n),
+        )
+        for letter in "XYZ"
+    )
+    others = scipy.sparse.hstack([y + z, x + z, x + y]).T.tocsr()
+    own = scipy.sparse.hstack([x, y, z]).tocsr()
+    for rows in np.array_split(np.argsort(-sizes), math.ceil(len(terms) ** 2 / _PAIRS_AT_ONCE)):
+        clashes = own[rows] @ others
+        clashes.data %= 2
+        if largest := float((clashes @ sizes).max(initial=0.0)):
+            return 2 * largest
+    return 0.0
+
+
+ENERGY = Kind(pose=pose_energy)
