@@ -1,10 +1,8 @@
 """The one place where a user's file becomes text, and what all readers share."""
 
-import codecs
 import json
 import math
 import os
-import re
 from typing import Any
 
 from sandwich_cirq import limits
@@ -13,13 +11,10 @@ from sandwich_cirq.errors import InputError, shown
 # Fortran writes the exponent with a D. Each digit has one reading, so that a match is linear.
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 
-_JSON_COMMENT = re.compile(r'("(?:[^"\\\n]++|\\.)*+"?)|(?:#|//).*')  # keeps what is in a string
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Without a byte-order mark, the first that fits is taken. The last fits any bytes, so a comment in
+# another code page does no harm.
+_ENCODINGS = ["utf-8", "windows-1252", "windows-1251", "mac-roman"]
+_EMPTY = {"".encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32")}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive, as HamLib's downloads and spreadsheets are. Unpack it, or save "
     "the sheet as CSV",
@@ -56,6 +51,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 def decode(data: bytes) -> str:
     """The text of `read_text`, from bytes."""
+    from bs4 import UnicodeDammit
+
     for start, message in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"The file is not text, but {message}.")
@@ -64,13 +61,13 @@ def decode(data: bytes) -> str:
             f"The file is larger than the limit of {limits.MAX_FILE_BYTES // 2**20} MiB. "
             "Drop its smallest terms, or split a circuit into steps."
         )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("The file is not text. Unpack it, or save it as UTF-8.")
+    # Statistical detectors take a table of numbers with Unicode minus signs for Windows-1252.
+    text = "" if data in _EMPTY else UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup
+    if text is None or "\0" in text:
+        raise InputError(
+            "The file is not text, or is UTF-16 without a byte-order mark. Unpack it, or save it "
+            "as UTF-8."
+        )
     text = plain(text)
     if not text.strip():
         raise InputError("The file is empty.")
@@ -97,8 +94,14 @@ def read_real(word: str) -> float:
 
 def read_json(text: str, **hooks: Any) -> Any:
     """JSON, which may have comments, as plain data; `hooks` are those of `json.loads`."""
+    from json_tricks import strip_comments
+
+    # Stripping every line would take ten times as long as parsing.
+    lines = (
+        strip_comments(x, ("#", "//")) if "#" in x or "//" in x else x for x in text.split("\n")
+    )
     try:
-        return json.loads(_JSON_COMMENT.sub(r"\1", text), **hooks)
+        return json.loads("\n".join(lines), **hooks)
     except InputError:
         raise
     except json.JSONDecodeError as error:
