@@ -1,20 +1,19 @@
 """Results as a table of circuit, bits and count, as people and spreadsheets save it."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.exchange.jobs import NAME
 from sandwich_cirq.exchange.outcomes import Outcome
+from sandwich_cirq.formats.csv_table import Row, headed_table
 
-_COLUMNS = (
-    {"circuit", "name"},
-    {"bits", "bitstring", "outcome"},
-    {"count", "counts", "shots"},
-)
-_DELIMITERS = ",;\t| "
-_HEADER_WITHIN_LINES = 50
+_COLUMNS = ("circuit", "bits", "count")
+_NAMES = {
+    **dict.fromkeys(("circuit", "name"), "circuit"),
+    **dict.fromkeys(("bits", "bitstring", "outcome"), "bits"),
+    **dict.fromkeys(("count", "counts", "shots"), "count"),
+}
 _DATA_ROW = re.compile(rf"[^\w#]*{NAME.pattern}(?:\W+[0-9]+){{2}}\W*", re.IGNORECASE)
 # A spreadsheet keeps leading zeros if the cell is written ="0010" or '0010.
 _AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
@@ -62,44 +61,32 @@ def _count(cell: str) -> tuple[int, bool]:
     raise InputError(f"The count {shown(cell)} is not a plain whole number. Write it as in 1200.")
 
 
-def _rows(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: list[str]) -> Iterator[Row]:
     """The circuit, bits and count of each row, with its line number."""
-    start, delimiter, header = _find_header(lines)
-    columns = _columns(header)
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells, number = [cell.strip() for cell in row], start + reader.line_num
-            if not any(cells) or cells[0].startswith("#") or _columns(cells) == columns:
-                continue
-            wanted = [cells[column] if column < len(cells) else "" for column in columns]
-            if not all(wanted) or any(cells[len(header) :]):
-                raise InputError(
-                    f"The row {shown(delimiter.join(row))} does not fit the header. "
-                    "Give a circuit, bits and a count in each row.",
-                    f"line {number}",
-                )
-            yield number, wanted
-    except csv.Error as error:
-        raise InputError(f"This is not CSV: {error}.", f"line {start + reader.line_num}") from None
+    table = headed_table(lines, _column, _are_headings)
+    # A row above the header would be passed over as a title, and its shots lost.
+    if table is None or any(map(_DATA_ROW.fullmatch, lines[: table.start])):
+        raise InputError(
+            "The file is neither JSON nor a table that has each of the columns circuit, bits and "
+            "count once. Begin a CSV file with the line: circuit,bits,count"
+        )
+    indices = [table.columns[name] for name in _COLUMNS]
+    for number, cells in table.rows():
+        if cells[0].startswith("#"):  # a comment that a spreadsheet has put in quotes
+            continue
+        wanted = [cells[index] for index in indices]
+        if not all(wanted):
+            raise InputError(
+                f"The row {shown(table.separator.join(cells))} does not fit the header. "
+                "Give a circuit, bits and a count in each row.",
+                f"line {number}",
+            )
+        yield number, wanted
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
-    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
-            if _columns(cells):
-                return number, delimiter, cells
-        if _DATA_ROW.fullmatch(line):
-            break  # it would be passed over as a title
-    raise InputError(
-        "The file is neither JSON nor a table that has each of the columns circuit, bits and "
-        "count once. Begin a CSV file with the line: circuit,bits,count"
-    )
+def _column(heading: str) -> str | None:
+    return _NAMES.get(heading.strip("# \t").lower())
 
 
-def _columns(cells: list[str]) -> list[int]:
-    """Where the three columns stand, if these cells are a header."""
-    names = [cell.strip("# \t").lower() for cell in cells]
-    found = [[i for i, name in enumerate(names) if name in known] for known in _COLUMNS]
-    return [places[0] for places in found] if all(len(places) == 1 for places in found) else []
+def _are_headings(names: Sequence[str | None], separator: str) -> bool:
+    return all(names.count(name) == 1 for name in _COLUMNS)

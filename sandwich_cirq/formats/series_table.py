@@ -1,6 +1,5 @@
 """A table of a time series: complex values, or the counts of Hadamard tests."""
 
-import csv
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -11,11 +10,11 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown, within_limit
+from sandwich_cirq.formats.csv_table import bare_table, headed_table
 from sandwich_cirq.formats.pauli_tokens import read_coefficient
 from sandwich_cirq.formats.text import read_real
 
 Reals = NDArray[np.float64]
-_Row = tuple[int, list[str]]  # the line's number, and its cells
 
 _ERROR, _RE, _IM = (
     "(?:errors?|err|sigma|std|stderr|uncertainty|σ|d)",
@@ -41,12 +40,12 @@ _COLUMNS = {  # matched against a heading in lower case, without its units and p
     "angle": "angle",
     "part": "part|basis",
 }
+_COLUMN = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _COLUMNS.items()))
 _PARTS = dict.fromkeys(("real", "re", "x"), 0.0) | dict.fromkeys(
     ("imag", "imaginary", "im", "y"), -math.pi / 2
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' ])[0-9]{3}(?:\1[0-9]{3})*")
-# A comment, a rule or a fence. A spreadsheet's #DIV/0! or #N/A is a faulty cell.
-_NO_ROW = re.compile(r"\s*(?:%|```|#(?![A-Z/0]+[!?]|N/A|##+\s*[,;\t])).*|[-=+|: \t]+")
+_BARE_COLUMNS = ("time", "real", "imag", "error")  # without headings; the last is optional
 _HEADINGS = (
     "Name the columns time, real, imag and error; or, for counts, time, part, shots and hits."
 )
@@ -132,66 +131,33 @@ class _SeriesCells:
 
     def __init__(self, lines: Sequence[str]) -> None:
         self.notes: tuple[str, ...] = ()
-        said = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
-        start = self._find_headings(said)
-        heading = _cells(said[start - 1][1].lstrip("#% "), self._separator) if start else []
-        rows = [
-            (number, _cells(line, self._separator))
-            for number, line in said[start:]
-            if not _NO_ROW.fullmatch(line)
-        ]
-        self._rows: list[_Row] = [row for row in rows if row[1] != heading]
-        if start and self._rows and not re.search("[0-9]", "".join(self._rows[0][1])):
+        table = headed_table(lines, _column, _are_headings, marks="#% ")
+        if table is None:
+            table = bare_table(lines, _BARE_COLUMNS)
+            if table is None or "imag" not in table.columns:
+                raise InputError(f"No line names the columns of a series. {_HEADINGS}")
+            self.notes = (
+                f"The columns have no headings, and were taken as {', '.join(table.columns)}.",
+            )
+        self._columns = dict(table.columns)
+        # A spreadsheet puts an apostrophe before a number that it keeps as text.
+        self._rows = [(line, [x.removeprefix("'") for x in cells]) for line, cells in table.rows()]
+        if table.start and self._rows and not re.search("[0-9]", "".join(self._rows[0][1])):
             del self._rows[0]  # the units
         if not self._rows:
             raise InputError("There is no row under the headings.")
-        if (index := self._columns.get("error")) is not None and not any(
-            any(cells[index : index + 1]) for _, cells in self._rows
-        ):
+        if "error" in self and not any(cells[self._columns["error"]] for _, cells in self._rows):
             del self._columns["error"]
-        width = len(heading) or len(self._columns)
-        self.require(
-            [not any(cells[width:]) for _, cells in self._rows],
-            "The row has more cells than there are columns. Write numbers as 0.5, or part the "
-            "cells by semicolons.",
-        )
         numbers = [
             cells[index]
             for name, index in self._columns.items()
+            if not re.search("shots|hits|ones", name)
             for _, cells in self._rows
-            if index < len(cells) and not re.search("shots|hits|ones", name)
         ]
         commas = [x for x in numbers if "," in x]
         self._decimal_comma = not any("." in x for x in numbers) and (
-            self._separator == ";" or not all(map(_GROUPED.fullmatch, commas))
+            table.separator == ";" or not all(map(_GROUPED.fullmatch, commas))
         )
-
-    def _find_headings(self, said: Sequence[tuple[int, str]]) -> int:
-        """Sets the separator and the columns, and returns the index of the first row."""
-        for index, (number, line) in enumerate(said[:100]):
-            for separator in ",;\t| ":
-                names = [_column(cell) for cell in _cells(line.lstrip("#% "), separator)]
-                known = [name for name in names if name]
-                is_prose = separator == " " and 2 * len(known) <= len(names)
-                if {"time", "step"} & set(known) and set(known) - {"time", "step"} and not is_prose:
-                    if twice := [name for name in known if known.count(name) > 1]:
-                        raise InputError(
-                            f"Two columns hold {twice[0]}. Drop one.", f"line {number}"
-                        )
-                    self._separator = separator
-                    self._columns = {name: names.index(name) for name in known}
-                    return index + 1
-        first = next((line for _, line in said if not line.lstrip().startswith(("#", "%"))), "")
-        self._separator = next((x for x in ";\t" if x in first), "," if "," in first else " ")
-        cells = [cell for cell in _cells(first, self._separator) if cell]
-        if len(cells) not in (3, 4) or not all(re.fullmatch(r"[-+0-9.,eEdD]+", x) for x in cells):
-            raise InputError(f"No line names the columns of a series. {_HEADINGS}")
-        usual = ["time", "real", "imag", "error"][: len(cells)]
-        self._columns = {name: index for index, name in enumerate(usual)}
-        self.notes = (
-            f"The columns have no headings, and were taken as {', '.join(self._columns)}.",
-        )
-        return 0
 
     def __contains__(self, name: str) -> bool:
         return name in self._columns
@@ -204,7 +170,7 @@ class _SeriesCells:
         index, read = self._columns[name], []
         for number, cells in self._rows:
             with located(f"line {number}, {name}"):
-                if index < len(cells) and cells[index]:
+                if cells[index]:
                     read.append(reader(cells[index]))
                 elif blank is not None:
                     read.append(blank)
@@ -239,16 +205,14 @@ class _SeriesCells:
             raise InputError(message, f"line {self._rows[int(np.argmin(holds))][0]}")
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split()
-    try:
-        (cells,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    except csv.Error as error:
-        raise InputError(f"This is not a table: {error}.") from None
-    return [cell.strip().removeprefix("'") for cell in cells]
+def _are_headings(names: Sequence[str | None], separator: str) -> bool:
+    """Whether a line names a time and something measured, and is not a sentence about them."""
+    known = [name for name in names if name]
+    is_prose = separator == " " and 2 * len(known) <= len(names)
+    return bool({"time", "step"} & set(known) and set(known) - {"time", "step"}) and not is_prose
 
 
 def _column(heading: str) -> str | None:
     plain = re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", heading.lower()))
-    return next((name for name, form in _COLUMNS.items() if re.fullmatch(form, plain)), None)
+    match = _COLUMN.fullmatch(plain)
+    return match.lastgroup if match else None
