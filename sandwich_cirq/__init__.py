@@ -1,7 +1,7 @@
 """The phase of <ψ|U^k|ψ>, and the energies behind it, without controlling U^k.
 
 The names in `__all__` are the public interface. Each is imported on first use, so that the
-command line starts without Cirq.
+command line starts without Cirq. The examples in docstrings assume `import sandwich_cirq as sw`.
 """
 
 import importlib
@@ -17,36 +17,86 @@ if TYPE_CHECKING:
     from sandwich_cirq.backend.protocol import Backend
     from sandwich_cirq.circuits import build_circuit
     from sandwich_cirq.errors import InputError
+    from sandwich_cirq.exchange.importing import Receipt
+    from sandwich_cirq.exchange.jobs import Job
     from sandwich_cirq.exchange.manual import ManualRun
+    from sandwich_cirq.exchange.measurements import Measurement
     from sandwich_cirq.experiments import (
+        CostModel,
         Counts,
         HadamardTest,
         LocalSandwichTest,
         SandwichTest,
         Test,
+        Timing,
     )
-    from sandwich_cirq.forecast.comparison import compare
+    from sandwich_cirq.experiments.base import Parts
+    from sandwich_cirq.forecast.comparison import Comparison, compare
+    from sandwich_cirq.forecast.method_forecast import MethodForecast
     from sandwich_cirq.formats import load_problem
-    from sandwich_cirq.methods.tree.planner import plan_tree
+    from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
+    from sandwich_cirq.methods.tree.planner import TreePlan, plan_tree
     from sandwich_cirq.problem import Problem
-    from sandwich_cirq.results import AmplitudeResult, EnergyResult, SeriesResult
+    from sandwich_cirq.reporting.summary import Summary
+    from sandwich_cirq.results import (
+        AmplitudeResult,
+        Cost,
+        EnergyResult,
+        Level,
+        Result,
+        SeriesResult,
+    )
+    from sandwich_cirq.results.correlation import CorrelationResult
+    from sandwich_cirq.results.fitted_levels import FittedLevels
+    from sandwich_cirq.results.rate import RateFunction
+    from sandwich_cirq.results.series import TrotterBias
+    from sandwich_cirq.results.spectral_function import SpectralFunction
+    from sandwich_cirq.results.spectrum import Spectrum
+    from sandwich_cirq.steps.step import Evolution, Step
     from sandwich_cirq.sweeping.api import sweep
+    from sandwich_cirq.sweeping.result import SweepResult
+
+    __version__: str
 
 _numba_cache.provide_cache()
 
 _HOMES = {
     "AmplitudeResult": "results",
     "Backend": "backend.protocol",
+    "Comparison": "forecast.comparison",
+    "CorrelationResult": "results.correlation",
+    "Cost": "results",
+    "CostModel": "experiments",
     "Counts": "experiments",
     "EnergyResult": "results",
+    "Evolution": "steps.step",
+    "FittedLevels": "results.fitted_levels",
     "HadamardTest": "experiments",
+    "Hamiltonian": "hamiltonians.hamiltonian",
     "InputError": "errors",
+    "Job": "exchange.jobs",
+    "Level": "results",
     "LocalSandwichTest": "experiments",
     "ManualRun": "exchange.manual",
+    "Measurement": "exchange.measurements",
+    "MethodForecast": "forecast.method_forecast",
+    "Parts": "experiments.base",
+    "PauliTerm": "hamiltonians.hamiltonian",
     "Problem": "problem",
+    "RateFunction": "results.rate",
+    "Receipt": "exchange.importing",
+    "Result": "results",
     "SandwichTest": "experiments",
     "SeriesResult": "results",
+    "SpectralFunction": "results.spectral_function",
+    "Spectrum": "results.spectrum",
+    "Step": "steps.step",
+    "Summary": "reporting.summary",
+    "SweepResult": "sweeping.result",
     "Test": "experiments",
+    "Timing": "experiments",
+    "TreePlan": "methods.tree.planner",
+    "TrotterBias": "results.series",
     "build_circuit": "circuits",
     "compare": "forecast.comparison",
     "estimate_amplitude": "api.estimates",
@@ -62,16 +112,40 @@ _HOMES = {
 __all__ = [
     "AmplitudeResult",
     "Backend",
+    "Comparison",
+    "CorrelationResult",
+    "Cost",
+    "CostModel",
     "Counts",
     "EnergyResult",
+    "Evolution",
+    "FittedLevels",
     "HadamardTest",
+    "Hamiltonian",
     "InputError",
+    "Job",
+    "Level",
     "LocalSandwichTest",
     "ManualRun",
+    "Measurement",
+    "MethodForecast",
+    "Parts",
+    "PauliTerm",
     "Problem",
+    "RateFunction",
+    "Receipt",
+    "Result",
     "SandwichTest",
     "SeriesResult",
+    "SpectralFunction",
+    "Spectrum",
+    "Step",
+    "Summary",
+    "SweepResult",
     "Test",
+    "Timing",
+    "TreePlan",
+    "TrotterBias",
     "build_circuit",
     "compare",
     "estimate_amplitude",
@@ -87,6 +161,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("sandwich-cirq")
     if name == "models":
         return importlib.import_module(f"{__name__}.models")
     if name in _HOMES:
@@ -95,4 +173,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]

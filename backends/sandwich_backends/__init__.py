@@ -11,16 +11,25 @@ if TYPE_CHECKING:
     from sandwich_backends.mps import MPSBackend
     from sandwich_backends.quimb import QuimbBackend
     from sandwich_backends.sampler import SamplerBackend
+    from sandwich_backends.simulator import Series
 
 _HOMES = {
     "ExactBackend": "exact",
     "MPSBackend": "mps",
     "QuimbBackend": "quimb",
     "SamplerBackend": "sampler",
+    "Series": "simulator",
     "virtual_device": "google",
 }
 
-__all__ = ["ExactBackend", "MPSBackend", "QuimbBackend", "SamplerBackend", "virtual_device"]
+__all__ = [
+    "ExactBackend",
+    "MPSBackend",
+    "QuimbBackend",
+    "SamplerBackend",
+    "Series",
+    "virtual_device",
+]
 
 
 def __getattr__(name: str) -> Any:
