@@ -19,7 +19,16 @@ _SHORT.maxstring = _SHORT.maxother = 60
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the cause and the way out."""
+    """Input that cannot be used. The message names the place, the cause and the way out.
+
+    Args:
+        cause: What is wrong, and what to do about it.
+        place: Such as a file and a line; empty if there is none.
+
+    Example:
+        >>> print(sw.InputError("dt must be positive.", "chain.toml"))
+        chain.toml: dt must be positive.
+    """
 
     def __init__(self, cause: str, place: str = "") -> None:
         super().__init__(f"{place}: {cause}" if place else cause)

@@ -30,7 +30,20 @@ def ising(
     periodic: bool = False,
     bonds: _Bonds = None,
 ) -> _Hamiltonian:
-    """H = −h ΣX − J ΣZZ − g ΣZ, its terms in that order."""
+    """H = −h ΣX − J ΣZZ − g ΣZ, its terms in that order.
+
+    Args:
+        n: A number of sites, (rows, columns), or a networkx graph.
+        J: The coupling: one number, or one for each bond.
+        h: The transverse field: one number, or one for each site.
+        g: The longitudinal field, likewise.
+        periodic: Closes a chain, or each side of three or more sites.
+        bonds: Pairs of sites, in place of a chain's, where `n` is a number.
+
+    Example:
+        >>> sw.models.ising(4, J=1.0, h=[2.0, 2.0, 3.0, 3.0])
+        <Hamiltonian: 7 terms on 4 qubits>
+    """
     lattice = _Lattice.of(n, periodic, bonds)
     strengths = zip(_on_bonds("J", J, lattice), lattice.bonds, strict=True)
     coupling = [_PauliTerm(-j, bond, "ZZ") for j, bond in strengths]
@@ -52,6 +65,18 @@ def xxz(
 
     The bonds come in layers, on a chain the even and then the odd ones, and the field comes last.
     So a step is a brick wall that conserves ΣZ.
+
+    Args:
+        n: A number of sites, (rows, columns), or a networkx graph.
+        J: The coupling: one number, or one for each bond.
+        delta: The ratio of the coupling ZZ to XX, likewise.
+        h: The field: one number, or one for each site.
+        periodic: Closes a chain, or each side of three or more sites.
+        bonds: Pairs of sites, in place of a chain's, where `n` is a number.
+
+    Example:
+        >>> sw.models.xxz(4, delta=0.5, periodic=True)
+        <Hamiltonian: 12 terms on 4 qubits>
     """
     lattice = _Lattice.of(n, periodic, bonds)
     strengths = _on_bonds("J", J, lattice)
@@ -73,7 +98,19 @@ def heisenberg(
     periodic: bool = False,
     bonds: _Bonds = None,
 ) -> _Hamiltonian:
-    """H = J Σ(XX + YY + ZZ) − h ΣZ: `xxz` at delta = 1."""
+    """H = J Σ(XX + YY + ZZ) − h ΣZ: `xxz` at delta = 1.
+
+    Args:
+        n: A number of sites, (rows, columns), or a networkx graph.
+        J: The coupling: one number, or one for each bond.
+        h: The field: one number, or one for each site.
+        periodic: Closes a chain, or each side of three or more sites.
+        bonds: Pairs of sites, in place of a chain's, where `n` is a number.
+
+    Example:
+        >>> sw.models.heisenberg(3, bonds=[(0, 1), (1, 2), (0, 2)])
+        <Hamiltonian: 9 terms on 3 qubits>
+    """
     return xxz(n, J, 1.0, h, periodic=periodic, bonds=bonds)
 
 
@@ -90,6 +127,18 @@ def hubbard(
 
     Qubit 2i is 1 where site i holds spin ↑, and qubit 2i + 1 where it holds spin ↓, as in
     OpenFermion. A step keeps the number of each spin.
+
+    Args:
+        n: A number of sites, (rows, columns), or a networkx graph.
+        t: The hopping: one number, or one for each bond.
+        U: The repulsion of two electrons on a site: one number, or one for each site.
+        mu: The chemical potential, likewise.
+        periodic: Closes a chain, or each side of three or more sites.
+        bonds: Pairs of sites, in place of a chain's, where `n` is a number.
+
+    Example:
+        >>> sw.models.hubbard((2, 2), U=8.0).n
+        8
     """
     lattice = _Lattice.of(n, periodic, bonds)
     on_sites = (_spread(name, value, lattice.n, "sites") for name, value in (("U", U), ("mu", mu)))

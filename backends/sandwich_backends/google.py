@@ -64,9 +64,16 @@ def virtual_device(
 
     Args:
         name: "willow_pink", "weber" or "rainbow".
+        seed: For twirls and for the counts. An estimate replaces it with its own.
         executor: Runs circuits side by side. The counts do not depend on its workers.
         tolerance: For long lines, as in `SamplerBackend`.
         max_bond: Likewise.
+
+    Example:
+        >>> from sandwich_backends import virtual_device
+        >>> device = virtual_device("willow_pink", seed=1)
+        >>> device.name, device.noisy
+        ('willow_pink', True)
     """
     one_of("device", name, ("willow_pink", "weber", "rainbow"))
     source = functools.partial(_simulator, name)

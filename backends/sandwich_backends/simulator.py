@@ -102,7 +102,20 @@ class Seeded(Generic[Item]):
         self.reseed(secrets.randbits(63) if seed is None else seed)
 
     def reseed(self, seed: int) -> None:
-        """A test's counts then depend only on `seed`, the test and how often it has run since."""
+        """A test's counts then depend only on `seed`, the test and how often it has run since.
+
+        Args:
+            seed: A whole number from 0 on.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> backend, shots = ExactBackend(seed=1), {sw.HadamardTest(): 1000}
+            >>> first = backend.run(problem, shots)
+            >>> backend.reseed(1)
+            >>> backend.run(problem, shots) == first
+            True
+        """
         self._seed = whole_number("seed", seed)
         self._runs: Counter[Test] = Counter()
 
@@ -125,7 +138,19 @@ class Simulator(Seeded[Spans], abc.ABC):
     _simulator: str
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> dict[Test, Counts]:
-        """Draws the counts of each test."""
+        """Draws the counts of each test.
+
+        Args:
+            problem: Gives the steps and the state.
+            shots: The number of shots of each test.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> test = sw.HadamardTest(power=2)
+            >>> ExactBackend().run(problem, {test: 1000})[test].shots
+            1000
+        """
         check_shots(problem, shots)
         amplitude = self._spans(problem)
         if not problem.repeated:
@@ -143,7 +168,19 @@ class Simulator(Seeded[Spans], abc.ABC):
         return counts
 
     def span_amplitude(self, problem: Problem, i: int, j: int) -> complex:
-        """<ψ|u_{j−1} … u_i|ψ>, which is z_{j−i} for a repeated step."""
+        """<ψ|u_{j−1} … u_i|ψ>, which is z_{j−i} for a repeated step.
+
+        Args:
+            problem: Gives the steps and the state.
+            i: The index of the first step, from 0.
+            j: The index after that of the last step.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> f"{ExactBackend().span_amplitude(problem, 0, 3):.3f}"
+            '0.784+0.554j'
+        """
         check_reach(problem, whole_number("j", j, whole_number("i", i)))
         return self._spans(problem)(i, j)
 

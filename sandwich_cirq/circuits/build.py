@@ -54,8 +54,16 @@ def build_circuit(
     alone. A hit is a shot in which every measured bit is 0.
 
     Args:
+        problem: Gives U and W.
+        test: Such as a `SandwichTest` or a `HadamardTest`.
         layout: "line", of GridQubits; "grid", a square one; "given", the problem's own qubits and
             gates; or a networkx graph of qubits. By default the problem's `layout`.
+
+    Example:
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+        >>> circuit = sw.build_circuit(problem, sw.SandwichTest((2, 3), (0.5,)))
+        >>> len(circuit.all_qubits()), sorted(circuit.all_measurement_key_names())
+        (3, ['m'])
     """
     own = check_problem(problem).layout
     if not isinstance(layout, nx.Graph):

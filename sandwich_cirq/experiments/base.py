@@ -66,18 +66,50 @@ class Test(abc.ABC):
 
     @abc.abstractmethod
     def width(self, n: int) -> int:
-        """The number of measured bits, for n sites."""
+        """The number of measured bits.
+
+        Args:
+            n: The number of sites.
+
+        Example:
+            >>> sw.SandwichTest((2,)).width(4), sw.HadamardTest().width(4)
+            (5, 1)
+        """
 
     @abc.abstractmethod
     def hit_probability(self, amplitude: SpanAmplitude) -> float:
-        """The probability of a hit without noise. Rounding may take it just outside [0, 1]."""
+        """The probability of a hit without noise. Rounding may take it just outside [0, 1].
+
+        Args:
+            amplitude: Gives <ψ|u_{j−1} … u_i|ψ> for (i, j), which is z_{j−i} for a repeated step.
+
+        Example:
+            >>> sw.HadamardTest(power=2).hit_probability(lambda i, j: 0.5 ** (j - i))
+            0.625
+        """
 
     @abc.abstractmethod
     def with_steps(self, change: Callable[[int], int]) -> Self:
-        """The same test with `change` applied to each of its numbers of steps."""
+        """The same test with `change` applied to each of its numbers of steps.
+
+        Args:
+            change: From a number of steps to the new one.
+
+        Example:
+            >>> sw.SandwichTest((2, 3), (0.5,)).with_steps(lambda steps: 2 * steps)
+            SandwichTest(powers=(4, 6), angles=(0.5,), start=0)
+        """
 
     def flip_probability(self, amplitude: SpanAmplitude) -> float | None:
-        """The probability of a flip without noise; None where no method reads flips."""
+        """The probability of a flip without noise; None where no method reads flips.
+
+        Args:
+            amplitude: As for `hit_probability`.
+
+        Example:
+            >>> print(sw.HadamardTest().flip_probability(lambda i, j: 1.0))
+            None
+        """
         return None
 
     @property
@@ -91,5 +123,10 @@ class Test(abc.ABC):
         return int(self.parts.applications)
 
     def describe(self) -> dict[str, Any]:
-        """The tag and the fields, as run directories and manifests hold them."""
+        """The tag and the fields, as run directories and manifests hold them.
+
+        Example:
+            >>> sw.HadamardTest(2, 0.25).describe()
+            {'test': 'hadamard', 'power': 2, 'angle': 0.25, 'start': 0}
+        """
         return {"test": self.tag, **vars(self)}

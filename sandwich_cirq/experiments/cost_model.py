@@ -34,19 +34,47 @@ class CostModel:
     ladder: float = 0.0
 
     def of(self, test: Test) -> float:
-        """The value for one shot of `test`."""
+        """The value for one shot of a test.
+
+        Args:
+            test: Any kind of test.
+
+        Example:
+            >>> sw.CostModel(step=2.0, layer=10.0).of(sw.SandwichTest((2, 3), (0.5,)))
+            20.0
+        """
         parts = test.parts
         unfolded = self.total(parts.applications, parts.layers, parts.controlled, parts.reversals)
         unfolded += self.ladder * parts.ladders
         return (unfolded + self.base * parts.returns) * parts.noise_scale
 
     def linear(self, offset: float, factor: float) -> "CostModel":
-        """The model of `offset` plus `factor` times this one."""
+        """The model of `offset` plus `factor` times this one.
+
+        Args:
+            offset: What every test adds.
+            factor: On every part of this model.
+
+        Example:
+            >>> sw.CostModel().linear(100.0, 2.0).of(sw.SandwichTest((3,)))
+            106.0
+        """
         parts = {name: factor * value for name, value in vars(self).items()}
         return CostModel(**parts | {"base": parts["base"] + offset})
 
     def total(self, applications: Any, layers: Any, controlled: Any, reverses: Any = False) -> Any:
-        """The value for these numbers of `Parts`, which may be arrays."""
+        """The value for these numbers of `Parts`, which may be arrays.
+
+        Args:
+            applications: Of U, those under a control included.
+            layers: Selective phases.
+            controlled: Steps under a control.
+            reverses: Whether the test reverses time in one branch.
+
+        Example:
+            >>> sw.CostModel(step=2.0, layer=10.0).total(applications=5, layers=1, controlled=0)
+            20.0
+        """
         return (
             self.base
             + self.step * (applications - controlled)

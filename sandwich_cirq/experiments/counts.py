@@ -34,6 +34,10 @@ class Counts(_HoldsBitstrings):
             and mitigation use them.
         singles: Shots in which exactly one site read 1 and the ancilla 0. Only readout
             correction uses them.
+
+    Example:
+        >>> sw.Counts(100, 60) + sw.Counts(50, 35)
+        Counts(shots=150, hits=95, flips=0, singles=0)
     """
 
     shots: int
@@ -54,6 +58,10 @@ class Counts(_HoldsBitstrings):
         Args:
             bits: 0 and 1, a row for each shot, in the order of the circuit's measurement.
             repeats: How often each row was seen, if the rows are a histogram.
+
+        Example:
+            >>> sw.Counts.from_bits([[0, 0, 0], [0, 0, 1]], repeats=[7, 3])
+            Counts(shots=10, hits=7, flips=3, singles=0)
         """
         bitstrings = Bitstrings.of(bits, repeats)
         shots, hits, flips, singles = bitstrings.tally()
@@ -74,7 +82,15 @@ class Counts(_HoldsBitstrings):
         return np.repeat(kept.unpacked(), kept.repeats, axis=0)
 
     def histogram(self) -> tuple[NDArray[np.uint8], NDArray[np.int64]] | None:
-        """The different rows of `bits` in ascending order, and how often each was seen."""
+        """The different rows of `bits` in ascending order, and how often each was seen.
+
+        It is None if no bitstring was kept.
+
+        Example:
+            >>> rows, repeats = sw.Counts.from_bits([[1, 0], [0, 0], [1, 0]]).histogram()
+            >>> rows.tolist(), repeats.tolist()
+            ([[0, 0], [1, 0]], [1, 2])
+        """
         if (kept := bitstrings_of(self)) is None:
             return None
         distinct = kept.distinct()

@@ -74,11 +74,19 @@ class _Layered(Test):
 class SandwichTest(_Layered, tag="sandwich"):
     """W† U^{a_t} R(φ_t) … R(φ_1) U^{a_0} W, with R(φ) = 1 + (e^{2iφ} − 1)|ψ><ψ|.
 
-    `powers` are a_0 … a_t in the order in which they act and `angles` are φ_1 … φ_t. One power
-    and no angle reads a modulus. R(0) keeps all its gates: it measures their noise. The sites
-    are read, and then the ancilla.
+    One power and no angle reads a modulus. R(0) keeps all its gates: it measures their noise. The
+    sites are read, and then the ancilla.
 
     R is Tulsi's Eqs. (6) and (7), and one layer is the sandwich operator of Eq. (8).
+
+    Attributes:
+        powers: a_0 … a_t, in the order in which they act.
+        angles: φ_1 … φ_t, in radians.
+        start: The index of the first step, where the steps differ.
+
+    Example:
+        >>> sw.SandwichTest((2, 3), (0.5,)).applications
+        5
     """
 
     @property
@@ -92,6 +100,13 @@ class SandwichTest(_Layered, tag="sandwich"):
         """Sums over the subsets of layers at which the projector acts, in O(layers²).
 
         For one layer this is s_ab² of Tulsi's Eq. (10), and for two s² of Eq. (24).
+
+        Args:
+            amplitude: Gives <ψ|u_{j−1} … u_i|ψ> for (i, j), which is z_{j−i} for a repeated step.
+
+        Example:
+            >>> sw.SandwichTest((2,)).hit_probability(lambda i, j: 0.5 ** (j - i))  # |z_2|²
+            0.0625
         """
         cuts = self.cuts
         weights = [cmath.exp(2j * angle) - 1 for angle in self.angles] + [1]
@@ -110,7 +125,14 @@ class LocalSandwichTest(_Layered, tag="local"):
     gate. One power and no angle reads a modulus. A backend answers with `Counts.from_bits`.
 
     Attributes:
+        powers: The numbers of steps between the layers, in the order in which they act.
+        angles: That of each layer, in radians.
+        start: The index of the first step, where the steps differ.
         noise_scale: The factor by which the circuit's noise is raised, by folding its layers.
+
+    Example:
+        >>> sw.LocalSandwichTest((2, 3), (0.5,)).width(4)
+        4
     """
 
     noise_scale: float = 1.0
@@ -169,6 +191,15 @@ class HadamardTest(_Interference, tag="hadamard"):
     """U^power controlled by the ancilla. A hit has probability (1 + Re(e^{i angle} z_power)) / 2.
 
     On a line its depth is O(n) times that of U^power: Tulsi's Eq. (5).
+
+    Attributes:
+        power: The number of steps.
+        angle: In radians. 0 reads the real part of z_power, and −π/2 the imaginary part.
+        start: The index of the first step, where the steps differ.
+
+    Example:
+        >>> sw.HadamardTest(power=3).hit_probability(lambda i, j: 0.5 + 0.2j)
+        0.75
     """
 
     @property

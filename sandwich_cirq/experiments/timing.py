@@ -23,7 +23,15 @@ class Timing:
     job_shots: float = 1e6
 
     def of_round(self, circuits: Iterable[tuple[float, float]]) -> float:
-        """For the depth and the shots of each circuit."""
+        """The seconds that one round takes.
+
+        Args:
+            circuits: The depth and the shots of each circuit.
+
+        Example:
+            >>> sw.Timing(shot=0.001, circuit=0.5, job=2.0).of_round([(40, 1000), (80, 3000)])
+            7.0
+        """
         seconds = total = 0.0
         for depth, shots in circuits:
             seconds += self.circuit + self.circuit_per_depth * depth

@@ -54,6 +54,12 @@ def load_problem(
         dataset: The Hamiltonian's name in a HamLib file.
         symmetry: Of an FCIDUMP's integrals: 8 for real orbitals, or 4 for complex ones.
         phase: In radians. U is e^{i phase} times its circuit, whose file may have lost that.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("sum.txt").write_text("-1.0 Z0 Z1 - 2.0 X0 - 2.0 X1")
+        >>> sw.load_problem("sum.txt", state="+", dt=0.1)
+        <Problem: 2 qubits, 3 terms, dt=0.1, order=2>
     """
     keys = {"qubit_order": qubit_order, "dataset": dataset, "symmetry": symmetry, "phase": phase}
     return ProblemFile.read(path).overridden(state, dt=dt, order=order, **keys).problem()

@@ -66,7 +66,19 @@ class Hamiltonian:
         *,
         notes: tuple[str, ...] = (),
     ) -> "Hamiltonian":
-        """Builds H from (coefficient, {site: letter}), refusing a sum that is not Hermitian."""
+        """Builds H from (coefficient, {site: letter}), refusing a sum that is not Hermitian.
+
+        Args:
+            n: The number of sites.
+            terms: In the order of the product formula. A term without letters is a constant.
+            reference: The letters of a product state that comes with the operator.
+            notes: What was assumed in making it. Results repeat them.
+
+        Example:
+            >>> H = sw.Hamiltonian.from_terms(2, [(-1.0, {0: "Z", 1: "Z"}), (0.5, {})])
+            >>> H.terms[0], H.constant
+            (PauliTerm(coefficient=-1.0, sites=(0, 1), letters='ZZ'), 0.5)
+        """
         listed = []
         imaginary: dict[tuple[tuple[int, ...], str], float] = {}
         for coefficient, string in terms:

@@ -49,6 +49,12 @@ class Problem:
         unitary: The circuit of U, from Cirq or Qiskit. Its global phase counts.
         prepare: The circuit of W, or a state as in `from_hamiltonian`. By default |0…0>.
         qubits: The qubits in their order on the line. By default, those in use, sorted.
+
+    Example:
+        >>> import cirq
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> sw.Problem(cirq.Circuit(cirq.CZ(a, b) ** 0.3), cirq.Circuit(cirq.H.on_each(a, b)))
+        <Problem: 2 qubits, one repeated step>
     """
 
     steps: tuple[Step | Evolution, ...]  # empty while a Hamiltonian has no dt
@@ -84,6 +90,11 @@ class Problem:
             prepare: As for one step. By default the state of the first step if that is a
                 problem, and otherwise |0…0>.
             qubits: The qubits in their order on the line.
+
+        Example:
+            >>> chains = [sw.models.ising(4, h=h) for h in (3.0, 2.0, 1.0)]
+            >>> sw.Problem.from_steps([sw.Problem.from_hamiltonian(H, "+", dt=0.1) for H in chains])
+            <Problem: 4 qubits, 3 steps>
         """
         if isinstance(steps, str) or not isinstance(steps, Iterable):
             raise InputError(f"steps must be a list of circuits, not {type(steps).__name__}.")
@@ -139,6 +150,10 @@ class Problem:
             order: 1 applies the terms as listed. 2 applies them for dt/2 as listed, then in
                 reverse. 4 is Suzuki's. "exact" is for the exact backend.
             qubits: The qubits in their order on the line, idle ones included.
+
+        Example:
+            >>> sw.Problem.from_hamiltonian(sw.models.ising(4, h=2.0), "+", dt=0.1)
+            <Problem: 4 qubits, 7 terms, dt=0.1, order=2>
         """
         problem = cls.__new__(cls)
         start = None if state is None else _as_state(state)
@@ -189,7 +204,16 @@ class Problem:
         return circuit_from_step(self.gate_preparation(), self.qubits)
 
     def step(self, index: int = 0) -> Step | Evolution:
-        """The step at `index`, which for a repeated step may be any."""
+        """The step at `index`, which for a repeated step may be any.
+
+        Args:
+            index: From 0.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.with_order("exact").step()
+            Evolution(hamiltonian=<Hamiltonian: 3 terms on 2 qubits>, time=0.1)
+        """
         if not self.steps:
             raise InputError("The problem has no time step. Give dt, or a time together with k.")
         if not self.repeated and index >= len(self.steps):
@@ -199,7 +223,19 @@ class Problem:
         return self.steps[0 if self.repeated else index]
 
     def gate_step(self, index: int = 0) -> Step:
-        """The step at `index`, for those who need its gates."""
+        """The step at `index`, for those who need its gates.
+
+        Args:
+            index: From 0.
+
+        Raises:
+            InputError: If the order is "exact", which has no gates.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.gate_step().matrix(problem.n).shape
+            (4, 4)
+        """
         step = self.step(index)
         if isinstance(step, Evolution):
             raise InputError(
@@ -208,7 +244,16 @@ class Problem:
         return step
 
     def gate_preparation(self) -> Step:
-        """W, for those who need its gates."""
+        """W, for those who need its gates.
+
+        Raises:
+            InputError: If the state is an MPS, which has no circuit.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.gate_preparation().matrix(problem.n)[:, 0].real.round(3)
+            array([0.5, 0.5, 0.5, 0.5])
+        """
         if self.preparation is None:
             raise InputError(
                 "The state is an MPS, which has no circuit. Use the mps or exact backend."
@@ -219,6 +264,14 @@ class Problem:
         """The same Hamiltonian, order and state with another time step.
 
         The same dt gives the same object for as long as that is in use, so caches recognise it.
+
+        Args:
+            dt: The time of one step.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.with_dt(0.05).dt, problem.dt
+            (0.05, 0.1)
         """
         if self.hamiltonian is None or self.order is None:
             raise InputError("A bare U has no time step to change. Give k, not a time.")
@@ -233,7 +286,16 @@ class Problem:
         return problem
 
     def with_layout(self, layout: str | None) -> Problem:
-        """The same with its circuits on a "line", on a "grid", or on its own qubits, "given"."""
+        """The same with its circuits on a "line", on a "grid", or on its own qubits, "given".
+
+        Args:
+            layout: One of those three. None keeps the present one.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.with_layout("grid").layout, problem.layout
+            ('grid', 'line')
+        """
         if layout is None or one_of("layout", layout, LAYOUTS) == self.layout:
             return self
         others = _LAID_OUT.setdefault(self, {})
@@ -243,7 +305,16 @@ class Problem:
         return others[layout]
 
     def with_order(self, order: Order) -> Problem:
-        """The same Hamiltonian, time step and state with another product formula."""
+        """The same Hamiltonian, time step and state with another product formula.
+
+        Args:
+            order: As in `from_hamiltonian`.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.with_order(4)
+            <Problem: 2 qubits, 3 terms, dt=0.1, order=4>
+        """
         if self.hamiltonian is None:
             raise InputError("A bare U has no product formula to change.")
         problem = copy.copy(self)
@@ -251,7 +322,16 @@ class Problem:
         return problem
 
     def with_state(self, state: object) -> Problem:
-        """The same steps on another state, which is given as in `from_hamiltonian`."""
+        """The same steps on another state.
+
+        Args:
+            state: As in `from_hamiltonian`.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> problem.with_state("neel").state_name
+            '01'
+        """
         problem, start = copy.copy(self), _as_state(state)
         if missing := _qubits_of(start) - set(self.qubits):
             raise InputError(f"The state acts on {min(missing)}, which the problem lacks.")

@@ -40,6 +40,12 @@ class Summary:
         return printable("\n\n".join("\n".join(block) for block in blocks if block))
 
     def html(self) -> str:
+        """The same text as a fragment of HTML, as a notebook shows it.
+
+        Example:
+            >>> "<strong>a &lt; b</strong>" in sw.Summary(title="a < b").html()
+            True
+        """
         parts = [f"<strong>{_escape(self.title)}</strong>"] if self.title else []
         if self.facts:
             left = ' style="text-align: left"'
@@ -65,6 +71,14 @@ class Summarised:
     """Prints by `summary()`, in a terminal and in Jupyter. A dataclass needs `repr=False`."""
 
     def summary(self) -> Summary:
+        """What `print` and a notebook show, in its parts: a title, facts, a table and remarks.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> result = sw.estimate_amplitude(problem, k=2, seed=1)
+            >>> str(result.summary()) == str(result)
+            True
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -84,10 +84,27 @@ class Step:
     source: "cirq.FrozenCircuit | tuple | None" = field(default=None, repr=False)
 
     def inverse(self) -> "Step":
+        """The step that undoes this one, global phase included.
+
+        Example:
+            >>> sw.Step((), phase=0.25).inverse()
+            Step(operations=(), phase=-0.25)
+        """
         return Step(tuple(op.inverse() for op in reversed(self.operations)), -self.phase)
 
     def matrix(self, n: int) -> NDArray[np.complex128]:
-        """The dense matrix on n sites, for small n."""
+        """The dense matrix on n sites, for small n.
+
+        Args:
+            n: The number of sites. Site 0 is the highest bit of an index, as in Cirq.
+
+        Example:
+            >>> import cirq
+            >>> flip = sw.Problem(cirq.Circuit(cirq.X(cirq.LineQubit(0)))).gate_step()
+            >>> abs(flip.matrix(1)).round(3)
+            array([[0., 1.],
+                   [1., 0.]])
+        """
         tensor = np.exp(1j * self.phase) * np.eye(2**n).reshape((2,) * n + (-1,))
         for op in self.operations:
             front = range(len(op.sites))

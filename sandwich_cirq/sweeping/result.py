@@ -78,27 +78,71 @@ class SweepResult(Summarised):
         return tuple(x for x in ("energy", "phase", "modulus") if f"{x}_error" in self.rows[0])
 
     def to_plain(self) -> dict[str, Any]:
+        """The parameters, notes and rows as lists and dictionaries that JSON can hold.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
+            >>> [row["k"] for row in table.to_plain()["rows"]]
+            [1, 2]
+        """
         names = ("parameters", "converged", "notes", "rows")
         return {name: to_plain(getattr(self, name)) for name in names}
 
     def to_json(self, path: FilePath) -> None:
-        """Writes the object that `sandwich sweep --json` prints."""
+        """Writes the object that `sandwich sweep --json` prints.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
+            >>> table.to_json("sweep.json")
+        """
         write_whole(path, json.dumps(self.to_plain(), indent=1, allow_nan=False) + "\n")
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each point."""
+        """Writes a row for each point.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
+            >>> table.to_csv("sweep.csv")
+        """
         cells = (
             [json.dumps(x) if isinstance(x, list) else x for x in row.values()] for row in self.rows
         )
         write_csv(path, list(self.rows[0]), cells)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the estimates against the first parameter, and saves the figure given a path."""
+        """Draws the estimates against the first parameter.
+
+        Args:
+            path: Where to save the figure, if anywhere.
+            ax: Your own axes: one for each panel, or one for the main panel alone.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
+            >>> figure = table.plot()
+        """
         from sandwich_cirq.sweeping.plot import plot_sweep
 
         return plot_sweep(self.parameters, self.quantities, self.rows, path, ax)
 
     def summary(self) -> Summary:
+        """What `print` and a notebook show: the table, and the warnings of its points.
+
+        Example:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
+            >>> table.summary().header[:3]
+            ('k', 'seed', 'phase')
+        """
         names = (*self.parameters, "seed")
         table, remarks = [], []
         for row in self.rows:

@@ -37,6 +37,12 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
 
     Args:
         seed: For the counts. An estimate replaces it with its own.
+
+    Example:
+        >>> from sandwich_backends import ExactBackend
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+        >>> sw.estimate_amplitude(problem, k=2, backend=ExactBackend(), seed=1).backend
+        'exact'
     """
 
     name = "exact"
@@ -46,11 +52,33 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
         super().__init__(seed)
 
     def expect(self, problem: Problem, k: int, epsilon: float) -> None:
-        """Refuses a problem whose state vector would not fit."""
+        """Refuses a problem whose state vector would not fit.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The most steps in a test. It has no effect here.
+            epsilon: The estimate's standard error. It has no effect here.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> ExactBackend().expect(problem, k=10, epsilon=0.03)
+        """
         _check_size(problem.n)
 
     def amplitudes(self, problem: Problem, k: int) -> Series:
-        """z_0 … z_k. Their errors are those of rounding, and of a ground state."""
+        """z_0 … z_k. Their errors are those of rounding, and of a ground state.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The last power of U.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> ExactBackend().amplitudes(problem, k=2).phases.round(3)
+            array([0.   , 0.2  , 0.404])
+        """
         k = check_reach(problem, k)
         spans = self._spans(problem)
         values = np.array([spans(0, m) for m in range(k + 1)])
@@ -60,7 +88,18 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
             return Series(values, errors, np.log(abs(values)), np.angle(values), np.log(errors))
 
     def probability(self, problem: Problem, test: Test) -> float:
-        """The probability that a shot of `test` is a hit."""
+        """The probability that a shot of `test` is a hit.
+
+        Args:
+            problem: Gives the steps and the state.
+            test: Such as a `SandwichTest` or a `HadamardTest`.
+
+        Example:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> f"{ExactBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"
+            '0.892'
+        """
         check_test(problem, test)
         if isinstance(test, LocalSandwichTest):
             return min(1.0, float(self._local(problem).distribution(test).flat[0]))

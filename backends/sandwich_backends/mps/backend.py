@@ -48,6 +48,12 @@ class MPSBackend(Simulator["_MpsSpans"]):
         max_bond: The bond is never larger. It is 256 if no tolerance is given either.
         max_memory: In GiB, for the states. It caps the bond too.
         seed: For the counts. An estimate replaces it with its own.
+
+    Example:
+        >>> from sandwich_backends import MPSBackend
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+        >>> sw.estimate_amplitude(problem, k=2, backend=MPSBackend(max_bond=64), seed=1).backend
+        'mps'
     """
 
     name = "mps"
@@ -72,7 +78,19 @@ class MPSBackend(Simulator["_MpsSpans"]):
         self._max_memory = positive_number("max_memory", max_memory)
 
     def expect(self, problem: Problem, k: int, epsilon: float) -> None:
-        """Sets the accuracy of the amplitudes that counts are drawn from."""
+        """Sets the accuracy of the amplitudes that counts are drawn from.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The most steps in a test.
+            epsilon: The estimate's standard error. Unless the backend has a tolerance of its own,
+                the truncation may take a tenth of it.
+
+        Example:
+            >>> from sandwich_backends import MPSBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> MPSBackend().expect(problem, k=10, epsilon=0.03)
+        """
         k, tolerance = (
             check_reach(problem, k),
             _SHARE_OF_EPSILON * positive_number("epsilon", epsilon),
@@ -81,7 +99,18 @@ class MPSBackend(Simulator["_MpsSpans"]):
         self._spans(problem).aim(goal)
 
     def amplitudes(self, problem: Problem, k: int) -> Series:
-        """z_0 … z_k, with the truncation error of each. A cap that stops the run is warned of."""
+        """z_0 … z_k, with the truncation error of each. A cap that stops the run is warned of.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The last power of U.
+
+        Example:
+            >>> from sandwich_backends import MPSBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> MPSBackend(tolerance=1e-6).amplitudes(problem, k=2).phases.round(3)
+            array([0.   , 0.2  , 0.404])
+        """
         k = check_reach(problem, k)
         series = self._series(problem, self._goal(k), k)
         for message in series.warnings:
@@ -92,6 +121,17 @@ class MPSBackend(Simulator["_MpsSpans"]):
         """The error of each z_0 … z_k behind the counts, and any warnings.
 
         Local sandwiches are drawn from no amplitude, so beside them only the spans in use count.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The last power of U.
+
+        Example:
+            >>> from sandwich_backends import MPSBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> errors, warnings = MPSBackend().truncation(problem, k=2)
+            >>> bool(errors.max() < 1e-6), warnings
+            (True, ())
         """
         k = check_reach(problem, k)
         spans = self._spans(problem)
@@ -102,7 +142,19 @@ class MPSBackend(Simulator["_MpsSpans"]):
         return errors, series.warnings or self._shortfall(problem, later)
 
     def span_amplitude(self, problem: Problem, i: int, j: int) -> complex:
-        """<ψ|u_{j−1} … u_i|ψ>, as `run` uses it. A cap that stops its run is warned of."""
+        """<ψ|u_{j−1} … u_i|ψ>, as `run` uses it. A cap that stops its run is warned of.
+
+        Args:
+            problem: Gives the steps and the state.
+            i: The index of the first step, from 0.
+            j: The index after that of the last step.
+
+        Example:
+            >>> from sandwich_backends import MPSBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> f"{MPSBackend().span_amplitude(problem, 0, 3):.3f}"
+            '0.784+0.554j'
+        """
         value = super().span_amplitude(problem, i, j)
         miss = self._spans(problem).missed.get((0, j - i) if problem.repeated else (i, j))
         if miss and (self._relative or miss.log_error > math.log(_NEGLIGIBLE)):
@@ -114,6 +166,16 @@ class MPSBackend(Simulator["_MpsSpans"]):
 
         `run` finds the same number from the series, much faster. This is the check on it. A
         local sandwich has no such short cut, and its number is the one that `run` draws from.
+
+        Args:
+            problem: Gives the steps and the state.
+            test: Such as a `SandwichTest` or a `HadamardTest`.
+
+        Example:
+            >>> from sandwich_backends import MPSBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> f"{MPSBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"
+            '0.892'
         """
         from sandwich_backends.mps.circuit import evolve_test
 

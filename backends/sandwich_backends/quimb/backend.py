@@ -36,6 +36,12 @@ class QuimbBackend(Seeded[_Evolved]):
             below quimb's own, which would lose the amplitudes in a valley.
         to_backend: Converts a NumPy array to one of another library that quimb works with.
         seed: For the counts. An estimate replaces it with its own.
+
+    Example:
+        >>> from sandwich_backends import QuimbBackend
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+        >>> sw.estimate_amplitude(problem, k=2, backend=QuimbBackend(max_bond=64), seed=1).backend
+        'quimb'
     """
 
     name = "quimb"
@@ -60,7 +66,19 @@ class QuimbBackend(Seeded[_Evolved]):
         super().__init__(seed)
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> dict[Test, Counts]:
-        """Draws the counts of each test."""
+        """Draws the counts of each test.
+
+        Args:
+            problem: Gives the steps and the state.
+            shots: The number of shots of each test.
+
+        Example:
+            >>> from sandwich_backends import QuimbBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> test = sw.HadamardTest(power=2)
+            >>> QuimbBackend().run(problem, {test: 1000})[test].shots
+            1000
+        """
         check_shots(problem, shots)
         self.simulation = Simulation(("quimb MPS",))
         # In this order, circuits that begin alike follow each other while their states are kept.
@@ -69,7 +87,18 @@ class QuimbBackend(Seeded[_Evolved]):
         return {test: counts[test] for test in shots}
 
     def probability(self, problem: Problem, test: Test) -> float:
-        """Of a hit."""
+        """The probability that a shot of `test` is a hit.
+
+        Args:
+            problem: Gives the steps and the state.
+            test: Such as a `SandwichTest` or a `HadamardTest`.
+
+        Example:
+            >>> from sandwich_backends import QuimbBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> f"{QuimbBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"
+            '0.892'
+        """
         check_test(problem, test)
         return self._final_state(problem, test).hit
 
@@ -78,6 +107,19 @@ class QuimbBackend(Seeded[_Evolved]):
 
         A circuit that has lost the weight w lies about √w from the true state. A short one may be
         used many times over, so its error grows in proportion up to k.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The last power of U.
+
+        Example:
+            >>> from sandwich_backends import QuimbBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> backend = QuimbBackend()
+            >>> counts = backend.run(problem, {sw.SandwichTest((2,)): 1000})
+            >>> errors, warnings = backend.truncation(problem, k=2)
+            >>> bool(errors.max() < 1e-6), warnings
+            (True, ())
         """
         rates = np.zeros(check_reach(problem, k) + 1)
         warnings: dict[str, None] = {}

@@ -69,6 +69,7 @@ class SamplerBackend:
     the estimate.
 
     Args:
+        sampler: A `cirq.Sampler`, or a Qiskit `BackendV2`.
         qubits: A networkx graph of them, a `cirq.Device`, or a list: of GridQubits, or else of
             qubits in a line. On a device that states its own, only these of them are used.
         gateset: A `cirq.Gateset`, or a list of gates and their types.
@@ -81,6 +82,13 @@ class SamplerBackend:
         tolerance: The error allowed in a circuit's ln p, where a long noisy line is simulated as a
             matrix product density operator. In an estimate it is ε / 10 for k steps by default.
         max_bond: The bond of that operator is never larger. By default 256.
+
+    Example:
+        >>> import cirq
+        >>> from sandwich_backends import SamplerBackend
+        >>> backend = SamplerBackend(cirq.Simulator(), qubits=cirq.LineQubit.range(3))
+        >>> backend.name, backend.noisy
+        ('Simulator', False)
     """
 
     simulation = Simulation()  # of the latest round, so far
@@ -155,33 +163,110 @@ class SamplerBackend:
         self._step_tolerance = _STEP_TOLERANCE
 
     def reseed(self, seed: int) -> None:
-        """The next round's counts will depend on this seed; later rounds draw afresh."""
+        """The next round's counts will depend on this seed; later rounds draw afresh.
+
+        Args:
+            seed: For twirls and for draws from a simulator.
+
+        Example:
+            >>> import cirq
+            >>> from sandwich_backends import SamplerBackend
+            >>> SamplerBackend(cirq.Simulator()).reseed(1)
+        """
         self._seed, self._rounds = seed, 0
 
     def use_mitigation(self, on: bool) -> None:
-        """Switches Pauli twirling."""
+        """Switches Pauli twirling.
+
+        Args:
+            on: Whether circuits are twirled from now on. An estimate passes its `mitigate`.
+
+        Example:
+            >>> import cirq
+            >>> from sandwich_backends import SamplerBackend
+            >>> SamplerBackend(cirq.Simulator()).use_mitigation(True)
+        """
         self._twirl = on
 
     def tariffs(self, problem: Problem) -> tuple[CostModel, CostModel] | None:
-        """The native two-qubit depth of a test and its expected errors; None without a device."""
+        """The native two-qubit depth of a test and its expected errors; None without a device.
+
+        Args:
+            problem: Gives the steps and the state.
+
+        Example:
+            >>> from sandwich_backends import virtual_device
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> depth, errors = virtual_device("willow_pink").tariffs(problem)
+            >>> depth.of(sw.SandwichTest((4,))) < depth.of(sw.HadamardTest(4))
+            True
+        """
         return self._target.cost_models(problem)
 
     def timing(self, problem: Problem) -> Timing | None:
-        """How long the device takes for shots, circuits and jobs; None without a device."""
+        """How long the device takes for shots, circuits and jobs; None without a device.
+
+        Args:
+            problem: Gives the steps and the state.
+
+        Example:
+            >>> from sandwich_backends import virtual_device
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> timing = virtual_device("willow_pink").timing(problem)
+            >>> seconds = timing.of_round([(40, 10_000)])  # one circuit of depth 40
+        """
         return self._target.timing(problem)
 
     def compile(self, problem: Problem, test: Test) -> cirq.Circuit:
-        """The circuit that the sampler gets for `test`, before any twirl."""
+        """The circuit that the sampler gets for `test`, before any twirl.
+
+        Args:
+            problem: Gives the steps and the state.
+            test: Such as a `SandwichTest` or a `HadamardTest`.
+
+        Example:
+            >>> from sandwich_backends import virtual_device
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> circuit = virtual_device("willow_pink").compile(problem, sw.HadamardTest())
+            >>> len(circuit.all_qubits())
+            3
+        """
         return self._target.circuit(self._program(problem, test))
 
     def twirled(self, problem: Problem, test: Test, seed: int) -> cirq.Circuit:
-        """The same under a twirl that `seed` picks."""
+        """The circuit of `compile`, with random Paulis around each two-qubit gate.
+
+        Args:
+            problem: Gives the steps and the state.
+            test: Such as a `SandwichTest` or a `HadamardTest`.
+            seed: Picks the Paulis.
+
+        Example:
+            >>> from sandwich_backends import virtual_device
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> device, test = virtual_device("willow_pink"), sw.HadamardTest()
+            >>> device.twirled(problem, test, seed=1) == device.twirled(problem, test, seed=2)
+            False
+        """
         return self._target.circuit(
             self._program(problem, test).twirled(np.random.default_rng(seed))
         )
 
     def expect(self, problem: Problem, k: int, epsilon: float) -> None:
-        """Sets the accuracy. Refuses a problem that has no circuits, or whose qubits do not fit."""
+        """Sets the accuracy. Refuses a problem that has no circuits, or whose qubits do not fit.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The most steps in a test.
+            epsilon: The estimate's standard error. Unless the backend has a tolerance of its own,
+                the simulation of a long noisy line may take a tenth of it.
+
+        Example:
+            >>> import cirq
+            >>> from sandwich_backends import SamplerBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> SamplerBackend(cirq.Simulator()).expect(problem, k=10, epsilon=0.03)
+        """
         self._check_width(problem)
         problem.gate_preparation()
         problem.gate_step(max(0, k - 1))
@@ -189,14 +274,40 @@ class SamplerBackend:
         self._step_tolerance = _SHARE_OF_EPSILON * epsilon / max(1, k)
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> dict[Test, Counts]:
-        """Runs each test for its shots."""
+        """Runs each test for its shots.
+
+        Args:
+            problem: Gives the steps and the state.
+            shots: The number of shots of each test.
+
+        Example:
+            >>> import cirq
+            >>> from sandwich_backends import SamplerBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> test = sw.HadamardTest(power=2)
+            >>> SamplerBackend(cirq.Simulator()).run(problem, {test: 100})[test].bits.shape
+            (100, 1)
+        """
         counts = dict.fromkeys(shots, Counts(0, 0))
         for test, part in self.stream(problem, shots):
             counts[test] += part
         return counts
 
     def stream(self, problem: Problem, shots: Mapping[Test, int]) -> Iterator[tuple[Test, Counts]]:
-        """Yields the counts of each job. The whole round is checked before the first one."""
+        """Yields the counts of each job. The whole round is checked before the first one.
+
+        Args:
+            problem: Gives the steps and the state.
+            shots: The number of shots of each test.
+
+        Example:
+            >>> import cirq
+            >>> from sandwich_backends import SamplerBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> jobs = SamplerBackend(cirq.Simulator()).stream(problem, {sw.HadamardTest(): 100})
+            >>> sum(counts.shots for test, counts in jobs)
+            100
+        """
         self._check_width(problem)
         self._check_round(problem, shots)
         self.simulation = Simulation(noise=0.0 if self._twirl else self._noise(problem, shots))
