@@ -1,20 +1,18 @@
 """The circuit of each kind of test."""
 
+from __future__ import annotations
+
 import copy
 import functools
 import itertools
 import weakref
 from collections.abc import MutableMapping, Sequence
+from typing import TYPE_CHECKING
 
-import cirq
-import networkx as nx
 import numpy as np
 
 from sandwich_cirq.circuits.folding import fold
 from sandwich_cirq.circuits.gates import phase_gate
-from sandwich_cirq.circuits.graph.coupling import Coupling
-from sandwich_cirq.circuits.graph.given import GivenLayout
-from sandwich_cirq.circuits.graph.layout import GraphLayout
 from sandwich_cirq.circuits.graph.line import best_line
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.circuits.ordering import pack
@@ -35,9 +33,13 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
+from sandwich_cirq.late import cirq, nx
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.problem.reversal import half_step, reversing_string
 from sandwich_cirq.steps.matrices import H, X
+
+if TYPE_CHECKING:
+    from sandwich_cirq.circuits.graph.coupling import Coupling
 
 # From this many sites on, the ancilla may stand in the middle. More saves CZ on short chains, and
 # leaves their selective phase deeper. See benchmarks/depth.py.
@@ -76,6 +78,8 @@ def twirled_circuit(problem: Problem, test: Test, seed: int) -> cirq.Circuit:
 
 def _coupling_of(graph: nx.Graph) -> Coupling:
     """The same object for an equal graph, so that its compiler is found again."""
+    from sandwich_cirq.circuits.graph.coupling import Coupling
+
     coupling = Coupling.of(graph)
     if not (_LATEST and nx.utils.graphs_equal(_LATEST[0].graph, coupling.graph)):
         _LATEST[:] = [coupling]
@@ -94,9 +98,14 @@ class Compiler:
         self.plain = Layout(problem, 0)
         self.sites_only = Layout(problem, None)
         self._layout_at = functools.cache(functools.partial(Layout, problem))
+        # The modules for graphs are imported here, since they load Cirq, networkx or scipy.sparse.
         if problem.layout == "given":
+            from sandwich_cirq.circuits.graph.given import GivenLayout
+
             self.plain = self.sites_only = GivenLayout(problem, coupling)
         elif problem.layout == "grid":
+            from sandwich_cirq.circuits.graph.layout import GraphLayout
+
             grid = GraphLayout.placed(problem, coupling)
             if not self._better_on_a_line(grid, coupling):
                 self.plain = self.sites_only = grid
@@ -250,7 +259,7 @@ def _prepared(layout: Layout, body: list[Piece]) -> tuple[list[Piece], Sequence[
     return [layout.preparation, *body, layout.preparation.inverse], [*layout.sites, layout.ancilla]
 
 
-_COMPILERS: "MutableMapping[Problem, dict[Coupling | None, Compiler]]" = weakref.WeakKeyDictionary()
+_COMPILERS: MutableMapping[Problem, dict[Coupling | None, Compiler]] = weakref.WeakKeyDictionary()
 _LATEST: list[Coupling] = []  # of a user's graph
 
 

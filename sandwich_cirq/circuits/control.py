@@ -8,16 +8,18 @@ import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import scipy.linalg
 
 from sandwich_cirq.circuits import gates
+from sandwich_cirq.circuits.cartan import kak
 from sandwich_cirq.circuits.gates import TOLERANCE, controlled_pauli, phase_gate
 from sandwich_cirq.circuits.ordering import Frontier, pack
 from sandwich_cirq.circuits.pauli_network import pauli_network
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.routing import Routed, needs_network, routings, suits_network
 from sandwich_cirq.circuits.shannon import diagonal_rotations
-from sandwich_cirq.steps.matrices import SWAP
+from sandwich_cirq.steps.matrices import SWAP, X, Y, Z
 from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 
@@ -79,14 +81,17 @@ def _split_gate(gate: Gate) -> list[Routed]:
     matrix = gate.matrix if gate.sites == sites else SWAP @ gate.matrix @ SWAP
     if gates.is_diagonal(matrix):
         return [Routed(op, True) for op in diagonal_rotations(matrix, sites)]
-    parts = gates.kak(matrix)
-    x, y, _ = parts.interaction_coefficients
+    phase, before, (x, y, _), after = kak(matrix)
     if y < TOLERANCE:
-        before, after = parts.single_qubit_operations_before, parts.single_qubit_operations_after
-        basis = [Gate(before[0], (a,)), Gate(before[1], (b,))]
-        inner: list[Operation] = [Rotation(-x, sites, "XX")]
+        # Either sign of each axis would do. With the positive one, more gates of a walk cancel.
+        signs = [np.sign(np.vdot(X + Y + Z, u.conj().T @ X @ u).real) or 1.0 for u in before]
+        basis = [
+            Gate(u if sign > 0 else Z @ u, (site,))
+            for u, sign, site in zip(before, signs, sites, strict=True)
+        ]
+        inner: list[Operation] = [Rotation(-x * signs[0] * signs[1], sites, "XX")]
         outer = [
-            Gate(parts.global_phase * after[0] @ before[0], (a,)),
+            Gate(phase * after[0] @ before[0], (a,)),
             Gate(after[1] @ before[1], (b,)),
         ]
     else:

@@ -1,9 +1,11 @@
 """Cost models, read off the pieces from which a problem's circuits are joined."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from sandwich_cirq.circuits.build import Compiler, compiler_for
-from sandwich_cirq.circuits.graph.coupling import Coupling
 from sandwich_cirq.circuits.piece import Piece, join
 from sandwich_cirq.circuits.reference import ladder
 from sandwich_cirq.circuits.steps import Layout
@@ -11,6 +13,9 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModel
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.reference import find_reference, has_reference, is_quick_to_search
+
+if TYPE_CHECKING:
+    from sandwich_cirq.circuits.graph.coupling import Coupling
 
 Size = Callable[[Piece], float]
 StepBound = Callable[[Layout], tuple[float, float]]

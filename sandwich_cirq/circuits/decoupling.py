@@ -1,16 +1,16 @@
 """Dynamical decoupling: pulses on qubits that wait, which undo a slow drift of their phase."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 
-import cirq
+from sandwich_cirq.late import cirq
 
-Shape = tuple[tuple[tuple[cirq.Qid, ...], ...], ...]
-
-_OPAQUE = {1: cirq.T, 2: cirq.CZ**0.25}  # Cirq moves no pulse through a gate that is not Clifford
+Shape = tuple[tuple[tuple["cirq.Qid", ...], ...], ...]
 
 
-class Decoupled(list[cirq.Operation]):
+class Decoupled(list["cirq.Operation"]):
     """A layer in which the gates on `pulsed` are pulses. Those of one wait cancel."""
 
     pulsed: frozenset[cirq.Qid] = frozenset()
@@ -33,8 +33,10 @@ def decoupled(layers: Sequence[list[cirq.Operation]]) -> list[list[cirq.Operatio
 
 @functools.lru_cache(maxsize=256)
 def _pulses(shape: Shape) -> list[list[cirq.Operation]]:
+    # Cirq moves no pulse through a gate that is not Clifford.
+    opaque = {1: cirq.T, 2: cirq.CZ**0.25}
     outline = cirq.Circuit.from_moments(
-        *([_OPAQUE[len(x)].on(*x) for x in layer] for layer in shape)
+        *([opaque[len(x)].on(*x) for x in layer] for layer in shape)
     )
     pulses = []
     for before, after in zip(outline, cirq.add_dynamical_decoupling(outline), strict=True):

@@ -3,14 +3,11 @@
 import functools
 from collections.abc import Sequence
 
-import cirq
 import numpy as np
-from numpy.typing import NDArray
 
+from sandwich_cirq.circuits.cartan import Matrix, kak
 from sandwich_cirq.steps.matrices import CZ, IDENTITY, H, X, Y, Z, kron
 from sandwich_cirq.steps.step import Gate, Operation
-
-Matrix = NDArray[np.complex128]
 
 TOLERANCE = 1e-11  # angles and matrix entries below this are rounding errors
 
@@ -57,18 +54,6 @@ def is_diagonal(matrix: Matrix) -> bool:
     return bool(abs(matrix - np.diag(matrix.diagonal())).max() < TOLERANCE)
 
 
-def kak(matrix: Matrix) -> cirq.KakDecomposition:
-    """matrix = phase · after · exp(i(x XX + y YY + z ZZ)) · before, with π/4 ≥ x ≥ y ≥ |z|.
-
-    Cirq's default tolerance takes angles within 1e-5 of each other for equal.
-
-    References:
-        Tucci, An Introduction to Cartan's KAK Decomposition for QC Programmers,
-        arXiv:quant-ph/0507171.
-    """
-    return cirq.kak_decomposition(matrix, rtol=0, atol=1e-8, check_preconditions=False)
-
-
 def cz_layers(matrix: Matrix) -> tuple[tuple[Matrix, Matrix], ...]:
     """Layers of one-qubit gates that give `matrix`, up to a phase, with a CZ between each two."""
     return _cz_layers((np.round(matrix, 14).astype(complex) + 0.0).tobytes())
@@ -76,9 +61,8 @@ def cz_layers(matrix: Matrix) -> tuple[tuple[Matrix, Matrix], ...]:
 
 @functools.lru_cache(maxsize=2**14)
 def _cz_layers(entries: bytes) -> tuple[tuple[Matrix, Matrix], ...]:
-    parts = kak(np.frombuffer(entries, dtype=complex).reshape(4, 4))
-    layers = _interaction_layers(*parts.interaction_coefficients)
-    before, after = parts.single_qubit_operations_before, parts.single_qubit_operations_after
+    _, before, interaction, after = kak(np.frombuffer(entries, dtype=complex).reshape(4, 4))
+    layers = _interaction_layers(*interaction)
     layers[0] = (layers[0][0] @ before[0], layers[0][1] @ before[1])
     layers[-1] = (after[0] @ layers[-1][0], after[1] @ layers[-1][1])
     return tuple(layers)

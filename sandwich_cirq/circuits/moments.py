@@ -1,17 +1,19 @@
 """From pieces to Cirq circuits, and the size of a Cirq circuit."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import cirq
 import numpy as np
 
 from sandwich_cirq.circuits.decoupling import decoupled
 from sandwich_cirq.circuits.gates import Matrix
 from sandwich_cirq.circuits.piece import Piece, join
+from sandwich_cirq.late import cirq
 
 KEY = "m"
 
@@ -32,7 +34,7 @@ class Program:
     qubits: tuple[cirq.Qid, ...] | None = None
     decoupled: bool = False
 
-    def twirled(self, rng: np.random.Generator) -> "Program":
+    def twirled(self, rng: np.random.Generator) -> Program:
         return replace(self, piece=self.piece.twirled(rng))
 
     def layers(

@@ -1,15 +1,17 @@
 """Compiled circuits as arrays, which join and twirl without a pass over Cirq's operations."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import cirq
 import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers
+from sandwich_cirq.late import cirq
 from sandwich_cirq.steps.matrices import CZ, IDENTITY, X, Y, Z
 from sandwich_cirq.steps.step import Gate, Operation
 
@@ -39,10 +41,10 @@ class Piece:
     entanglers: NDArray[np.object_] | None = None
     fences: NDArray[np.bool_] | None = None
     written: tuple[cirq.Moment | None, cirq.Moment | None] = (None, None)
-    parts: tuple["Piece", ...] = ()
+    parts: tuple[Piece, ...] = ()
 
     @classmethod
-    def of(cls, width: int, operations: Iterable[Operation], *, keep: bool = False) -> "Piece":
+    def of(cls, width: int, operations: Iterable[Operation], *, keep: bool = False) -> Piece:
         """From gates on one or two wires. With `keep`, even an identity fills its slot."""
         pairs, gates = [], []
         waiting = [IDENTITY] * width
@@ -111,7 +113,7 @@ class Piece:
         return max(self.advance([0] * self.width), default=-1) + 1
 
     @functools.cached_property
-    def inverse(self) -> "Piece":
+    def inverse(self) -> Piece:
         if self.parts:
             return join([part.inverse for part in reversed(self.parts)])
         slots = np.concatenate([self.next_slots.reshape(-1, 2)[::-1].ravel(), self._first_slots])
@@ -132,7 +134,7 @@ class Piece:
             return np.zeros(len(self.pairs), dtype=bool)
         return self.entanglers.astype(bool)
 
-    def reversed_at(self, chosen: NDArray[np.bool_]) -> "Piece":
+    def reversed_at(self, chosen: NDArray[np.bool_]) -> Piece:
         """With the inverse of the gate on each chosen pair. A CZ is its own."""
         if self.entanglers is None or not (chosen := chosen & self.kept).any():
             return self
@@ -143,7 +145,7 @@ class Piece:
         ends = np.array(before).reshape(-1, 2, 2), np.array(after).reshape(-1, 2, 2)
         return replace(self.dressed(*ends, chosen), entanglers=entanglers)
 
-    def shifted(self, wire_of: Sequence[int]) -> "Piece":
+    def shifted(self, wire_of: Sequence[int]) -> Piece:
         """The same gates with the wires renamed by a permutation."""
         ends = self.pairs.size
         slots = np.concatenate([np.arange(ends), ends + np.argsort(wire_of)])
@@ -151,7 +153,7 @@ class Piece:
             np.asarray(wire_of)[self.pairs], slots, lambda x: x.shifted(wire_of)
         )
 
-    def restricted(self, wires: Sequence[int]) -> "Piece":
+    def restricted(self, wires: Sequence[int]) -> Piece:
         """On these ascending wires alone, which hold all its pairs."""
         ends = self.pairs.size
         slots = np.concatenate([np.arange(ends), ends + np.asarray(wires)])
@@ -159,15 +161,15 @@ class Piece:
         return self._with_slots(pairs, slots, lambda part: part.restricted(wires))
 
     def _with_slots(
-        self, pairs: NDArray[np.int64], slots: NDArray, change: Callable[["Piece"], "Piece"]
-    ) -> "Piece":
+        self, pairs: NDArray[np.int64], slots: NDArray, change: Callable[[Piece], Piece]
+    ) -> Piece:
         parts = tuple(map(functools.cache(change), self.parts))
         gates, filled = self.gates[slots], self.filled[slots]
         return replace(self, pairs=pairs, gates=gates, filled=filled, parts=parts)
 
     def dressed(
         self, before: Matrix, after: Matrix, chosen: NDArray[np.bool_] | None = None
-    ) -> "Piece":
+    ) -> Piece:
         """With a gate before and after each end of each chosen pair, merged into the slots."""
         own = np.arange(self.pairs.size) if chosen is None else np.flatnonzero(chosen.repeat(2))
         gates, filled, following = self.gates.copy(), self.filled.copy(), self.next_slots[own]
@@ -176,7 +178,7 @@ class Piece:
         filled[following] = filled[own] = True
         return Piece(self.pairs, gates, filled, self.entanglers, self.fences)
 
-    def twirled(self, rng: np.random.Generator) -> "Piece":
+    def twirled(self, rng: np.random.Generator) -> Piece:
         """The same unitary, with random Paulis before each CZ that are undone after it.
 
         On average any error of a CZ becomes a Pauli channel, so coherent errors do not build up.

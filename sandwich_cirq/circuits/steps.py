@@ -1,10 +1,10 @@
 """A problem's steps and preparation as pieces, for one place of the ancilla. Each is made once."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import cirq
 
 from sandwich_cirq.circuits.control import Sweep, controlled_step
 from sandwich_cirq.circuits.gates import cnot, controlled_pauli, inverse, is_diagonal, phase_gate
@@ -15,6 +15,7 @@ from sandwich_cirq.circuits.routing import compile_line, gather
 from sandwich_cirq.circuits.selective import selective_phase
 from sandwich_cirq.circuits.shannon import diagonal_rotations, expand
 from sandwich_cirq.formulas.swap_network import SwapNetwork
+from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
 from sandwich_cirq.steps.matrices import X
 
@@ -32,7 +33,7 @@ class Cycle:
     rest: Sequence[Operation]
 
     @classmethod
-    def of(cls, step: Step) -> "Cycle":
+    def of(cls, step: Step) -> Cycle:
         if any(len(op.sites) > 2 for op in step.operations):
             return cls((), step.operations, step.operations)
         head, rest = peel(fuse(step.operations))

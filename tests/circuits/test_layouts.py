@@ -16,7 +16,7 @@ from oracles import dense_step, phase_miss, product_ket
 from sandwich_cirq.circuits import cz_count, depth_model, two_qubit_depth
 from sandwich_cirq.circuits.build import compiler_for
 from sandwich_cirq.circuits.entangler import Entangler
-from sandwich_cirq.circuits.graph.coupling import Coupling, Wiring, square_grid
+from sandwich_cirq.circuits.graph.coupling import Coupling, Wiring
 from sandwich_cirq.circuits.graph.placement import place_sites
 from sandwich_cirq.circuits.graph.selective import _boards, selective_on_graph
 from sandwich_cirq.circuits.moments import Program
@@ -48,6 +48,10 @@ def check(problem, steps, ket, layout="grid", tests=SOME):
         assert outcomes(circuit).flat[0] == pytest.approx(expected, abs=1e-7)
         if isinstance(layout, str):
             assert two_qubit_depth(circuit) <= depth_model(problem.with_layout(layout)).of(test)
+
+
+def square_grid(rows, columns):
+    return Coupling.of(nx.grid_2d_graph(rows, columns)).graph
 
 
 def check_model(hamiltonian, state, order=2, **options):

@@ -1,24 +1,28 @@
 """Which qubits a machine has, which pairs it couples, and which gates it takes."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import cirq
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from sandwich_cirq.errors import InputError, finite_number, shown
+from sandwich_cirq.late import cirq, nx
 
 FAR = 10**4  # the distance between qubits that no path joins
 
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """A graph of Cirq qubits. Nodes and edges may have an "error", which placement keeps low.
+    """A graph of qubits. Nodes and edges may have an "error", which placement keeps low.
+
+    The nodes are Cirq's qubits, or on an ideal grid (row, column), so that Cirq is not needed
+    before a circuit is built.
 
     Attributes:
         graph: Empty for a machine that has any qubits.
@@ -30,24 +34,21 @@ class Coupling:
     takes: Callable[[cirq.Operation], bool] | None = None
 
     @classmethod
-    def of(cls, graph: nx.Graph) -> "Coupling":
+    def of(cls, graph: nx.Graph) -> Coupling:
         """From a user's graph, whose nodes may also be numbers, (row, column) or names."""
         own = nx.Graph()
         for node, error in graph.nodes(data="error", default=0.0):
-            own.add_node(_qubit(node), error=_error(node, error))
+            own.add_node(as_qubit(node), error=_error(node, error))
         for a, b, error in graph.edges(data="error", default=0.0):
             if a != b:
-                own.add_edge(_qubit(a), _qubit(b), error=_error((a, b), error))
+                own.add_edge(as_qubit(a), as_qubit(b), error=_error((a, b), error))
         if not own:
             raise InputError("The coupling graph has no qubits. Add its edges.")
         return cls(own)
 
 
-def square_grid(rows: Iterable[int], columns: Iterable[int]) -> nx.Graph:
-    return nx.relabel_nodes(nx.grid_2d_graph(rows, columns), _qubit)
-
-
-def _qubit(node: Any) -> cirq.Qid:
+def as_qubit(node: Any) -> cirq.Qid:
+    """The Cirq qubit for a node of a graph."""
     if isinstance(node, cirq.Qid):
         return node
     if isinstance(node, int | np.integer):
@@ -70,7 +71,7 @@ class Wiring:
     width: int
     edges: tuple[tuple[int, int], ...]
 
-    def among(self, wires: Iterable[int]) -> "Wiring":
+    def among(self, wires: Iterable[int]) -> Wiring:
         """The same with all other wires cut off."""
         kept = set(wires)
         return Wiring(self.width, tuple(edge for edge in self.edges if kept.issuperset(edge)))

@@ -1,19 +1,20 @@
 """A problem's steps and preparation as pieces on a coupling graph."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-import cirq
 import numpy as np
 
 from sandwich_cirq import limits
 from sandwich_cirq.circuits.control import Sweep
 from sandwich_cirq.circuits.gates import cnot
 from sandwich_cirq.circuits.graph.control import controlled_on_graph, controlled_string
-from sandwich_cirq.circuits.graph.coupling import Coupling
+from sandwich_cirq.circuits.graph.coupling import Coupling, as_qubit
 from sandwich_cirq.circuits.graph.placement import Bonds, ideal_grid, place_sites, surround
 from sandwich_cirq.circuits.graph.routing import compile_graph, steiner_tree
 from sandwich_cirq.circuits.graph.selective import selective_on_graph
@@ -22,6 +23,7 @@ from sandwich_cirq.circuits.ordering import fuse
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Operation, Problem, Step
 
 
@@ -44,7 +46,7 @@ class GraphLayout(Layout):
         self._with_ancilla = self.wiring.among(range(self.n + 1 + bridges))
 
     @classmethod
-    def placed(cls, problem: Problem, coupling: Coupling | None) -> "GraphLayout":
+    def placed(cls, problem: Problem, coupling: Coupling | None) -> GraphLayout:
         """In the best place on a device, or on a square grid that has room."""
         bonds = bonds_of(problem)
         if coupling is not None and coupling.graph:
@@ -61,7 +63,7 @@ class GraphLayout(Layout):
         wires = np.unique([*self.sites, *measured, *np.unique(piece.pairs)]).tolist()
         if wires[0] == 0:
             self._need_ancilla()
-        qubits = tuple(qubit for wire in wires if (qubit := self.qubits[wire]) is not None)
+        qubits = tuple(as_qubit(x) for wire in wires if (x := self.qubits[wire]) is not None)
         places = tuple(np.searchsorted(wires, measured).tolist())
         return Program(piece.restricted(wires), places, wires[0] == 0, qubits)
 

@@ -1,13 +1,14 @@
 """The line of a device's qubits that has the fewest errors."""
 
+from __future__ import annotations
+
 import itertools
 import random
 from collections.abc import Hashable, Iterator, Sequence
 from typing import TypeVar
 
-import networkx as nx
-
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.late import nx
 
 Node = TypeVar("Node", bound=Hashable)
 
@@ -17,7 +18,7 @@ _BEAM = 400
 _WALKS = 3000
 
 
-def best_line(graph: "nx.Graph[Node]", length: int, name: str) -> list[Node]:
+def best_line(graph: nx.Graph[Node], length: int, name: str) -> list[Node]:
     """A simple path of `length` nodes with a low sum of "error" over its nodes and edges.
 
     A beam search finds it while there is room. A line that fills most of the device is cut from
@@ -40,12 +41,12 @@ def best_line(graph: "nx.Graph[Node]", length: int, name: str) -> list[Node]:
     return min(lines, key=lambda line: line_error(graph, line))
 
 
-def line_error(graph: "nx.Graph[Node]", line: Sequence[Node]) -> float:
+def line_error(graph: nx.Graph[Node], line: Sequence[Node]) -> float:
     links = sum(graph.edges[link]["error"] for link in itertools.pairwise(line))
     return links + sum(graph.nodes[node]["error"] for node in line)
 
 
-def _beam_search(graph: "nx.Graph[Node]", length: int) -> list[list[Node]]:
+def _beam_search(graph: nx.Graph[Node], length: int) -> list[list[Node]]:
     beam = [(graph.nodes[node]["error"], [node]) for node in graph]
     for _ in range(length - 1):
         grown = [
@@ -58,7 +59,7 @@ def _beam_search(graph: "nx.Graph[Node]", length: int) -> list[list[Node]]:
     return [line for _, line in beam]
 
 
-def _walks(graph: "nx.Graph[Node]") -> Iterator[list[Node]]:
+def _walks(graph: nx.Graph[Node]) -> Iterator[list[Node]]:
     """Warnsdorff's rule: go to the neighbour that has the fewest ways on, but at least one."""
     rng = random.Random(0)
     around = {node: list(graph[node]) for node in graph}

@@ -1,19 +1,22 @@
 """The qubits of a coupling graph on which a problem's bonds meet the fewest errors."""
 
+from __future__ import annotations
+
 import functools
 import heapq
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import cirq
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from sandwich_cirq.circuits.graph.coupling import FAR, Coupling, Wiring, square_grid
+from sandwich_cirq.circuits.graph.coupling import FAR, Coupling, Wiring
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.late import cirq
 
 Bonds = Mapping[tuple[int, int], int]  # how many gates join each pair of sites
 
@@ -40,11 +43,12 @@ class Placement(NamedTuple):
 
 
 def ideal_grid(n: int, bonds: Bonds, shape: tuple[int, int] | None) -> tuple[Coupling, list]:
-    """A square grid with room to spare, and the sites' qubits on it."""
+    """A square grid with room to spare, and the sites' (row, column) on it."""
     if shape and math.prod(shape) == n:
-        grid = Coupling(square_grid(range(-2, shape[0] + 2), range(-2, shape[1] + 2)))
-        sites = cirq.GridQubit.rect(*shape)
-        if n > _MOST_SEARCHED_SITES or all(sites[a].is_adjacent(sites[b]) for a, b in bonds):
+        grid = Coupling(nx.grid_2d_graph(range(-2, shape[0] + 2), range(-2, shape[1] + 2)))
+        sites = list(itertools.product(*map(range, shape)))
+        adjacent = (grid.graph.has_edge(sites[a], sites[b]) for a, b in bonds)
+        if n > _MOST_SEARCHED_SITES or all(adjacent):
             return grid, sites
     if n > _MOST_SEARCHED_SITES:
         raise InputError(
@@ -58,9 +62,9 @@ def ideal_grid(n: int, bonds: Bonds, shape: tuple[int, int] | None) -> tuple[Cou
 @functools.lru_cache(maxsize=4)
 def _roomy_grid(side: int) -> Coupling:
     """Qubits are a little better near the middle, which keeps a placement off the walls."""
-    graph = square_grid(range(side), range(side))
-    for qubit, data in graph.nodes.items():
-        data["error"] = 1e-9 * math.hypot(qubit.row - side / 2, qubit.col - side / 2)
+    graph = nx.grid_2d_graph(range(side), range(side))
+    for (row, column), data in graph.nodes.items():
+        data["error"] = 1e-9 * math.hypot(row - side / 2, column - side / 2)
     return Coupling(graph)
 
 
