@@ -1,3 +1,6 @@
 """The layouts in which a test becomes a circuit. docs/circuits.md describes them."""
 
-LAYOUTS = ("line", "grid", "given")
+from typing import Literal, get_args
+
+LayoutName = Literal["line", "grid", "given"]
+LAYOUTS: tuple[LayoutName, ...] = get_args(LayoutName)

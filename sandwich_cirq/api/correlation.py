@@ -3,9 +3,9 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import cirq
 import numpy as np
@@ -14,10 +14,10 @@ from sandwich_cirq import limits
 from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.backend.protocol import Backend, find_backend
 from sandwich_cirq.classical.series_source import SimulatedSource
-from sandwich_cirq.errors import InputError, located, one_of, whole_number
+from sandwich_cirq.errors import InputError, located, whole_number
 from sandwich_cirq.experiments import seed_for
 from sandwich_cirq.formats.operators import read_operator
-from sandwich_cirq.options import BUDGETS, EPSILON, Options
+from sandwich_cirq.options import BUDGETS, EPSILON, EstimateKeywords, Options
 from sandwich_cirq.planning.steps import resolve_steps
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.polarisation import Part, polarise
@@ -43,7 +43,7 @@ def estimate_correlation(
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[EstimateKeywords],
 ) -> SeriesResult:
     """Estimates C_m = <φ|A U^m B|ψ> for m = 0 to k, with its covariance.
 
@@ -85,14 +85,12 @@ class CorrelationPlan:
         epsilon: float,
         backend: object,
         run_dir: FilePath | None,
-        options: dict[str, Any],
+        options: Mapping[str, Any],
     ) -> None:
         left, right, final = factors
         if left is None and right is None and final is None:
             raise InputError("Give left, right or final. Without them it is the plain series.")
-        for name in options:
-            one_of("option", name, [field.name for field in dataclasses.fields(Options)])
-        self._task, asked = Task("series", epsilon, k), Options(**options)
+        self._task, asked = Task("series", epsilon, k), Options.of(options)
         whole_number("k", k, 0, limits.MAX_FITTED_SPANS)
         self._directory = None if run_dir is None else CorrelationDirectory(run_dir)
         if self._directory and (stored := self._directory.read()) and asked.seed is None:

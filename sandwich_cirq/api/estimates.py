@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Unpack
+
 from sandwich_cirq.backend.protocol import Backend
 from sandwich_cirq.late import cirq
-from sandwich_cirq.options import EPSILON, MIN_WEIGHT, PRECISION, Options
+from sandwich_cirq.options import (
+    EPSILON,
+    MIN_WEIGHT,
+    PRECISION,
+    EstimateKeywords,
+    Options,
+    listing_options,
+)
 from sandwich_cirq.planning.steps import resolve_steps
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
@@ -13,6 +22,7 @@ from sandwich_cirq.run.loop import run_task
 from sandwich_cirq.task import Task
 
 
+@listing_options
 def estimate_amplitude(
     problem: Problem,
     k: int | None = None,
@@ -20,26 +30,9 @@ def estimate_amplitude(
     epsilon: float = EPSILON,
     time: float | None = None,
     backend: str | Backend | cirq.Sampler = "auto",
-    seed: int | None = None,
-    method: str = Options.method,
-    leaf: str = Options.leaf,
-    max_leaf: int = Options.max_leaf,
-    max_layers: int = Options.max_layers,
-    max_depth: int | None = None,
-    cost: str | None = None,
-    mitigate: bool | None = None,
-    max_shots: int | None = None,
-    max_rounds: int | None = None,
-    max_circuits: int | None = None,
-    plan_from: FilePath | None = None,
-    control: str = Options.control,
-    layout: str | None = None,
-    reference: str | None = None,
-    tree: object = None,
-    x_min: float = Options.x_min,
-    q: float = Options.q,
     run_dir: FilePath | None = None,
     progress: bool = False,
+    **options: Unpack[EstimateKeywords],
 ) -> AmplitudeResult:
     """Estimates z_k = <ψ|U^k|ψ> with its phase, from counts alone.
 
@@ -95,12 +88,20 @@ def estimate_amplitude(
 
     Raises:
         InputError: For input that cannot be used. An exception of the backend passes through.
+
+    Examples:
+        >>> import sandwich_cirq as sw
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(3, h=2.0), "+", dt=0.1)
+        >>> result = sw.estimate_amplitude(problem, k=4, epsilon=0.05, seed=1)
+        >>> result.converged, abs(result.phase - 2.46) < 0.2
+        (True, True)
     """
-    options = Options.among(locals())
+    asked = Options.of(options, without=["min_weight"])
     problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("amplitude", epsilon, k), options, backend, run_dir, progress)
+    return run_task(problem, Task("amplitude", epsilon, k), asked, backend, run_dir, progress)
 
 
+@listing_options
 def estimate_series(
     problem: Problem,
     k: int | None = None,
@@ -108,81 +109,66 @@ def estimate_series(
     epsilon: float = EPSILON,
     time: float | None = None,
     backend: str | Backend | cirq.Sampler = "auto",
-    seed: int | None = None,
-    method: str = Options.method,
-    leaf: str = Options.leaf,
-    max_leaf: int = Options.max_leaf,
-    max_layers: int = Options.max_layers,
-    max_depth: int | None = None,
-    cost: str | None = None,
-    mitigate: bool | None = None,
-    max_shots: int | None = None,
-    max_rounds: int | None = None,
-    max_circuits: int | None = None,
-    plan_from: FilePath | None = None,
-    control: str = Options.control,
-    layout: str | None = None,
-    reference: str | None = None,
-    tree: object = None,
-    x_min: float = Options.x_min,
-    q: float = Options.q,
     run_dir: FilePath | None = None,
     progress: bool = False,
+    **options: Unpack[EstimateKeywords],
 ) -> SeriesResult:
     """Estimates all of z_0 … z_k from one shared set of counts.
 
-    `epsilon` is the root mean square miss asked of each complex z_m. The other arguments are
-    those of `estimate_amplitude`.
+    Args:
+        problem: The step U and the state ψ.
+        k: The number of steps of the last value.
+        epsilon: The root mean square miss asked of each complex z_m.
+        time, backend, run_dir, progress, options: As for `estimate_amplitude`.
 
     Returns:
         The values with their errors and covariance. A z_m that is too small to have a phase is
         marked in `has_phase`, and does not hold up the run.
+
+    Examples:
+        >>> import sandwich_cirq as sw
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(3, h=2.0), "+", dt=0.1)
+        >>> series = sw.estimate_series(problem, k=4, epsilon=0.05, seed=1)
+        >>> series.converged, series.times.round(1).tolist()
+        (True, [0.0, 0.1, 0.2, 0.3, 0.4])
     """
-    options = Options.among(locals())
+    asked = Options.of(options, without=["min_weight"])
     problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("series", epsilon, k), options, backend, run_dir, progress)
+    return run_task(problem, Task("series", epsilon, k), asked, backend, run_dir, progress)
 
 
+@listing_options
 def estimate_energy(
     problem: Problem,
     precision: float = PRECISION,
     *,
     min_weight: float = MIN_WEIGHT,
     backend: str | Backend | cirq.Sampler = "auto",
-    seed: int | None = None,
-    method: str = Options.method,
-    leaf: str = Options.leaf,
-    max_leaf: int = Options.max_leaf,
-    max_layers: int = Options.max_layers,
-    max_depth: int | None = None,
-    cost: str | None = None,
-    mitigate: bool | None = None,
-    max_shots: int | None = None,
-    max_rounds: int | None = None,
-    max_circuits: int | None = None,
-    plan_from: FilePath | None = None,
-    control: str = Options.control,
-    layout: str | None = None,
-    reference: str | None = None,
-    tree: object = None,
-    x_min: float = Options.x_min,
-    q: float = Options.q,
     run_dir: FilePath | None = None,
     progress: bool = False,
+    **options: Unpack[EstimateKeywords],
 ) -> EnergyResult:
     """Estimates the lowest level of H that the state overlaps, and the other levels it sees.
 
-    `precision` is the miss to stay within, taken as three standard errors, in the units of H; for
-    a bare U, of its eigenphase. A time step is chosen if the problem has none.
-
-    `min_weight` is how light a level must still be found. The shots that rule one out grow as its
-    inverse square. Unless it is given, it rises towards 0.05 at a loose precision. The other
-    arguments are those of `estimate_amplitude`.
+    Args:
+        problem: H, or a bare U, and the state ψ. A time step is chosen if the problem has none.
+        precision: The miss to stay within, taken as three standard errors, in the units of H; for
+            a bare U, of its eigenphase.
+        min_weight: How light a level must still be found. The shots that rule one out grow as its
+            inverse square. Unless it is given, it rises towards 0.05 at a loose precision.
+        backend, run_dir, progress, options: As for `estimate_amplitude`.
 
     Returns:
         The energy of H itself, whose error covers the shots and what is left of the product
         formula's bias; and the levels with their weights.
+
+    Examples:
+        >>> import sandwich_cirq as sw
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+")
+        >>> result = sw.estimate_energy(problem, precision=0.2, seed=1)
+        >>> round(result.energy)  # the lowest level is −√17
+        -4
     """
-    options = Options.among(locals())
+    asked = Options.of({**options, "min_weight": min_weight})
     task = Task("energy", precision)
-    return run_task(check_problem(problem), task, options, backend, run_dir, progress)
+    return run_task(check_problem(problem), task, asked, backend, run_dir, progress)

@@ -40,7 +40,7 @@ def command(
     forecast = forecast_tree(
         problem,
         Task("amplitude", epsilon, k),
-        Options(**dataclasses.replace(options, method="tree").keywords()),
+        Options.of(dataclasses.replace(options, method="tree").keywords()),
         backend_flags.make(problem),
         objective=objective,
         run_dir=run_dir,

@@ -1,18 +1,17 @@
 """Ask and tell: a run whose shots the user takes, on any device and at any pace."""
 
 import contextlib
-import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
-from sandwich_cirq.errors import InputError, one_of
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.exchange.importing import Receipt, new_batches
 from sandwich_cirq.exchange.jobs import Job, job_name, twirled_shots, write_jobs
 from sandwich_cirq.exchange.measurements import Measurement
 from sandwich_cirq.experiments import seed_for
-from sandwich_cirq.options import EPSILON, Options
+from sandwich_cirq.options import EPSILON, Options, RunKeywords
 from sandwich_cirq.planning.steps import resolve_steps
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
@@ -26,11 +25,6 @@ from sandwich_cirq.task import Task
 class ManualRun:
     """An estimate whose circuits you run yourself.
 
-        run = sw.ManualRun(problem, k=40, epsilon=0.03, run_dir="run")
-        while jobs := run.ask():
-            run.tell([sampler.run(job.circuit, repetitions=job.shots) for job in jobs])
-        print(run.result())
-
     The directory is locked only during a call, so `sandwich import` may add to it in between.
 
     Args:
@@ -39,6 +33,15 @@ class ManualRun:
         device: Plan for this device, such as "willow_pink", and compile to its line and gates.
         problem, k, epsilon, time, run_dir, options: As for `estimate_amplitude`. Give
             `mitigate=True` for a noisy device that `device` does not name.
+
+    Examples:
+        >>> import cirq, sandwich_cirq as sw
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+        >>> run, sampler = sw.ManualRun(problem, k=2, epsilon=0.2, seed=1), cirq.Simulator(seed=1)
+        >>> while jobs := run.ask():
+        ...     _ = run.tell([sampler.run(job.circuit, repetitions=job.shots) for job in jobs])
+        >>> run.result().converged
+        True
     """
 
     def __init__(
@@ -52,10 +55,9 @@ class ManualRun:
         precision: float | None = None,
         device: str | None = None,
         run_dir: FilePath | None = None,
-        **options: Any,
+        **options: Unpack[RunKeywords],
     ) -> None:
-        for name in options:
-            one_of("option", name, [field.name for field in dataclasses.fields(Options)])
+        asked = Options.of(options)
         if precision is None:
             problem, k = resolve_steps(problem, k, time)
             task = Task("series" if series else "amplitude", epsilon, k)
@@ -64,7 +66,7 @@ class ManualRun:
         else:
             task = Task("energy", precision)
         _check_gates(check_problem(problem))
-        asked, self._device = Options(**options), _find_device(device, problem)
+        self._device = _find_device(device, problem)
         defaults = self._device.defaults if self._device else {}
         self._directory = None if run_dir is None else RunDirectory(run_dir)
         with self._directory.writing() if self._directory else contextlib.nullcontext():
@@ -77,7 +79,19 @@ class ManualRun:
 
     @classmethod
     def open(cls, run_dir: FilePath) -> "ManualRun":
-        """The run in a directory, as it was last asked for."""
+        """The run in a directory, as it was last asked for.
+
+        Args:
+            run_dir: The directory of any estimate or export.
+
+        Examples:
+            >>> import tempfile, sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     first = sw.estimate_amplitude(problem, k=2, run_dir=folder)
+            ...     sw.ManualRun.open(folder).result().cost == first.cost
+            True
+        """
         run = cls.__new__(cls)
         run._directory = RunDirectory(run_dir)
         run._load(run._directory)
@@ -89,6 +103,13 @@ class ManualRun:
         Each job has a `name`, its `shots`, a Cirq `circuit` and the same as `qasm`. Asking again
         gives what is still missing. A new round is planned only when nothing is. With
         `mitigate`, a test comes as several twirled copies, whose shots have a few sizes.
+
+        Examples:
+            >>> import sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> job = sw.ManualRun(problem, k=2).ask()[0]
+            >>> job.round, job.circuit.all_measurement_key_names() == {job.name}
+            (1, True)
         """
         with self._locked():
             return self._jobs()
@@ -108,6 +129,14 @@ class ManualRun:
 
         Returns:
             The numbers `new_shots` and `repeated_shots`.
+
+        Examples:
+            >>> import sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> run = sw.ManualRun(problem, k=2)
+            >>> job = run.ask()[0]
+            >>> run.tell({job.name: {"0" * job.bits: 10}})
+            Receipt(new_shots=10, repeated_shots=0)
         """
         with self._locked():
             batches, receipt = new_batches(self._run, self._key, results, bit_order)
@@ -115,7 +144,19 @@ class ManualRun:
             return receipt
 
     def export(self, *, progress: bool = False) -> list[Job]:
-        """As `ask`, and writes the circuits and `manifest.json` into the run directory."""
+        """As `ask`, and writes the circuits and `manifest.json` into the run directory.
+
+        Args:
+            progress: Whether to show progress on standard error.
+
+        Examples:
+            >>> import pathlib, tempfile, sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     jobs = sw.ManualRun(problem, k=1, run_dir=folder).export()
+            ...     len(list(pathlib.Path(folder).glob("round-01/*.qasm"))) == len(jobs)
+            True
+        """
         if self._directory is None:
             raise InputError("This run has no directory to export to. Give run_dir.")
         with self._locked(), Progress(progress) as display:
@@ -124,12 +165,34 @@ class ManualRun:
             return jobs
 
     def result(self) -> Any:
-        """The estimate from all shots so far. It takes no lock and writes nothing."""
+        """The estimate from all shots so far. It takes no lock and writes nothing.
+
+        Returns:
+            What `estimate_amplitude`, `estimate_series` or `estimate_energy` would. It has not
+            converged while shots are missing.
+
+        Examples:
+            >>> import sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> result = sw.ManualRun(problem, k=2).result()
+            >>> result.converged, result.cost.shots
+            (False, 0)
+        """
         self._catch_up()
         return self._run.result()
 
     def measurements(self) -> list[Measurement]:
-        """The counts and bitstrings of each circuit of each round. It fits and writes nothing."""
+        """The counts and bitstrings of each circuit of each round. It fits and writes nothing.
+
+        Examples:
+            >>> import sandwich_cirq as sw
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> run = sw.ManualRun(problem, k=2)
+            >>> job = run.ask()[0]
+            >>> _ = run.tell({job.name: {"0" * job.bits: 10}})
+            >>> [(x.round, x.counts.hits, len(x.bits)) for x in run.measurements()]
+            [(1, 10, 10)]
+        """
         self._catch_up()
         return [
             Measurement(round_.plan.round, round_.plan.dt or self._run.problem.dt, test, counts)

@@ -13,7 +13,6 @@ from sandwich_cirq import limits
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.backend.protocol import Backend
 from sandwich_cirq.classical.rough_simulation import rough_amplitudes
-from sandwich_cirq.errors import one_of
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.forecast.comparison_plot import draw_comparison
 from sandwich_cirq.forecast.dry_run import Amplitudes
@@ -127,11 +126,9 @@ def compare(
         `methods`, each with its shots, rounds, circuits, depth, time on the device and bias; and
         the `recommended` one with the `reason`.
     """
-    known = [field.name for field in dataclasses.fields(Options)]
-    for name in options:
-        one_of("option", name, [each for each in known if each not in ("method", "plan_from")])
+    asked = Options.of(options, without=("method", "plan_from"))
     problem, task = resolve_task(problem, k, epsilon, time, series, precision)
-    return compare_methods(problem, task, Options(**options), backend, progress=progress)
+    return compare_methods(problem, task, asked, backend, progress=progress)
 
 
 def compare_methods(

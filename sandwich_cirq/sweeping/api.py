@@ -5,12 +5,12 @@ import os
 import secrets
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, one_of, positive_number, shown, whole_number
+from sandwich_cirq.errors import InputError, positive_number, shown, whole_number
 from sandwich_cirq.formats.problem_file import ProblemFile
-from sandwich_cirq.options import Options
+from sandwich_cirq.options import Options, SharedKeywords
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
@@ -18,7 +18,7 @@ from sandwich_cirq.reporting.text import counted
 from sandwich_cirq.sweeping import result as table
 from sandwich_cirq.sweeping.grid import (
     ARGUMENTS,
-    OPTIONS,
+    BESIDE_OPTIONS,
     Failure,
     Outcome,
     Values,
@@ -27,6 +27,15 @@ from sandwich_cirq.sweeping.grid import (
 )
 from sandwich_cirq.sweeping.result import SweepResult, make_row
 from sandwich_cirq.sweeping.workers import run_locally, run_on_cluster
+
+
+class SweepKeywords(SharedKeywords, total=False):
+    """The options of the estimates, and the settings of the mps backend."""
+
+    min_weight: float | None
+    max_bond: int | None
+    tolerance: float | None
+    relative_tolerance: float | None
 
 
 def sweep(
@@ -44,7 +53,7 @@ def sweep(
     scheduler: object = None,
     run_dir: FilePath | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[SweepKeywords],
 ) -> SweepResult:
     """Runs `estimate_amplitude`, or `estimate_energy` given a `precision`, over a grid.
 
@@ -55,16 +64,30 @@ def sweep(
         problem: A file for `load_problem`, a function from parameters to a problem, or a problem.
         vary: The values of each parameter: a key of the file, an argument of the function, or an
             argument of the estimate such as "k" or "method". Every combination is run.
+        k, time, epsilon, backend: As for `estimate_amplitude`, at every point.
+        precision: Estimate the energy to this precision, as `estimate_energy` does.
         seed: The first seed. By default one is drawn; with `run_dir` it is 0.
         seeds: How many seeds from `seed` on to run at each point, or the seeds themselves.
         workers: The number of local processes, by default one for each core.
         scheduler: The address of a Dask scheduler, or a client, in place of local processes.
         run_dir: A directory with a run directory for each point, so that the same call resumes.
+        progress: Whether to show progress on standard error.
         options: Those of the estimates, and for the mps backend `max_bond`, `tolerance` and
             `relative_tolerance`.
 
+    Returns:
+        The table, with a row and a whole result for each point and seed.
+
     Raises:
         InputError: For input that no point can use.
+
+    Examples:
+        >>> import sandwich_cirq as sw
+        >>> def chain(h):
+        ...     return sw.Problem.from_hamiltonian(sw.models.ising(2, h=h), "+", dt=0.1)
+        >>> table = sw.sweep(chain, {"h": [1.0, 2.0]}, k=2, epsilon=0.1, seed=1, workers=1)
+        >>> [(row["h"], row["converged"]) for row in table.rows]
+        [(1.0, True), (2.0, True)]
     """
     if not isinstance(vary, Mapping | None):
         raise InputError(f'vary must be like {{"h": [0.5, 1, 2]}}, not {shown(vary)}.')
@@ -109,9 +132,7 @@ def sweep(
 
 def _check_arguments(fixed: Values, axes: Mapping[str, object]) -> tuple[str, ...]:
     """Refuses what would fail at every point, and returns the columns of the estimate."""
-    for name in fixed:
-        one_of("option", name, ARGUMENTS)
-    Options(**{name: value for name, value in fixed.items() if name in OPTIONS})
+    Options.of(fixed, besides=BESIDE_OPTIONS)
     for name in fixed.keys() & {"epsilon", "precision"}:
         positive_number(name, fixed[name])
     names = fixed.keys() | axes.keys()

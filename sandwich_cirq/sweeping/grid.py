@@ -1,7 +1,6 @@
 """The points of a sweep, each of which holds all that a worker needs."""
 
 import copy
-import dataclasses
 import functools
 import hashlib
 import inspect
@@ -22,15 +21,15 @@ from sandwich_cirq.backend.protocol import find_backend
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number
 from sandwich_cirq.formats.problem_file import ProblemFile
 from sandwich_cirq.formats.tables import PARAMETERS
-from sandwich_cirq.options import Options
+from sandwich_cirq.options import OPTIONS
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.results import Result
 
 Values = dict[str, Any]
 
-OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 MPS_SETTINGS = ("max_bond", "tolerance", "relative_tolerance")
-ARGUMENTS = ("k", "time", "epsilon", "precision", "backend", *MPS_SETTINGS, *OPTIONS)
+BESIDE_OPTIONS = ("k", "time", "epsilon", "precision", "backend", *MPS_SETTINGS)
+ARGUMENTS = (*BESIDE_OPTIONS, *OPTIONS)
 
 
 @dataclass(frozen=True)
