@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sandwich_cirq.backend.failures import failed_in_backend
+from sandwich_cirq.backend.failures import failed_in_backend, how_to_resume
 from sandwich_cirq.cli.output import BAD_INPUT, FAILED, INTERRUPTED, NOT_REACHED, say
 from sandwich_cirq.errors import InputError
 
@@ -75,12 +75,11 @@ def _one_message() -> Iterator[None]:
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get(_DEBUG):
             raise
-        notes = getattr(error, "__notes__", ())
         if interrupts or _was_interrupted(error):
-            message, status = "Interrupted.", INTERRUPTED
-            notes = notes[1:] if failed_in_backend(error) else notes
+            message, status, notes = "Interrupted.", INTERRUPTED, how_to_resume(error)
         else:
             message, status = _explain(error)
+            notes = getattr(error, "__notes__", [])
         say(" ".join([message, *notes]))
         raise typer.Exit(status) from None
 
