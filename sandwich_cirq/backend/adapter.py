@@ -91,6 +91,11 @@ class AdaptedBackend:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def native_compile(self, problem: Problem) -> Callable[[Problem, Test], cirq.Circuit] | None:
+        """`compile`, if another member shows that it is ours: the name alone is a common one."""
+        is_ours = self.compile and (self.twirled or self.cost_models(problem))
+        return self.compile if is_ours else None
+
 
 def adapt_backend(backend: object, problem: Problem) -> AdaptedBackend:
     """The contract for a name, a `cirq.Sampler` or an object with `run`."""

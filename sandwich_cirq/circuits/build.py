@@ -98,6 +98,8 @@ class Compiler:
         self.plain = Layout(problem, 0)
         self.sites_only = Layout(problem, None)
         self._layout_at = functools.cache(functools.partial(Layout, problem))
+        self._layer = functools.lru_cache(maxsize=2)(Layout.layer)  # tests in a row share angles
+        self._local_layer = functools.lru_cache(maxsize=2)(Layout.local_layer)
         # The modules for graphs are imported here, since they load Cirq, networkx or scipy.sparse.
         if problem.layout == "given":
             from sandwich_cirq.circuits.graph.given import GivenLayout
@@ -150,9 +152,7 @@ class Compiler:
             raise InputError(
                 f"test must be a SandwichTest or a HadamardTest, not {type(test).__name__}."
             )
-        if test.stop > test.start:
-            self.problem.gate_step(test.stop - 1)
-        pieces, measured = self._pieces(test)
+        pieces, measured = self.pieces(test)
         scale = test.parts.noise_scale
         if (count := round(scale * sum(len(piece.pairs) for piece in pieces))) > _MAX_CZ:
             raise InputError(
@@ -162,8 +162,10 @@ class Compiler:
         piece = fold(pieces, scale)
         return self.plain.program(piece, measured)
 
-    def _pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
+    def pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
         """The pieces in the order in which they act, and the wires that are measured."""
+        if test.stop > test.start:
+            self.problem.gate_step(test.stop - 1)
         plain = self.plain
         match test:
             case SandwichTest():
@@ -190,20 +192,19 @@ class Compiler:
                 return [one_gate(self.plain.width, X, wire)], [*plain.sites, plain.ancilla]
         raise InputError(f"{test} is of a kind that has no circuit.")
 
-    @staticmethod
-    def _sandwich(layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:
+    def _sandwich(self, layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:
         """Tulsi's Eq. (8) between W and W†, with R = W R_0 W† as in Eq. (6)."""
         spans = itertools.pairwise(test.cuts)
         body = layout.steps(*next(spans))
         for angle, span in zip(test.angles, spans, strict=True):
-            body += layout.layer(angle) + layout.steps(*span)
+            body += self._layer(layout, angle) + layout.steps(*span)
         return _prepared(layout, body)
 
     def _local(self, test: LocalSandwichTest) -> list[Piece]:
         layout, spans = self.sites_only, itertools.pairwise(test.cuts)
         pieces = [layout.preparation, *layout.steps(*next(spans))]
         for angle, span in zip(test.angles, spans, strict=True):
-            pieces += layout.local_layer(angle) + layout.steps(*span)
+            pieces += self._local_layer(layout, angle) + layout.steps(*span)
         return [*pieces, layout.preparation.inverse]
 
     def _interfere(self, test: HadamardTest | VerifiedTest, cut: int) -> tuple[list[Piece], int]:

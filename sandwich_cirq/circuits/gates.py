@@ -56,12 +56,13 @@ def is_diagonal(matrix: Matrix) -> bool:
 
 def cz_layers(matrix: Matrix) -> tuple[tuple[Matrix, Matrix], ...]:
     """Layers of one-qubit gates that give `matrix`, up to a phase, with a CZ between each two."""
-    return _cz_layers((np.round(matrix, 14).astype(complex) + 0.0).tobytes())
+    return _cz_layers(matrix.astype(complex).tobytes())
 
 
 @functools.lru_cache(maxsize=2**14)
 def _cz_layers(entries: bytes) -> tuple[tuple[Matrix, Matrix], ...]:
-    _, before, interaction, after = kak(np.frombuffer(entries, dtype=complex).reshape(4, 4))
+    matrix = np.frombuffer(entries, dtype=complex).reshape(4, 4)
+    _, before, interaction, after = kak(matrix.round(14) + 0.0)
     layers = _interaction_layers(*interaction)
     layers[0] = (layers[0][0] @ before[0], layers[0][1] @ before[1])
     layers[-1] = (after[0] @ layers[-1][0], after[1] @ layers[-1][1])

@@ -1,5 +1,6 @@
 """Exact rearrangements of a list of operations: what commutes, what fuses and what goes first."""
 
+import functools
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -27,9 +28,14 @@ def _axes(op: Operation) -> str:
     """For each site, a Pauli there that commutes with `op`, or "?"."""
     if isinstance(op, Rotation):
         return op.letters
-    axes = ""
-    for probes in _PROBES[len(op.sites)]:
-        z, x = abs(probes @ op.matrix - op.matrix @ probes).max(axis=(1, 2)) < TOLERANCE
+    return _matrix_axes(op.matrix.astype(complex).tobytes(), len(op.sites))
+
+
+@functools.lru_cache(maxsize=2**14)
+def _matrix_axes(entries: bytes, sites: int) -> str:
+    matrix, axes = np.frombuffer(entries, dtype=complex).reshape(2**sites, -1), ""
+    for probes in _PROBES[sites]:
+        z, x = abs(probes @ matrix - matrix @ probes).max(axis=(1, 2)) < TOLERANCE
         axes += "Z" if z else "X" if x else "?"
     return axes
 

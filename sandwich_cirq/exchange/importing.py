@@ -9,7 +9,7 @@ from typing import Any
 
 from sandwich_cirq.errors import InputError, located, one_of, shown
 from sandwich_cirq.exchange.jobs import NAME, job_name
-from sandwich_cirq.exchange.ordering import Orders, unmarked
+from sandwich_cirq.exchange.ordering import Orders
 from sandwich_cirq.exchange.outcomes import BIT_ORDERS, Outcome
 from sandwich_cirq.exchange.readers import read_file, read_objects
 from sandwich_cirq.experiments.counts import bitstrings_of
@@ -63,8 +63,8 @@ def new_batches(
                 orders.check(origin, outcome, test, width)
             if isinstance(outcome.seen, Mapping):
                 reading = orders.reading(origin, outcome)
-                source = batch.source + reading.mark * orders.matters(test)
-                batch = replace(batch, counts=outcome.count(width, reading.order)[0], source=source)
+                kept = reading if orders.matters(test) else None
+                batch = replace(batch, counts=outcome.count(width, reading.order)[0], reading=kept)
             known.add(_identity(batch))
             batches.append(batch)
     return batches, Receipt(sum(batch.counts.shots for batch in batches), repeated)
@@ -129,7 +129,7 @@ def _refuse_running_total(round_: Round, batch: Batch) -> None:
         return
     for earlier in round_.batches:
         same = (earlier.circuit, earlier.twirl) == (batch.circuit, batch.twirl)
-        if same and unmarked(earlier.source) == batch.source:
+        if same and earlier.source == batch.source:
             raise InputError(
                 f"A file of this name gave {earlier.counts.shots:,} shots of the circuit before, "
                 f"and now gives {batch.counts.shots:,}, more than are missing. If they include "

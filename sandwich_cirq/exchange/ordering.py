@@ -1,40 +1,23 @@
 """Settles the bit order of each imported batch, or asks for it.
 
-A batch whose order matters to the run keeps it in its `source`, as in "counts.json | dictionary in
-qiskit order", so that later batches of that form can follow it in another process.
+A batch whose order matters to the run stores it as its `reading`, so that later batches of that
+form can follow it in another process.
 """
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.exchange.bit_order import Evidence, weigh
 from sandwich_cirq.exchange.outcomes import Outcome
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test, VerifiedTest
 from sandwich_cirq.run.run import Run
+from sandwich_cirq.storage.records import Reading
 
-_MARK = re.compile(r" \| (\w+) (in|taken in) (cirq|qiskit) order$")
 _ASK = (
     "This run needs to know which end of a string is bit 0, and these shots do not show it. "
     "Give the bit order: cirq for the left, or qiskit for the right."
 )
-
-
-class Reading(NamedTuple):
-    """The order in which strings of some form are read, and whether it is more than assumed."""
-
-    form: str
-    order: str
-    known: bool
-
-    @property
-    def mark(self) -> str:
-        return f" | {self.form} {'in' if self.known else 'taken in'} {self.order} order"
-
-
-def unmarked(source: str) -> str:
-    return _MARK.sub("", source)
 
 
 class Orders:
@@ -49,8 +32,7 @@ class Orders:
         self._bit_by_bit: set[Reading | None] = set()  # None for shots that came as rows
         for round_ in run.state.rounds:
             for batch in round_.batches:
-                found = _MARK.search(batch.source)
-                reading = Reading(found[1], found[3], found[2] == "in") if found else None
+                reading = batch.reading
                 self._earlier.update([reading] if reading and reading.known else [])
                 if round_.tests[batch.circuit].needs_bitstrings:
                     self._bit_by_bit.add(reading)

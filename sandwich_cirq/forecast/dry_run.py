@@ -15,6 +15,7 @@ from sandwich_cirq.methods.protocol import Estimator, Setting
 from sandwich_cirq.options import Options
 from sandwich_cirq.planning.first_round import thinned_counts
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.results import Cost
 from sandwich_cirq.run.loop import take_rounds
 from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.records import Plan
@@ -38,6 +39,9 @@ class _UncheckedRun(Run):
 
     def _check_depth(self, plan: Plan, max_depth: int) -> None:
         pass
+
+    def cost(self) -> Cost:
+        return self.state.cost(self.problem.dt)  # a forecast measures its circuits itself
 
     def cost_models(self, problem: Problem) -> CostModels:
         return self._context.cost_models(problem)

@@ -105,7 +105,7 @@ def _dry_row(
     bias = np.max(result.noise_bias)
     row = dataclasses.replace(
         row,
-        **vars(result.cost),
+        **{name: x for name, x in vars(result.cost).items() if hasattr(row, name)},
         total_depth=sum(size.total_depth for size in sizes),
         noise_bias=float(bias) if options.mitigate else None,
     )

@@ -147,7 +147,7 @@ def forecast_tree(
         make = functools.partial(PilotOnly, k, epsilon, objective=objective)
         run = Run(problem, task, options, adapted, state, make=make)
         take_rounds(run, adapted, progress)
-        (pilot, cause), spent = run.estimator().result(), state.cost(problem.dt)
+        (pilot, cause), spent = run.estimator().result(), run.cost()
     moduli = _moduli(pilot)
     forecast = dataclasses.replace(
         forecast,

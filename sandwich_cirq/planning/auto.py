@@ -78,7 +78,7 @@ def fall_back(
     """The choice that follows a method whose guards have stopped it, if one fits the shots."""
     if result.converged or choice.fallback is None or choice.fallback.shots > shots_left:
         return None
-    method, leaf, _ = choice.fallback
+    method, leaf = choice.fallback.method, choice.fallback.leaf
     cause = next(iter(result.warnings), "").partition(" Use ")[0]
     reason = (
         f"{choice.method!r} did not converge, so {method!r} ran from round {round_} on. {cause}"
@@ -133,7 +133,7 @@ def with_choice(
 ) -> tuple[Problem, Options]:
     if choice.order and choice.order != problem.order:
         problem = problem.with_order(choice.order)
-    return problem, dataclasses.replace(options, method=choice.method, leaf=choice.leaf)
+    return problem, dataclasses.replace(options, **choice.options)
 
 
 def _needs(candidate: Candidate, ranking: Ranking) -> str:

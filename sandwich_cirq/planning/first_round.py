@@ -58,7 +58,7 @@ def earlier_plan(path: str, task: Task, options: Options, n: int) -> dict[Test, 
     first = 0
     if state.choices:
         choice = state.choices[-1]
-        stored = dataclasses.replace(stored, method=choice.method, leaf=choice.leaf)
+        stored = dataclasses.replace(stored, **choice.options)
         first = choice.round - 1
     for name in _SHAPE_THE_TESTS:
         if (theirs := getattr(stored, name)) != getattr(options, name):

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ class CorrelationResult(SeriesResult):
             notes=tuple(
                 dict.fromkeys([*facts.pop("notes"), *_remarks([x.notes for x in results])])
             ),
-            cost=_total([series.cost for series in results]),
+            cost=Cost.total([series.cost for series in results]),
             method=_joined(results, "method"),
             backend=_joined(results, "backend"),
             simulator=_joined(results, "simulator"),
@@ -106,9 +106,3 @@ def _remarks(of_parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
 
 def _joined(results: Sequence[SeriesResult], name: str) -> str:
     return ", ".join(filter(None, dict.fromkeys(getattr(series, name) for series in results)))
-
-
-def _total(costs: Sequence[Cost]) -> Cost:
-    known = {x.name: [getattr(cost, x.name) for cost in costs] for x in fields(Cost)}
-    given = {name: [x for x in values if x is not None] for name, values in known.items()}
-    return Cost(**{name: sum(values) for name, values in given.items() if values})

@@ -20,6 +20,7 @@ from sandwich_cirq.options import Options
 from sandwich_cirq.planning.truncation import add_truncation
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.text import counted
+from sandwich_cirq.results import Cost
 from sandwich_cirq.run.simulation import add_simulations
 from sandwich_cirq.run.stage import MethodStage
 from sandwich_cirq.run.stopped_by_noise import add_dead_rounds, with_unknown_bias
@@ -89,6 +90,8 @@ class Run:
         unfinished = self.state.unfinished
         plan = unfinished.plan if unfinished else self._propose()
         if plan is None and (choice := self._fallback()):
+            for round_ in self.state.rounds:  # the next method may run on another problem
+                self.state.note_size(round_, self.problem_at(round_.plan.dt))
             self.state.add(choice)
             self._start_stage()
             plan = self._propose()
@@ -99,6 +102,9 @@ class Run:
             )
             if unfinished is None:
                 self.state.add(plan)
+            problem = self.problem_at(plan.dt)
+            if self._backend and (native := self._backend.native_compile(problem)):
+                self.state.note_size(self.state.rounds[-1], problem, native)
         self.state.save()
         return self.state.unfinished
 
@@ -144,7 +150,7 @@ class Run:
                 "Some exported circuits were not twirled. Unless the device twirled them, its "
                 "coherent errors may shift the result by more than is stated."
             )
-        result = dataclasses.replace(result, cost=self.state.cost(self.problem.dt))
+        result = dataclasses.replace(result, cost=self.cost())
         notes = self._stage.notes(result) + (self._backend.notes if self._backend else ())
         return dataclasses.replace(
             result,
@@ -155,6 +161,9 @@ class Run:
             backend=", ".join(backends),
             seed=self.options.seed,
         )
+
+    def cost(self) -> Cost:
+        return self.state.cost(self.problem.dt, self.problem_at)
 
     def _fit(self) -> Any:
         """The estimator's result. Until the run is over, that is why it has not converged."""

@@ -9,12 +9,14 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 import numpy as np
+from msgspec import Meta
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, whole_number
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments.bitstrings import Bitstrings
 from sandwich_cirq.reporting.files import naming, sync_directory
 
@@ -32,11 +34,11 @@ class StoredBitstrings:
     """
 
     path: Path
-    offset: int
-    size: int
+    offset: Annotated[int, Meta(ge=0, le=_LARGEST)]
+    size: Annotated[int, Meta(ge=1, le=_LARGEST)]
     crc32: int
-    width: int
-    rows: int
+    width: Annotated[int, Meta(ge=1, le=limits.MAX_QUBITS + 1)]
+    rows: Annotated[int, Meta(ge=1, le=_LARGEST)]
     histogram: bool
 
     def describe(self) -> dict[str, Any]:
@@ -78,15 +80,7 @@ class BitstringFile:
 
     def find(self, data: Mapping[str, Any]) -> StoredBitstrings:
         """The block that a stored record points to."""
-        block = StoredBitstrings(
-            self.path,
-            whole_number("offset", data["offset"], 0, _LARGEST),
-            whole_number("size", data["size"], 1, _LARGEST),
-            whole_number("crc32", data["crc32"]),
-            whole_number("width", data["width"], 1, limits.MAX_QUBITS + 1),
-            whole_number("rows", data["rows"], 1, _LARGEST),
-            bool(data["histogram"]),
-        )
+        block = msgspec.convert({**data, "path": self.path}, StoredBitstrings)
         self._sound_bytes = max(self._sound_bytes, block.offset + block.size)
         return block
 

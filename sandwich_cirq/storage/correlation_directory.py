@@ -2,17 +2,27 @@
 
 import cmath
 import contextlib
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, finite_number, shown, whole_number
+from sandwich_cirq.errors import InputError, shown
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import UNFINISHED, FilePath, write_whole
-from sandwich_cirq.storage.directory import AS_GOOD_AS_EMPTY, RunDirectory, reading
+from sandwich_cirq.storage.directory import (
+    AS_GOOD_AS_EMPTY,
+    FormatHeader,
+    RunDirectory,
+    json_by_lines,
+    read_header,
+    reading,
+)
 from sandwich_cirq.storage.problem_json import decode_problem, difference, encode_problem
+from sandwich_cirq.storage.records import FromZero, plain_number
 
 FORMAT = "sandwich-cirq correlation"
 FORMAT_VERSION = 1
@@ -37,6 +47,21 @@ class CorrelationHeader:
     notes: tuple[str, ...]
 
 
+class _StoredPart(msgspec.Struct):
+    weight: tuple[float, float]
+    offset: Annotated[int, msgspec.Meta(ge=0, le=1)]
+
+
+class _CorrelationFile(FormatHeader, kw_only=True):
+    formula: str
+    k: Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_FITTED_SPANS)]
+    seed: FromZero
+    parts: list[_StoredPart]
+    real_weights: bool
+    notes: tuple[str, ...]
+    problem: dict[str, Any]
+
+
 class CorrelationDirectory:
     def __init__(self, path: FilePath) -> None:
         self.path = RunDirectory(path).path
@@ -58,21 +83,16 @@ class CorrelationDirectory:
                 )
             return None
         with reading(file):
-            data = json.loads(file.read_bytes())
-            if data["format"] != FORMAT:
-                raise InputError("Another program wrote this file. Use another directory.")
-            if whole_number("format_version", data["format_version"], 1) > FORMAT_VERSION:
-                raise InputError("A later release wrote this file. Upgrade sandwich-cirq.")
-            weights = [[finite_number("weight", x) for x in p["weight"]] for p in data["parts"]]
+            stored = read_header(file, _CorrelationFile, FORMAT, FORMAT_VERSION)
             return CorrelationHeader(
-                problem=decode_problem(data["problem"]),
-                k=whole_number("k", data["k"], 0, limits.MAX_FITTED_SPANS),
-                seed=whole_number("seed", data["seed"]),
-                formula=str(data["formula"]),
-                weights=tuple(complex(real, imag) for real, imag in weights),
-                offsets=tuple(whole_number("offset", p["offset"], 0, 1) for p in data["parts"]),
-                real_weights=bool(data["real_weights"]),
-                notes=tuple(map(str, data["notes"])),
+                problem=decode_problem(stored.problem),
+                k=stored.k,
+                seed=stored.seed,
+                formula=stored.formula,
+                weights=tuple(complex(*part.weight) for part in stored.parts),
+                offsets=tuple(part.offset for part in stored.parts),
+                real_weights=stored.real_weights,
+                notes=stored.notes,
             )
 
     def join(self, header: CorrelationHeader) -> None:
@@ -80,20 +100,20 @@ class CorrelationDirectory:
         problem, stored = encode_problem(header.problem), self.read()
         if stored is None:
             parts = zip(header.weights, header.offsets, strict=True)
-            data = {
-                "format": FORMAT,
-                "format_version": FORMAT_VERSION,
-                "formula": header.formula,
-                "k": header.k,
-                "seed": header.seed,
-                "parts": [{"weight": [x.real, x.imag], "offset": offset} for x, offset in parts],
-                "real_weights": header.real_weights,
-                "notes": header.notes,
-                "problem": problem,
-            }
+            file = _CorrelationFile(
+                format=FORMAT,
+                format_version=FORMAT_VERSION,
+                formula=header.formula,
+                k=header.k,
+                seed=header.seed,
+                parts=[_StoredPart((x.real, x.imag), offset) for x, offset in parts],
+                real_weights=header.real_weights,
+                notes=header.notes,
+                problem=problem,
+            )
             self.path.mkdir(parents=True, exist_ok=True)
-            lines = (f'"{key}": {json.dumps(value)}' for key, value in data.items())
-            write_whole(self.path / HEADER, "{\n" + ",\n".join(lines) + "\n}\n")
+            data = msgspec.to_builtins(file, enc_hook=plain_number)
+            write_whole(self.path / HEADER, json_by_lines(data))
             return
         cause = difference(encode_problem(stored.problem), problem)
         for name in ("k", "seed"):

@@ -2,7 +2,7 @@
 
 `run.json` and `problem.json` are written once, each whole or not at all, and everything later is
 appended to `bitstrings.bin` and then to `journal.jsonl`. So a crash at any moment leaves a run that
-can go on. Version 2 only adds to version 1, whose `run.json` is raised before the first new record.
+can go on. The version in an older `run.json` is raised before the first new record.
 """
 
 import contextlib
@@ -13,28 +13,49 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import filelock
+import msgspec
 
-from sandwich_cirq.errors import InputError, shown, whole_number
+from sandwich_cirq.errors import InputError, shown
 from sandwich_cirq.experiments.counts import bitstrings_of
 from sandwich_cirq.options import BUDGETS, Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import UNFINISHED, FilePath, sync_directory, write_whole
 from sandwich_cirq.storage import records
 from sandwich_cirq.storage.bitstring_file import BitstringFile
-from sandwich_cirq.storage.journal import Journal
+from sandwich_cirq.storage.journal import Journal, read_json
 from sandwich_cirq.storage.problem_json import decode_problem, difference, encode_problem
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
 
 FORMAT = "sandwich-cirq run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _HEADER, _PROBLEM, _JOURNAL, _LOCK = "run.json", "problem.json", "journal.jsonl", "lock"
 _BITSTRINGS = "bitstrings.bin"
 AS_GOOD_AS_EMPTY = {_LOCK, _HEADER + UNFINISHED, ".DS_Store", "lost+found"}
+
+
+HeaderT = TypeVar("HeaderT", bound="FormatHeader")
+
+
+class FormatHeader(msgspec.Struct, kw_only=True):
+    """The keys by which a header file is known as ours, in a version that can be read."""
+
+    format: object = None
+    format_version: records.FromOne = 1
+
+
+class _RunFile(FormatHeader, kw_only=True):
+    """`run.json`. `Task` and `Options` check the question, since its kinds are registered."""
+
+    estimate: Any
+    k: int | None
+    accuracy: float
+    options: dict[str, Any]
+    problem_sha256: str
 
 
 @dataclass(frozen=True)
@@ -146,20 +167,12 @@ class RunDirectory:
                 "Use an empty or a new directory."
             )
         with reading(file):
-            data = json.loads(file.read_bytes())
-            version = whole_number("format_version", data.get("format_version", 1), 1)
-            if data.get("format") != FORMAT:
-                raise InputError("Another program wrote this file. Use another directory.")
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"The run has format version {version}, which is newer than version "
-                    f"{FORMAT_VERSION} that this release reads. Upgrade sandwich-cirq."
-                )
-            options = Options(**data["options"])
+            stored = read_header(file, _RunFile, FORMAT, FORMAT_VERSION)
+            options = Options.of(stored.options)
             if options.settled() != options:
                 raise InputError("An option has no value. Restore the file from a copy.")
-            task = Task(data["estimate"], data["accuracy"], data["k"])
-            return _Header(task, options, data["problem_sha256"], version)
+            task = Task(stored.estimate, stored.accuracy, stored.k)
+            return _Header(task, options, stored.problem_sha256, stored.format_version)
 
     def _problem_data(self, header: _Header) -> Any:
         file = self.path / _PROBLEM
@@ -226,16 +239,32 @@ def reading(place: Path | str) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError("The file is missing. Restore it from a copy.", str(place)) from None
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        cause = f"{type(error).__name__}: {error}"
+        is_plain = isinstance(error, msgspec.ValidationError)
+        cause = str(error) if is_plain else f"{type(error).__name__}: {error}"
         raise InputError(f"It is damaged ({cause}). Restore it from a copy.", str(place)) from None
+
+
+def read_header(file: Path, kind: type[HeaderT], name: str, version: int) -> HeaderT:
+    """A header file of the format with this `name`, unless it is newer than `version`."""
+    data = read_json(file.read_bytes())
+    found = msgspec.convert(data, FormatHeader)
+    if found.format != name:
+        raise InputError("Another program wrote this file. Use another directory.")
+    if found.format_version > version:
+        raise InputError(
+            f"The run has format version {found.format_version}, which is newer than version "
+            f"{version} that this release reads. Upgrade sandwich-cirq."
+        )
+    return msgspec.convert(data, kind)
 
 
 def problem_sha256(problem: Problem) -> str:
     """The hash that a directory of this problem would hold."""
-    return _sha256(_problem_text(encode_problem(problem)))
+    return _sha256(json_by_lines(encode_problem(problem)))
 
 
-def _problem_text(data: dict[str, Any]) -> str:
+def json_by_lines(data: Mapping[str, Any]) -> str:
+    """With a line for each key."""
     lines = (f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -246,19 +275,19 @@ def _sha256(text: str) -> str:
 
 def _first_files(problem: dict[str, Any], task: Task, options: Options) -> dict[str, str]:
     """The header comes first, since it is what marks a directory as ours."""
-    problem_text = _problem_text(problem)
+    problem_text = json_by_lines(problem)
     header = _Header(task, options, _sha256(problem_text))
     return {_HEADER: _header_text(header), _PROBLEM: problem_text}
 
 
 def _header_text(header: _Header) -> str:
-    data = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "estimate": header.task.kind,
-        "k": header.task.k,
-        "accuracy": header.task.accuracy,
-        "options": dataclasses.asdict(header.options),
-        "problem_sha256": header.problem_sha256,
-    }
-    return json.dumps(data, indent=2) + "\n"
+    stored = _RunFile(
+        format=FORMAT,
+        format_version=FORMAT_VERSION,
+        estimate=header.task.kind,
+        k=header.task.k,
+        accuracy=header.task.accuracy,
+        options=dataclasses.asdict(header.options),
+        problem_sha256=header.problem_sha256,
+    )
+    return json.dumps(msgspec.structs.asdict(stored), indent=2) + "\n"

@@ -5,6 +5,7 @@ line, which is passed over when the file is read and cut off before the next wri
 """
 
 import json
+import math
 import os
 import re
 import zlib
@@ -64,6 +65,17 @@ class Journal:
         self._lacks_newline = False
 
 
+def read_json(text: bytes) -> Any:
+    """As `json.loads`, but a number that is not finite is a ValueError. None is ever stored."""
+    return json.loads(text, parse_float=_finite, parse_constant=_finite)
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text[:30]} is not a finite number")
+    return number
+
+
 def _format(record: Mapping[str, Any]) -> bytes:
     body = json.dumps(record, allow_nan=False).encode()[:-1]
     return b'%b, "crc": %d}\n' % (body, zlib.crc32(body))
@@ -73,7 +85,7 @@ def _parse(line: bytes) -> tuple[dict[str, Any] | None, bool]:
     """The record if its checksum holds, and whether the line was written to its end."""
     match = _LINE.fullmatch(line)
     try:
-        record = json.loads(line)
+        record = read_json(line)
     except (ValueError, RecursionError):
         return None, False
     sound = match is not None and zlib.crc32(match[1]) == int(match[2])

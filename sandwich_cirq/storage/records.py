@@ -1,19 +1,28 @@
-"""The records of a run, and their form as JSON. docs/run-directories.md describes each."""
+"""The records of a run, and their form as JSON. docs/run-directories.md describes each.
 
-import dataclasses
+A stored record is checked against the annotations of its class when it is read.
+"""
+
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+from msgspec import Meta
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, finite_number, one_of, positive_number, whole_number
+from sandwich_cirq.errors import InputError, one_of, positive_number
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing
 from sandwich_cirq.experiments.base import KINDS
 from sandwich_cirq.experiments.bitstrings import BitstringSource
 from sandwich_cirq.experiments.counts import with_bitstrings
-from sandwich_cirq.methods.protocol import SERIES, SURVEY, Role
+from sandwich_cirq.methods.protocol import Role
 from sandwich_cirq.methods.registry import METHODS
-from sandwich_cirq.options import LEAVES
+from sandwich_cirq.options import CONTROLS, LEAVES, MaxCircuits, MaxRounds, MaxShots
+from sandwich_cirq.storage.migration import migrated
+
+FromZero = Annotated[int, Meta(ge=0)]
+FromOne = Annotated[int, Meta(ge=1)]
 
 
 @dataclass(frozen=True)
@@ -24,11 +33,11 @@ class RunGoal:
         device: The backend for which exported circuits are compiled, if any.
     """
 
-    accuracy: float
-    max_shots: int
+    accuracy: Annotated[float, Meta(gt=0)]
+    max_shots: MaxShots
     device: str | None = None
-    max_rounds: int | None = None
-    max_circuits: int | None = None
+    max_rounds: MaxRounds | None = None
+    max_circuits: MaxCircuits | None = None
 
 
 @dataclass(frozen=True)
@@ -42,11 +51,12 @@ class StoredCostModels:
 
 
 class Fallback(NamedTuple):
-    """The method to turn to, with its leaf and its forecast shots."""
+    """The method to turn to, with its leaf, its forecast shots and its option `control`."""
 
     method: str
     leaf: str
     shots: float
+    control: str = "step"
 
 
 @dataclass(frozen=True)
@@ -55,14 +65,22 @@ class MethodChoice:
 
     Attributes:
         order: Of the product formula, where that was chosen.
+        control: The option of that name, with which the method runs.
     """
 
-    round: int
+    round: FromOne
     method: str
     leaf: str
     order: Literal[2, 4] | None = None
     reason: str = ""
     fallback: Fallback | None = None
+    control: str = "step"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What it changes in a run's `Options`. It leaves a control of single gates as asked."""
+        control = {} if self.control == MethodChoice.control else {"control": self.control}
+        return {"method": self.method, "leaf": self.leaf, **control}
 
 
 @dataclass(frozen=True)
@@ -70,8 +88,8 @@ class Leaf:
     """The simulated amplitude of a span, for leaf="classical"."""
 
     dt: float | None
-    start: int
-    stop: int
+    start: FromZero
+    stop: FromZero
     amplitude: complex
 
 
@@ -79,7 +97,7 @@ class Leaf:
 class Plan:
     """The shots of a round, counted from 1."""
 
-    round: int
+    round: FromOne
     role: Role
     purpose: str
     shots: Mapping[Test, int]
@@ -94,7 +112,7 @@ class Plan:
 class RoundTruncation:
     """A simulator's error in each z_m from which the counts of a round were drawn."""
 
-    round: int
+    round: FromOne
     errors: tuple[float, ...]
     warnings: tuple[str, ...]
 
@@ -103,8 +121,35 @@ class RoundTruncation:
 class RoundSimulation:
     """How the counts of a round were simulated. The latest holds."""
 
-    round: int
+    round: FromOne
     simulation: Simulation
+
+
+@dataclass(frozen=True)
+class RoundSize:
+    """The most two-qubit depth and gates in a round's circuits, where the problem does not say.
+
+    That is so on a device, which has its own gates, and before a fallback to another method.
+    """
+
+    round: FromOne
+    depth: FromZero
+    two_qubit_gates: FromZero
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The bit order in which imported strings were read.
+
+    Attributes:
+        form: What held the strings, such as a "dictionary" or a "table".
+        order: "cirq" if bit 0 is the leftmost, and "qiskit" if it is the rightmost.
+        known: Whether the order was given or found, and not just assumed.
+    """
+
+    form: str
+    order: str
+    known: bool
 
 
 @dataclass(frozen=True)
@@ -115,14 +160,16 @@ class Batch:
         source: The backend's name, or the name of the file that was imported.
         fingerprint: Of counts that were imported, so that they count once.
         twirl: Of counts that were imported for a twirled copy of the circuit: its number.
+        reading: Of strings that were imported, if their bit order matters to the run.
     """
 
-    round: int
-    circuit: int
+    round: FromOne
+    circuit: FromZero
     counts: Counts
     source: str
     fingerprint: str | None = None
-    twirl: int | None = None
+    twirl: FromOne | None = None
+    reading: Reading | None = None
 
 
 Record = (
@@ -133,145 +180,99 @@ Record = (
     | Plan
     | RoundTruncation
     | RoundSimulation
+    | RoundSize
     | Batch
 )
 
-_TAGS: dict[type, str] = {
-    RunGoal: "goal",
-    StoredCostModels: "tariffs",
-    MethodChoice: "choice",
-    Leaf: "leaf",
-    Plan: "plan",
-    RoundTruncation: "truncation",
-    RoundSimulation: "simulation",
-    Batch: "batch",
+_CLASSES: dict[str, type[Record]] = {
+    "goal": RunGoal,
+    "tariffs": StoredCostModels,
+    "choice": MethodChoice,
+    "leaf": Leaf,
+    "plan": Plan,
+    "truncation": RoundTruncation,
+    "simulation": RoundSimulation,
+    "size": RoundSize,
+    "batch": Batch,
 }
+_TAGS = {kind: tag for tag, kind in _CLASSES.items()}
+
+
+class _StoredPlan(msgspec.Struct):
+    """A plan's JSON, in which each circuit is the description of its test and its `shots`."""
+
+    round: FromOne
+    purpose: str
+    circuits: Annotated[list[dict[str, Any]], Meta(min_length=1)]
+    role: str | None = None
+    dt: float | None = None
+    stride: Annotated[int, Meta(ge=1, le=limits.MAX_K)] | None = None
 
 
 def encode(record: Record) -> dict[str, Any]:
     """All but a batch's bitstrings, which go into a file of their own."""
     fields = dict(vars(record))
     match record:
-        case StoredCostModels():
-            fields |= {"depth": vars(record.depth), "decay": vars(record.decay)}
-            fields["timing"] = record.timing and vars(record.timing)
         case MethodChoice():
             fields["fallback"] = record.fallback and record.fallback._asdict()
-        case Leaf():
-            fields["amplitude"] = [record.amplitude.real, record.amplitude.imag]
-        case Plan():
-            fields |= {"role": record.role.name, "dt": record.dt, "stride": record.role.stride}
-            shots = fields.pop("shots").items()
-            fields["circuits"] = [test.describe() | {"shots": count} for test, count in shots]
+        case Plan(number, role, purpose, shots):
+            circuits = [test.describe() | {"shots": count} for test, count in shots.items()]
+            plan = _StoredPlan(number, purpose, circuits, role.name, role.dt, role.stride)
+            fields = msgspec.structs.asdict(plan)
         case RoundSimulation():
             fields |= vars(fields.pop("simulation"))
         case Batch():
-            fields |= dataclasses.asdict(fields.pop("counts"))
+            fields |= vars(fields.pop("counts"))
     kept = {name: value for name, value in fields.items() if value is not None}
-    return {"record": _TAGS[type(record)], **kept}
+    if isinstance(record, Batch) and record.fingerprint:
+        kept.setdefault("reading", None)  # without the key it would be migrated
+    return {"record": _TAGS[type(record)], **msgspec.to_builtins(kept, enc_hook=plain_number)}
 
 
 def decode(data: Mapping[str, Any], find_bitstrings: Callable[[Any], BitstringSource]) -> Record:
     """The record, checked. A field that is missing or of the wrong shape raises as Python does."""
-    dt = None if data.get("dt") is None else finite_number("dt", data["dt"])
-    match one_of("record", data["record"], _TAGS.values()):
-        case "goal":
-            return RunGoal(
-                positive_number("accuracy", data["accuracy"]),
-                whole_number("max_shots", data["max_shots"], 1, limits.MAX_SHOTS),
-                _optional_text(data.get("device")),
-                _optional_count(data, "max_rounds", limits.MAX_ROUNDS),
-                _optional_count(data, "max_circuits", limits.MAX_CIRCUITS),
-            )
-        case "tariffs":
-            depth, decay = _cost_model(data["depth"]), _cost_model(data["decay"])
-            return StoredCostModels(dt, depth, decay, _timing(data.get("timing")))
-        case "choice":
-            return _choice(data)
-        case "leaf":
-            real, imag = (finite_number("amplitude", part) for part in data["amplitude"])
-            start, stop = (whole_number(name, data[name]) for name in ("start", "stop"))
-            return Leaf(dt, start, stop, complex(real, imag))
-        case "plan":
-            shots = dict(map(_circuit, data["circuits"]))
-            if len(shots) != len(data["circuits"]) or not shots:
-                raise InputError("A plan must list one circuit or more, each once.")
-            number = whole_number("round", data["round"], 1)
-            return Plan(number, _role(data, dt), str(data["purpose"]), shots)
-        case "truncation":
-            return RoundTruncation(
-                whole_number("round", data["round"], 1),
-                tuple(finite_number("errors", error) for error in data["errors"]),
-                tuple(map(str, data["warnings"])),
-            )
-        case "simulation":
-            names, warnings = (tuple(map(str, data[key])) for key in ("simulators", "warnings"))
-            error = abs(finite_number("error", data["error"]))
-            noise = abs(finite_number("noise", data.get("noise", 0.0)))
-            simulation = Simulation(names, error, warnings, noise)
-            return RoundSimulation(whole_number("round", data["round"], 1), simulation)
-        case _:
-            counts = {field.name: data[field.name] for field in dataclasses.fields(Counts)}
+    kind = _CLASSES[one_of("record", data["record"], _CLASSES)]
+    data = migrated(data)
+    if kind is Plan:
+        return _plan(msgspec.convert(data, _StoredPlan))
+    # The fields of a batch's counts, and of a simulation, stand among the record's own.
+    fields = {"dt": None, **data, "counts": data, "simulation": data}
+    if data.get("fallback"):
+        fields["fallback"] = Fallback(**data["fallback"])
+    record = msgspec.convert(fields, kind, dec_hook=_complex)
+    match record:
+        case MethodChoice():
+            _check_choice(record)
+            _check_choice(record.fallback or record)
+        case StoredCostModels(timing=Timing() as timing):
+            positive_number("job_shots", timing.job_shots)
+        case Batch():
+            msgspec.convert(record.counts.shots, MaxShots)
             source = find_bitstrings(data["bitstrings"]) if "bitstrings" in data else None
-            return Batch(
-                whole_number("round", data["round"], 1),
-                whole_number("circuit", data["circuit"]),
-                with_bitstrings(Counts(**counts | {"shots": _shots(data["shots"])}), source),
-                str(data["source"]),
-                _optional_text(data.get("fingerprint")),
-                _optional_count(data, "twirl", limits.MAX_SHOTS),
-            )
+            return replace(record, counts=with_bitstrings(record.counts, source))
+    return record
 
 
-def _role(data: Mapping[str, Any], dt: float | None) -> Role:
-    """Version 1 stored no role, but a survey's purpose there begins with "survey"."""
-    name, stride = _optional_text(data.get("role")), data.get("stride")
-    if name is None and dt is not None:
-        name = SURVEY if str(data["purpose"]).startswith("survey") else SERIES
-    return Role(
-        name, dt, None if stride is None else whole_number("stride", stride, 1, limits.MAX_K)
-    )
+def _check_choice(choice: MethodChoice | Fallback) -> None:
+    one_of("method", choice.method, METHODS)
+    one_of("leaf", choice.leaf, LEAVES)
+    one_of("control", choice.control, CONTROLS)
 
 
-def _choice(data: Mapping[str, Any]) -> MethodChoice:
-    def named(part: Mapping[str, Any]) -> tuple[str, str]:
-        return one_of("method", part["method"], METHODS), one_of("leaf", part["leaf"], LEAVES)
-
-    if (order := data.get("order")) not in (None, 2, 4):
-        raise InputError(f"order must be 2 or 4, not {order!r}.")
-    other = data.get("fallback")
-    fallback = Fallback(*named(other), finite_number("shots", other["shots"])) if other else None
-    number = whole_number("round", data["round"], 1)
-    return MethodChoice(number, *named(data), order, str(data["reason"]), fallback)
+def _plan(stored: _StoredPlan) -> Plan:
+    shots: dict[Test, int] = {}
+    for fields in map(dict, stored.circuits):
+        kind, count = KINDS[one_of("test", fields.pop("test"), KINDS)], fields.pop("shots")
+        if (test := kind(**fields)) in shots or test.stop > limits.MAX_K:
+            raise InputError(f"A plan must list each circuit once, within {limits.MAX_K:,} steps.")
+        shots[test] = msgspec.convert(count, MaxShots)
+    return Plan(stored.round, Role(stored.role, stored.dt, stored.stride), stored.purpose, shots)
 
 
-def _timing(data: Mapping[str, Any] | None) -> Timing | None:
-    if data is None:
-        return None
-    timing = Timing(**{name: abs(finite_number(name, value)) for name, value in data.items()})
-    positive_number("job_shots", timing.job_shots)
-    return timing
+def plain_number(value: Any) -> Any:
+    """For the numbers that JSON lacks: a complex one, or one of NumPy's."""
+    return [value.real, value.imag] if isinstance(value, complex) else value.item()
 
 
-def _optional_text(value: object) -> str | None:
-    return None if value is None else str(value)
-
-
-def _optional_count(data: Mapping[str, Any], name: str, most: int) -> int | None:
-    return None if data.get(name) is None else whole_number(name, data[name], 1, most)
-
-
-def _shots(value: object) -> int:
-    return whole_number("shots", value, 1, limits.MAX_SHOTS)
-
-
-def _cost_model(data: Mapping[str, Any]) -> CostModel:
-    return CostModel(**{name: finite_number(name, value) for name, value in data.items()})
-
-
-def _circuit(data: Mapping[str, Any]) -> tuple[Test, int]:
-    fields = dict(data)
-    kind, shots = one_of("test", fields.pop("test"), KINDS), _shots(fields.pop("shots"))
-    test = KINDS[kind](**fields)
-    whole_number("A test's last step", test.stop, 0, limits.MAX_K)
-    return test, shots
+def _complex(_: type, value: object) -> complex:
+    return complex(*msgspec.convert(value, tuple[float, float]))

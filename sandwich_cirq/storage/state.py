@@ -1,12 +1,15 @@
 """What a run knows: its records, added up."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from sandwich_cirq.circuits import sizes
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Simulation, Test, merge_counts
 from sandwich_cirq.methods.protocol import SERIES, SURVEY, Role
+from sandwich_cirq.problem import Problem
 from sandwich_cirq.results import Cost
 from sandwich_cirq.storage.records import (
     Batch,
@@ -15,10 +18,13 @@ from sandwich_cirq.storage.records import (
     Plan,
     Record,
     RoundSimulation,
+    RoundSize,
     RoundTruncation,
     RunGoal,
     StoredCostModels,
 )
+
+ProblemAt = Callable[[float | None], Problem]
 
 MANUAL = "manual"  # stands for the backend where counts were imported
 _SAME_DT = 1e-9  # relative; a step that is worked out again may differ in its last bits
@@ -33,6 +39,7 @@ class Round:
     batches: list[Batch] = field(default_factory=list)
     truncation: RoundTruncation | None = None
     simulation: Simulation | None = None
+    size: sizes.CircuitSize | None = None  # where a record states it
     _counts: dict[Test, Counts] = field(default_factory=dict)
 
     def add(self, batch: Batch) -> None:
@@ -104,6 +111,9 @@ class RunState:
                 self._round(record.round).truncation = record
             case RoundSimulation():
                 self._round(record.round).simulation = record.simulation
+            case RoundSize():
+                size = sizes.CircuitSize(record.depth, record.two_qubit_gates)
+                self._round(record.round).size = size
             case Batch():
                 self._round(record.round).add(record)
                 self.shots += record.counts.shots
@@ -131,15 +141,46 @@ class RunState:
         """Those that have been planned, each with its time step."""
         return {(round_.plan.dt, test) for round_ in self.rounds for test in round_.tests}
 
-    def cost(self, dt: float | None = None) -> Cost:
-        """`dt` is the problem's own, which the device's time needs."""
+    def note_size(
+        self, round_: Round, problem: Problem, compile: sizes.Compile | None = None
+    ) -> None:
+        """Stores the size of a round's circuits, for a refit that could not work it out.
+
+        Args:
+            problem: At the round's time step.
+            compile: Of the device, if there is one.
+        """
+        if round_.size is None and (size := sizes.largest(problem, round_.tests, compile)):
+            self.add(RoundSize(round_.plan.round, *size))
+
+    def cost(self, dt: float | None = None, problem_at: ProblemAt | None = None) -> Cost:
+        """What the rounds have spent so far.
+
+        Args:
+            dt: The problem's own, which the device's time needs.
+            problem_at: The problem at a plan's time step. Without it, the size of the circuits
+                is not worked out, and is None.
+        """
+        size = self._largest_circuit(problem_at) if problem_at else None
         return Cost(
             applications=sum(round_.applications for round_ in self.rounds),
             shots=self.shots,
             circuits=len({(r.plan.dt, test) for r in self.rounds for test in r.counts}),
             rounds=sum(bool(round_.batches) for round_ in self.rounds),
             device_seconds=self._device_seconds(dt),
+            max_depth=size.depth if size else None,
+            max_two_qubit_gates=size.two_qubit_gates if size else None,
         )
+
+    def _largest_circuit(self, problem_at: ProblemAt) -> sizes.CircuitSize | None:
+        stored: list[sizes.CircuitSize | None] = []
+        tests: defaultdict[Problem, list[Test]] = defaultdict(list)
+        for round_ in self.rounds:
+            if round_.batches and round_.size:
+                stored.append(round_.size)
+            elif round_.batches:
+                tests[problem_at(round_.plan.dt)].extend(round_.counts)
+        return sizes.largest_of([*stored, sizes.largest_among(tests)])
 
     def _device_seconds(self, dt: float | None) -> float | None:
         seconds = []

@@ -141,7 +141,7 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(chain, tmp_path, snapsho
         ("problem.json", "{}", "holds other files"),
         ("run.json", '{"runs": 3}', "Another program wrote this file"),
         ("run.json", "[", "damaged"),
-        ("run.json", '{"format": "sandwich-cirq run", "format_version": 3}', "version 3, .* newer"),
+        ("run.json", '{"format": "sandwich-cirq run", "format_version": 4}', "version 4, .* newer"),
     ],
 )
 def test_a_foreign_or_newer_directory_is_left_alone(chain, tmp_path, snapshot, name, text, message):

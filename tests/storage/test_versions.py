@@ -13,6 +13,8 @@ import oracles
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq.questions.energy import question, survey
+from sandwich_cirq.storage.directory import RunDirectory
+from sandwich_cirq.storage.records import Reading
 
 
 class Counting(ExactBackend):
@@ -44,7 +46,7 @@ def test_version_1_is_read_and_goes_on(chain, truth, stored):
         chain, 6, epsilon=0.02, backend=backend, run_dir=folder, **options
     )
     assert finer.converged and finer.cost.shots == first.cost.shots + backend.shots
-    assert version(folder) == 2 and (folder / "journal.jsonl").read_bytes().startswith(journal)
+    assert version(folder) == 3 and (folder / "journal.jsonl").read_bytes().startswith(journal)
 
 
 def test_a_half_finished_export_of_version_1_goes_on(truth, stored):
@@ -74,6 +76,45 @@ def test_version_2_gives_its_bitstrings_back(stored):
         [40, 2],
     ]
     assert run.result().cost.shots == 46 and run.ask()[0].dt == in_order.dt
+
+
+def batches(folder):
+    return [batch for round_ in RunDirectory(folder).load()[-1].rounds for batch in round_.batches]
+
+
+def test_the_bit_order_in_a_source_of_version_2_is_followed(stored, tmp_path):
+    folder = stored("version_2_known_order")
+    (old,) = batches(folder)
+    assert (old.source, old.reading) == ("counts.json", Reading("dictionary", "cirq", True))
+    run, file = sw.ManualRun.open(folder), tmp_path / "counts.json"
+    job = run.ask()[old.circuit]
+    file.write_text(json.dumps({job.name: {"0001": job.shots + 5}}))
+    with pytest.raises(sw.InputError, match="A file of this name gave 5 shots"):
+        run.tell(file)
+    run.tell({job.name: {"0001": 2}})
+    assert [x.counts.flips for x in run.measurements()] == [7] and version(folder) == 3
+    assert [(x.source, x.reading) for x in batches(folder)] == [
+        ("counts.json", old.reading),
+        ("tell", old.reading),
+    ]
+
+
+def test_a_bit_order_that_version_2_only_assumed_stays_in_doubt(stored):
+    folder = stored("version_2_assumed_order")
+    (old,) = batches(folder)
+    assert (old.source, old.reading) == ("tell", Reading("dictionary", "qiskit", False))
+    run = sw.ManualRun.open(folder)
+    with pytest.raises(sw.InputError, match="may mirror them"):
+        run.tell({run.ask()[old.circuit].name: {"001": 3}}, bit_order="cirq")
+
+
+def test_version_3_gives_its_choice_its_bit_order_and_the_size_on_its_device(stored):
+    folder = stored("version_3")
+    (choice,) = RunDirectory(folder).load()[-1].choices
+    assert (choice.method, choice.control) == ("reversal", "step")
+    assert [x.reading for x in batches(folder)] == [Reading("dictionary", "cirq", True), None]
+    cost = sw.ManualRun.open(folder).result().cost
+    assert (cost.shots, cost.max_depth, cost.max_two_qubit_gates) == (47, 24, 24)
 
 
 def ising(h=1.1):
