@@ -93,7 +93,7 @@ def estimate_amplitude(
         >>> import sandwich_cirq as sw
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(3, h=2.0), "+", dt=0.1)
         >>> result = sw.estimate_amplitude(problem, k=4, epsilon=0.05, seed=1)
-        >>> result.converged, abs(result.phase - 2.46) < 0.2
+        >>> result.converged, abs(result.phase - 2.50) < 0.2
         (True, True)
     """
     asked = Options.of(options, without=["min_weight"])

@@ -15,7 +15,7 @@ from sandwich_cirq.circuits.build import Compiler, compiler_for
 from sandwich_cirq.circuits.folding import fold
 from sandwich_cirq.circuits.moments import cz_count, two_qubit_depth
 from sandwich_cirq.circuits.piece import Piece
-from sandwich_cirq.circuits.routing import needs_network
+from sandwich_cirq.circuits.shannon import expand
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.late import cirq
@@ -25,6 +25,7 @@ Compile = Callable[[Problem, Test], "cirq.Circuit"]
 Clocks = NDArray[np.int64]  # for each wire, the number of layers up to its last gate
 
 _MOST_BUILT_GATES = 200_000  # two-qubit gates; Cirq takes minutes to hold many more
+_FEW_STRINGS = 100  # on three or more sites; so many compile in a fraction of a second
 # Folding, or a place on a device's grid, may change which of two circuits of like size is the
 # larger. So up to this many of each kind are measured, if they have this share of the largest size.
 _MOST_RIVALS, _RIVAL_SHARE = 8, 0.75
@@ -96,17 +97,19 @@ def _largest(
 def _without_outweighed(
     tests: Mapping[Problem, Sequence[Test]],
 ) -> Mapping[Problem, Sequence[Test]]:
-    """Leaves out a molecule's short tests, since each time step and each control compile slowly.
+    """Leaves out the short tests of a molecule or a dense gate, whose pieces compile slowly.
 
-    Its Pauli strings reach over much of the line, so both figures follow the sum of their lengths.
-    A test is left out if twice its own sum is below that of the steps of another.
+    Their Pauli strings reach over much of the line, so both figures follow the sum of the strings'
+    lengths. A test is left out if twice its own sum is below that of the steps of another. That
+    mostly spares the controlled step, and all time steps but one.
     """
     problem = next((at for at, some in tests.items() if some), None)
     if problem is None or not problem.repeated or problem.layout != "line":
         return tests
-    strings = problem.gate_step().operations
-    step, layer = _length(strings), 2 * _length(problem.gate_preparation().operations)
-    if not needs_network(strings) or 3 * step < len(strings) * problem.n:
+    strings = expand(problem.gate_step()).operations
+    step, layer = _length(strings), 2 * _length(expand(problem.gate_preparation()).operations)
+    is_few = sum(len(op.sites) > 2 for op in strings) <= _FEW_STRINGS
+    if is_few or 3 * step < len(strings) * problem.n:
         return tests
     layer += 10 * problem.n  # the bound on the CZ of a selective phase
     controlled = 2 * sum(max(op.sites) + 1 for op in strings)  # two strings out to the control

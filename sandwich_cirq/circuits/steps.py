@@ -158,13 +158,15 @@ class Layout:
         head, core, rest = self.repeats
         clocks = [0] * self.width
         head.advance(clocks)
-        history, depths = [], [self.step(0).depth]
+        history, depths, busy = [], [self.step(0).depth], set(core.pairs.ravel().tolist())
         for _ in range(4 + min(self.n, _SETTLING_CZ // (1 + len(core.pairs)))):
             core.advance(clocks)
             history.append(list(clocks))
             closed = list(clocks)
             rest.advance(closed)
             depths.append(max(closed))
+            if len(history) > 3 and len({clocks[x] - history[-3][x] for x in busy}) <= 1:
+                break  # all wires keep one pace, so the pattern recurs from here on
         rate = max(now - then for now, then in zip(history[-1], history[-3], strict=True)) / 2
         return rate, max(0, *(depth - rate * m for m, depth in enumerate(depths, 1)))
 
