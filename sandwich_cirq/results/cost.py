@@ -56,7 +56,11 @@ class Cost:
         )
 
     def __repr__(self) -> str:
-        known = (f"{name}={x!r}" for name, x in vars(self).items() if x is not None)
+        figures = vars(self) | {
+            "max_depth": self.max_depth or None,
+            "max_two_qubit_gates": self.max_two_qubit_gates or None,
+        }
+        known = (f"{name}={x!r}" for name, x in figures.items() if x is not None)
         return f"Cost({', '.join(known)})"
 
     def __str__(self) -> str:

@@ -16,8 +16,11 @@ from sandwich_cirq.circuits import cz_count, sizes, steps, two_qubit_depth
 from sandwich_cirq.circuits.sizes import largest
 from sandwich_cirq.experiments import EchoTest, ReadoutTest, ReversalTest, VerifiedTest
 from sandwich_cirq.experiments.folded import FoldedEchoTest, FoldedSandwichTest
+from sandwich_cirq.planning import auto
 from sandwich_cirq.planning.single_gates import SingleGates
 from sandwich_cirq.reporting.plain import to_plain
+from sandwich_cirq.run.run import Run
+from sandwich_cirq.storage.records import MethodChoice
 from sandwich_cirq.task import Task
 
 Q = cirq.LineQubit.range(4)
@@ -200,3 +203,20 @@ def test_a_lattice_on_a_simulator_loads_no_cirq():
         "assert sw.estimate_amplitude(problem, 2).cost.max_depth and 'cirq' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_rounds_before_a_fallback_keep_their_size(chain, tmp_path, monkeypatch):
+    """The second method runs on a formula of order 4, whose steps are five times as large."""
+    choices = [MethodChoice(1, "hadamard", "hadamard")]
+
+    def fall_back(run):
+        if len(choices) == 1:
+            choices.append(MethodChoice(len(run.state.rounds) + 1, "local", "classical", 4))
+            return choices[-1]
+
+    monkeypatch.setattr(auto, "choose_automatically", lambda *_: choices[0])
+    monkeypatch.setattr(Run, "_fallback", fall_back)
+    result = sw.estimate_amplitude(chain, 3, method="auto", seed=1, run_dir=tmp_path)
+    ran, later = sw.ManualRun.open(tmp_path), chain.with_order(4)
+    at = {(later if x.round >= choices[1].round else chain, x.test) for x in ran.measurements()}
+    assert stated(result) == stated(ran.result()) == built(sw.build_circuit(*x) for x in at)
