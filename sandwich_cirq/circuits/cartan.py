@@ -1,6 +1,7 @@
 """Cartan's KAK decomposition of a two-qubit gate.
 
-Cirq has one too. This one lets a simulated run count its CZ without importing Cirq.
+It decides where a circuit's CZ are, which a simulated run must know without importing Cirq. The
+one-qubit gates between them come from Cirq's own decomposition, once a circuit is built.
 
 References:
     Tucci, An Introduction to Cartan's KAK Decomposition for QC Programmers, arXiv:quant-ph/0507171.
@@ -39,14 +40,13 @@ class Cartan(NamedTuple):
     after: Matrix
 
 
-def kak(matrix: Matrix) -> Cartan:
+def cartan_form(matrix: Matrix) -> Cartan:
     """In the magic basis the gate is L D R, with real rotations L and R and a diagonal D.
 
     Its transpose times itself is then Rᵀ D² R, whose eigenvectors give R and whose eigenvalues
     give the interaction.
     """
-    phase = complex(np.linalg.det(matrix)) ** 0.25
-    special = _MAGIC.conj().T @ matrix @ _MAGIC / phase
+    phase, special = _in_magic_basis(matrix)
     squares, vectors = _real_eigenvectors(special.T @ special)
     interaction = _interaction(squares)
     diagonal = np.exp(1j * _SIGNS @ interaction)
@@ -58,6 +58,18 @@ def kak(matrix: Matrix) -> Cartan:
     left = (special @ right.T / diagonal / 1j**negated).real
     x, y, z = interaction.tolist()
     return Cartan(phase * 1j**negated, _factors(right), (x, y, z), _factors(left))
+
+
+def interaction_of(matrix: Matrix) -> NDArray[np.float64]:
+    """x, y and z alone, which is quicker."""
+    _, special = _in_magic_basis(matrix)
+    return _interaction(np.linalg.eigvals(special.T @ special).astype(complex))
+
+
+def _in_magic_basis(matrix: Matrix) -> tuple[complex, Matrix]:
+    """A phase, and what is left of the gate, whose determinant is 1."""
+    phase = complex(np.linalg.det(matrix)) ** 0.25
+    return phase, _MAGIC.conj().T @ matrix @ _MAGIC / phase
 
 
 def _real_eigenvectors(symmetric: Matrix) -> tuple[Matrix, NDArray[np.float64]]:

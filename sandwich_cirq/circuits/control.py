@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from sandwich_cirq.circuits import gates
-from sandwich_cirq.circuits.cartan import kak
+from sandwich_cirq.circuits.cartan import cartan_form
 from sandwich_cirq.circuits.gates import TOLERANCE, controlled_pauli, phase_gate
 from sandwich_cirq.circuits.ordering import Frontier, pack
 from sandwich_cirq.circuits.pauli_network import pauli_network
@@ -81,7 +81,7 @@ def _split_gate(gate: Gate) -> list[Routed]:
     matrix = gate.matrix if gate.sites == sites else SWAP @ gate.matrix @ SWAP
     if gates.is_diagonal(matrix):
         return [Routed(op, True) for op in diagonal_rotations(matrix, sites)]
-    phase, before, (x, y, _), after = kak(matrix)
+    phase, before, (x, y, _), after = cartan_form(matrix)
     if y < TOLERANCE:
         # Either sign of each axis would do. With the positive one, more gates of a walk cancel.
         signs = [np.sign(np.vdot(X + Y + Z, u.conj().T @ X @ u).real) or 1.0 for u in before]

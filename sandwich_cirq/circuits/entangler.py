@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import cirq
 import numpy as np
 
-from sandwich_cirq.circuits.cartan import Matrix, kak
-from sandwich_cirq.circuits.gates import exp_pauli
+from sandwich_cirq.circuits.gates import Matrix, exp_pauli, kak
 from sandwich_cirq.steps.matrices import IDENTITY, X, Y, Z, kron
 
 _PAULI_PAIRS = np.array(list(itertools.product([IDENTITY, X, Y, Z], repeat=2)))
@@ -69,9 +68,10 @@ class Entangler:
 
     @functools.cached_property
     def _kak(self) -> tuple[Matrix, Matrix, Matrix]:
-        _, before, interaction, after = kak(self.matrix)
-        x, y, z = map(exp_pauli, _PAULI_PRODUCTS[5::5], interaction)
-        return before, x @ y @ z, after
+        parts = kak(self.matrix)
+        x, y, z = map(exp_pauli, _PAULI_PRODUCTS[5::5], parts.interaction_coefficients)
+        before, after = parts.single_qubit_operations_before, parts.single_qubit_operations_after
+        return np.array(before), x @ y @ z, np.array(after)
 
 
 def _dagger(gates: Matrix) -> Matrix:

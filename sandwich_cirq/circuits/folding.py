@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.circuits.gates import Matrix
-from sandwich_cirq.circuits.piece import Piece, join
+from sandwich_cirq.circuits.piece import Piece, SlotArrays, Slots, join
 from sandwich_cirq.steps.matrices import IDENTITY, H
 
 # CZ = _AFTER · CZ · _BETWEEN · CZ · _BEFORE, each a gate on the first wire and one on the second.
@@ -39,30 +39,36 @@ def fold(parts: Sequence[Piece], scale: float) -> Piece:
     piece = join(parts)
     if scale == 1:
         return piece
-    count, ends = len(piece.pairs), piece.pairs.size
     folds, split, shared = _plan(piece, [len(part.pairs) for part in parts], scale)
-    gates, filled = piece.gates.copy(), piece.filled.copy()
-    own, following = np.arange(ends).reshape(-1, 2), piece.next_slots.reshape(-1, 2)
-    gates[own[split]] = _BEFORE @ gates[own[split]]
-    gates[following[split]] = gates[following[split]] @ _AFTER
-    filled[own[split]] = filled[following[split]] = True
-    gates[own[shared]] = _roots(gates[own[shared]], folds[shared, None] + 1)
-
     copies = 1 + split + 2 * folds
-    source = np.repeat(np.arange(count), copies)
+    source = np.repeat(np.arange(len(piece.pairs)), copies)
     place = np.arange(len(source)) - (np.cumsum(copies) - copies)[source]
-    # Between the copies lie in turn the two sides of the CZ, and each is as busy as it was.
-    before = ((place - split[source]) % 2 == 0) | (place == 0)
-    slots = np.where(before[:, None], own[source], following[source])
-    new_gates, new_filled = gates[slots], filled[slots]
-    new_gates[(place > 0) & ~(before & shared[source])] = IDENTITY
-    between = (place == 1) & split[source]
-    new_gates[between], new_filled[between] = _BETWEEN, True
+
+    def folded_slots() -> SlotArrays:
+        ends = piece.pairs.size
+        gates, filled = piece.gates.copy(), piece.filled.copy()
+        own, following = np.arange(ends).reshape(-1, 2), piece.next_slots.reshape(-1, 2)
+        gates[own[split]] = _BEFORE @ gates[own[split]]
+        gates[following[split]] = gates[following[split]] @ _AFTER
+        filled[own[split]] = filled[following[split]] = True
+        gates[own[shared]] = _roots(gates[own[shared]], folds[shared, None] + 1)
+        # Between the copies lie in turn the two sides of the CZ, and each is as busy as it was.
+        before = ((place - split[source]) % 2 == 0) | (place == 0)
+        slots = np.where(before[:, None], own[source], following[source])
+        new_gates, new_filled = gates[slots], filled[slots]
+        new_gates[(place > 0) & ~(before & shared[source])] = IDENTITY
+        between = (place == 1) & split[source]
+        new_gates[between], new_filled[between] = _BETWEEN, True
+        return (
+            np.concatenate([new_gates.reshape(-1, 2, 2), gates[ends:]]),
+            np.concatenate([new_filled.ravel(), filled[ends:]]),
+        )
+
     fences = piece.fences
     return Piece(
         piece.pairs[source],
-        np.concatenate([new_gates.reshape(-1, 2, 2), gates[ends:]]),
-        np.concatenate([new_filled.ravel(), filled[ends:]]),
+        piece.width,
+        Slots(folded_slots),
         None if piece.entanglers is None else piece.entanglers[source],
         None if fences is None else np.append(fences[source] & (place == 0), fences[-1]),
     ).reversed_at(place % 2 == 1)

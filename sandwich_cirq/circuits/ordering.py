@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sandwich_cirq.circuits.gates import TOLERANCE, cz_layers, is_scalar
+from sandwich_cirq.circuits.gates import TOLERANCE, cz_needed, is_scalar
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.steps.matrices import IDENTITY, SWAP, X, Z, kron
 from sandwich_cirq.steps.step import Gate, Operation, Rotation, merge_rotations
@@ -128,7 +128,7 @@ def schedule(operations: Sequence[Operation]) -> list[Operation]:
 
     Ties go to the operation with the longest way to go after it.
     """
-    lengths = [len(cz_layers(op.matrix)) - 1 if len(op.sites) == 2 else 0 for op in operations]
+    lengths = [cz_needed(op.matrix) if len(op.sites) == 2 else 0 for op in operations]
     tails = _tails(operations, lengths)
     frontier = Frontier(operations)
     clocks: defaultdict[int, int] = defaultdict(int)

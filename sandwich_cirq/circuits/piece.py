@@ -6,16 +6,37 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers
+from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers, cz_needed
 from sandwich_cirq.late import cirq
 from sandwich_cirq.steps.matrices import CZ, IDENTITY, X, Y, Z
 from sandwich_cirq.steps.step import Gate, Operation
 
 _PAULIS = np.array([IDENTITY, X, Z, Y])  # by x + 2z
+
+SlotArrays = tuple[Matrix, NDArray[np.bool_]]  # the `gates` and `filled` of a piece
+
+
+class Slots:
+    """The one-qubit gates of a piece, which are worked out when they are first read.
+
+    They take most of the time of compiling, and need Cirq. The size of a circuit needs neither.
+    """
+
+    def __init__(self, make: Callable[[], SlotArrays] | SlotArrays) -> None:
+        self._content = make
+
+    def read(self) -> SlotArrays:
+        if callable(content := self._content):
+            self._content = content = content()
+        return content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Slots, (self.read(),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +47,8 @@ class Piece:
 
     Attributes:
         pairs: The wires of each CZ, in the order in which they act.
-        gates: The matrix in each slot: two for each CZ, then one for each wire.
-        filled: Whether each slot holds a gate. An empty one holds the identity matrix.
+        width: The number of wires.
+        slots: Two for each CZ, then one for each wire.
         entanglers: For each pair, the user's gate that stands in place of its CZ, or None.
         fences: Whether all wires wait for each other before each pair, and after the last.
         written: Of a piece that is one moment of the user's: that moment, and its inverse. None
@@ -36,8 +57,8 @@ class Piece:
     """
 
     pairs: NDArray[np.int64]
-    gates: Matrix
-    filled: NDArray[np.bool_]
+    width: int
+    slots: Slots
     entanglers: NDArray[np.object_] | None = None
     fences: NDArray[np.bool_] | None = None
     written: tuple[cirq.Moment | None, cirq.Moment | None] = (None, None)
@@ -46,36 +67,21 @@ class Piece:
     @classmethod
     def of(cls, width: int, operations: Iterable[Operation], *, keep: bool = False) -> Piece:
         """From gates on one or two wires. With `keep`, even an identity fills its slot."""
-        pairs, gates = [], []
-        waiting = [IDENTITY] * width
-        for op in operations:
-            matrix = op.matrix
-            if len(op.sites) == 1:
-                waiting[op.sites[0]] = matrix @ waiting[op.sites[0]]
-            elif matrix is CZ:
-                a, b = op.sites
-                pairs.append((a, b))
-                gates += [waiting[a], waiting[b]]
-                waiting[a] = waiting[b] = IDENTITY
-            else:
-                a, b = op.sites
-                first, *others = cz_layers(matrix)
-                waiting[a], waiting[b] = first[0] @ waiting[a], first[1] @ waiting[b]
-                for layer in others:
-                    pairs.append((a, b))
-                    gates += [waiting[a], waiting[b]]
-                    waiting[a], waiting[b] = layer
-        slots = np.array(gates + waiting, dtype=complex)
-        if keep:
-            filled = np.array([gate is not IDENTITY for gate in gates + waiting])
-        else:
-            filled = abs(slots - slots[:, :1, :1] * IDENTITY).max(axis=(1, 2)) > TOLERANCE
-            slots[~filled] = IDENTITY
-        return cls(np.array(pairs, dtype=np.int64).reshape(-1, 2), slots, filled)
+        operations = list(operations)
+        wide = (op for op in operations if len(op.sites) > 1)
+        pairs = [op.sites for op in wide for _ in range(cz_needed(op.matrix))]
+        slots = Slots(lambda: _slots_of(width, operations, keep))
+        return cls(np.array(pairs, dtype=np.int64).reshape(-1, 2), width, slots)
 
     @property
-    def width(self) -> int:
-        return len(self.gates) - self.pairs.size
+    def gates(self) -> Matrix:
+        """The matrix in each slot."""
+        return self.slots.read()[0]
+
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """Whether each slot holds a gate. An empty one holds the identity matrix."""
+        return self.slots.read()[1]
 
     @functools.cached_property
     def wires(self) -> NDArray[np.int64]:
@@ -119,8 +125,8 @@ class Piece:
         slots = np.concatenate([self.next_slots.reshape(-1, 2)[::-1].ravel(), self._first_slots])
         backward = Piece(
             self.pairs[::-1],
-            self.gates[slots].conj().swapaxes(1, 2),
-            self.filled[slots],
+            self.width,
+            Slots(lambda: (self.gates[slots].conj().swapaxes(1, 2), self.filled[slots])),
             None if self.entanglers is None else self.entanglers[::-1],
             None if self.fences is None else self.fences[::-1],
         )
@@ -164,8 +170,8 @@ class Piece:
         self, pairs: NDArray[np.int64], slots: NDArray, change: Callable[[Piece], Piece]
     ) -> Piece:
         parts = tuple(map(functools.cache(change), self.parts))
-        gates, filled = self.gates[slots], self.filled[slots]
-        return replace(self, pairs=pairs, gates=gates, filled=filled, parts=parts)
+        chosen = Slots(lambda: (self.gates[slots], self.filled[slots]))
+        return replace(self, pairs=pairs, width=len(slots) - pairs.size, slots=chosen, parts=parts)
 
     def dressed(
         self, before: Matrix, after: Matrix, chosen: NDArray[np.bool_] | None = None
@@ -176,7 +182,7 @@ class Piece:
         gates[following] = gates[following] @ after
         gates[own] = before @ gates[own]
         filled[following] = filled[own] = True
-        return Piece(self.pairs, gates, filled, self.entanglers, self.fences)
+        return Piece(self.pairs, self.width, Slots((gates, filled)), self.entanglers, self.fences)
 
     def twirled(self, rng: np.random.Generator) -> Piece:
         """The same unitary, with random Paulis before each CZ that are undone after it.
@@ -197,8 +203,45 @@ class Piece:
         return self.dressed(first.reshape(-1, 2, 2), last.reshape(-1, 2, 2))
 
 
+def _slots_of(width: int, operations: Sequence[Operation], keep: bool) -> SlotArrays:
+    gates, waiting = [], [IDENTITY] * width
+    for op in operations:
+        matrix = op.matrix
+        if len(op.sites) == 1:
+            waiting[op.sites[0]] = matrix @ waiting[op.sites[0]]
+        elif matrix is CZ:
+            a, b = op.sites
+            gates += [waiting[a], waiting[b]]
+            waiting[a] = waiting[b] = IDENTITY
+        else:
+            a, b = op.sites
+            first, *others = cz_layers(matrix)
+            waiting[a], waiting[b] = first[0] @ waiting[a], first[1] @ waiting[b]
+            for layer in others:
+                gates += [waiting[a], waiting[b]]
+                waiting[a], waiting[b] = layer
+    slots = np.array(gates + waiting, dtype=complex)
+    if keep:
+        return slots, np.array([gate is not IDENTITY for gate in gates + waiting])
+    filled = abs(slots - slots[:, :1, :1] * IDENTITY).max(axis=(1, 2)) > TOLERANCE
+    slots[~filled] = IDENTITY
+    return slots, filled
+
+
 def join(pieces: Sequence[Piece]) -> Piece:
     """One piece after another. One-qubit gates merge at the seams, and no gate cancels."""
+    pieces = tuple(pieces)
+    parts = tuple(part for piece in pieces for part in piece.parts or (piece,))
+    return Piece(
+        np.concatenate([piece.pairs for piece in pieces]),
+        pieces[0].width,
+        Slots(lambda: _joined_slots(pieces)),
+        *_given_gates(pieces),
+        parts=parts if any(x is not None for part in set(parts) for x in part.written) else (),
+    )
+
+
+def _joined_slots(pieces: Sequence[Piece]) -> SlotArrays:
     width = pieces[0].width
     waiting, waits = np.tile(IDENTITY, (width, 1, 1)), np.zeros(width, dtype=bool)
     all_gates, all_filled = [], []
@@ -209,14 +252,7 @@ def join(pieces: Sequence[Piece]) -> Piece:
         all_gates.append(gates[:-width])
         all_filled.append(filled[:-width])
         waiting, waits = gates[-width:], filled[-width:]
-    parts = tuple(part for piece in pieces for part in piece.parts or (piece,))
-    return Piece(
-        np.concatenate([piece.pairs for piece in pieces]),
-        np.concatenate([*all_gates, waiting]),
-        np.concatenate([*all_filled, waits]),
-        *_given_gates(pieces),
-        parts=parts if any(x is not None for part in set(parts) for x in part.written) else (),
-    )
+    return np.concatenate([*all_gates, waiting]), np.concatenate([*all_filled, waits])
 
 
 def _given_gates(pieces: Sequence[Piece]) -> tuple[NDArray | None, NDArray | None]:

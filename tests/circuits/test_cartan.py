@@ -4,7 +4,7 @@ import pytest
 import scipy.linalg
 from scipy.stats import unitary_group
 
-from sandwich_cirq.circuits.cartan import kak
+from sandwich_cirq.circuits.cartan import cartan_form, interaction_of
 
 XX, YY, ZZ = (cirq.unitary(gate) for gate in (cirq.XX, cirq.YY, cirq.ZZ))
 QUARTER = np.pi / 4
@@ -29,14 +29,15 @@ def test_an_interaction_is_found_again_between_any_one_qubit_gates(dressed):
             np.kron(*unitary_group.rvs(2, 2, random_state=rng)) if dressed else np.eye(4)
             for _ in range(2)
         )
-        parts = kak(matrix := after @ core(x, y, z) @ before)
+        parts = cartan_form(matrix := after @ core(x, y, z) @ before)
         np.testing.assert_allclose(rebuilt(parts), matrix, rtol=0, atol=1e-12)
         np.testing.assert_allclose(np.abs(parts.interaction), [x, y, abs(z)], rtol=0, atol=1e-13)
+        np.testing.assert_allclose(abs(interaction_of(matrix)), [x, y, abs(z)], rtol=0, atol=1e-13)
 
 
 def test_any_gate_has_the_interaction_that_cirq_finds():
     gates = [cirq.CNOT, cirq.CZ**0.1, cirq.ISWAP, cirq.SQRT_ISWAP, cirq.FSimGate(0.3, 0.4)]
     for matrix in [*map(cirq.unitary, gates), *unitary_group.rvs(4, 200, random_state=1)]:
-        parts = kak(matrix)
+        parts = cartan_form(matrix)
         np.testing.assert_allclose(rebuilt(parts), matrix, rtol=0, atol=1e-12)
         np.testing.assert_allclose(parts.interaction, cirq.kak_vector(matrix), rtol=0, atol=1e-9)

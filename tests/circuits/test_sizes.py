@@ -200,7 +200,9 @@ def test_a_lattice_on_a_simulator_loads_no_cirq():
     code = (
         "import sys, sandwich_cirq as sw\n"
         "problem = sw.Problem.from_hamiltonian(sw.models.heisenberg((2, 2)), 'neel', dt=0.1)\n"
-        "assert sw.estimate_amplitude(problem, 2).cost.max_depth and 'cirq' not in sys.modules"
+        "assert sw.estimate_amplitude(problem, 2).cost.max_depth\n"
+        "assert sw.estimate_amplitude(problem, 2, method='local', mitigate=True).cost.max_depth\n"
+        "assert 'cirq' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 
