@@ -31,11 +31,11 @@ if TYPE_CHECKING:
         Timing,
     )
     from sandwich_cirq.experiments.base import Parts
-    from sandwich_cirq.planning.comparison import Comparison, compare
-    from sandwich_cirq.planning.method_forecast import MethodForecast
     from sandwich_cirq.formats import load_problem
     from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
     from sandwich_cirq.methods.tree.planner import TreePlan, plan_tree
+    from sandwich_cirq.planning.comparison import Comparison, compare
+    from sandwich_cirq.planning.method_forecast import MethodForecast
     from sandwich_cirq.problem import Problem
     from sandwich_cirq.reporting.summary import Summary
     from sandwich_cirq.results import (
@@ -119,6 +119,7 @@ __all__ = [
     "Cost",
     "CostModel",
     "Counts",
+    "Diagnostic",
     "EnergyResult",
     "Evolution",
     "FittedLevels",

@@ -150,7 +150,7 @@ def forecast_tree(
         pose = functools.partial(_ModuliOnly, objective=objective)
         run = Run(problem, task, options, adapted, state, pose=pose)
         take_rounds(run, adapted, progress)
-        driver, spent = run.driver(), state.cost(problem.dt)
+        driver, spent = run.driver(), run.cost()
     tree = driver.question.series
     assert isinstance(tree, CheapestTree)
     pilot, cause = tree.moduli, None

@@ -1,20 +1,18 @@
 """The circuit of each kind of test."""
 
+from __future__ import annotations
+
 import copy
 import functools
 import itertools
 import weakref
 from collections.abc import MutableMapping, Sequence
+from typing import TYPE_CHECKING
 
-import cirq
-import networkx as nx
 import numpy as np
 
 from sandwich_cirq.circuits.folding import fold
 from sandwich_cirq.circuits.gates import phase_gate
-from sandwich_cirq.circuits.graph.coupling import Coupling
-from sandwich_cirq.circuits.graph.given import GivenLayout
-from sandwich_cirq.circuits.graph.layout import GraphLayout
 from sandwich_cirq.circuits.graph.line import best_line
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.circuits.ordering import pack
@@ -35,9 +33,13 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
+from sandwich_cirq.late import cirq, nx
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.problem.reversal import half_step, reversing_string
 from sandwich_cirq.steps.matrices import H, X
+
+if TYPE_CHECKING:
+    from sandwich_cirq.circuits.graph.coupling import Coupling
 
 # From this many sites on, the ancilla may stand in the middle. More saves CZ on short chains, and
 # leaves their selective phase deeper. See benchmarks/depth.py.
@@ -84,6 +86,8 @@ def twirled_circuit(problem: Problem, test: Test, seed: int) -> cirq.Circuit:
 
 def _coupling_of(graph: nx.Graph) -> Coupling:
     """The same object for an equal graph, so that its compiler is found again."""
+    from sandwich_cirq.circuits.graph.coupling import Coupling
+
     coupling = Coupling.of(graph)
     if not (_LATEST and nx.utils.graphs_equal(_LATEST[0].graph, coupling.graph)):
         _LATEST[:] = [coupling]
@@ -102,9 +106,16 @@ class Compiler:
         self.plain = Layout(problem, 0)
         self.sites_only = Layout(problem, None)
         self._layout_at = functools.cache(functools.partial(Layout, problem))
+        self._layer = functools.lru_cache(maxsize=2)(Layout.layer)  # tests in a row share angles
+        self._local_layer = functools.lru_cache(maxsize=2)(Layout.local_layer)
+        # The modules for graphs are imported here, since they load Cirq, networkx or scipy.sparse.
         if problem.layout == "given":
+            from sandwich_cirq.circuits.graph.given import GivenLayout
+
             self.plain = self.sites_only = GivenLayout(problem, coupling)
         elif problem.layout == "grid":
+            from sandwich_cirq.circuits.graph.layout import GraphLayout
+
             grid = GraphLayout.placed(problem, coupling)
             if not self._better_on_a_line(grid, coupling):
                 self.plain = self.sites_only = grid
@@ -149,9 +160,7 @@ class Compiler:
             raise InputError(
                 f"test must be a SandwichTest or a HadamardTest, not {type(test).__name__}."
             )
-        if test.stop > test.start:
-            self.problem.gate_step(test.stop - 1)
-        pieces, measured = self._pieces(test)
+        pieces, measured = self.pieces(test)
         scale = test.parts.noise_scale
         if (count := round(scale * sum(len(piece.pairs) for piece in pieces))) > _MAX_CZ:
             raise InputError(
@@ -161,8 +170,10 @@ class Compiler:
         piece = fold(pieces, scale)
         return self.plain.program(piece, measured)
 
-    def _pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
+    def pieces(self, test: Test) -> tuple[list[Piece], Sequence[int]]:
         """The pieces in the order in which they act, and the wires that are measured."""
+        if test.stop > test.start:
+            self.problem.gate_step(test.stop - 1)
         plain = self.plain
         match test:
             case SandwichTest():
@@ -189,20 +200,19 @@ class Compiler:
                 return [one_gate(self.plain.width, X, wire)], [*plain.sites, plain.ancilla]
         raise InputError(f"{test} is of a kind that has no circuit.")
 
-    @staticmethod
-    def _sandwich(layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:
+    def _sandwich(self, layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:
         """Tulsi's Eq. (8) between W and W†, with R = W R_0 W† as in Eq. (6)."""
         spans = itertools.pairwise(test.cuts)
         body = layout.steps(*next(spans))
         for angle, span in zip(test.angles, spans, strict=True):
-            body += layout.layer(angle) + layout.steps(*span)
+            body += self._layer(layout, angle) + layout.steps(*span)
         return _prepared(layout, body)
 
     def _local(self, test: LocalSandwichTest) -> list[Piece]:
         layout, spans = self.sites_only, itertools.pairwise(test.cuts)
         pieces = [layout.preparation, *layout.steps(*next(spans))]
         for angle, span in zip(test.angles, spans, strict=True):
-            pieces += layout.local_layer(angle) + layout.steps(*span)
+            pieces += self._local_layer(layout, angle) + layout.steps(*span)
         return [*pieces, layout.preparation.inverse]
 
     def _interfere(self, test: HadamardTest | VerifiedTest, cut: int) -> tuple[list[Piece], int]:
@@ -258,7 +268,7 @@ def _prepared(layout: Layout, body: list[Piece]) -> tuple[list[Piece], Sequence[
     return [layout.preparation, *body, layout.preparation.inverse], [*layout.sites, layout.ancilla]
 
 
-_COMPILERS: "MutableMapping[Problem, dict[Coupling | None, Compiler]]" = weakref.WeakKeyDictionary()
+_COMPILERS: MutableMapping[Problem, dict[Coupling | None, Compiler]] = weakref.WeakKeyDictionary()
 _LATEST: list[Coupling] = []  # of a user's graph
 
 

@@ -1,12 +1,13 @@
 """Exact rearrangements of a list of operations: what commutes, what fuses and what goes first."""
 
+import functools
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from sandwich_cirq.circuits.gates import TOLERANCE, cz_layers, is_scalar
+from sandwich_cirq.circuits.gates import TOLERANCE, cz_needed, is_scalar
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.steps.matrices import IDENTITY, SWAP, X, Z, kron
 from sandwich_cirq.steps.step import Gate, Operation, Rotation, merge_rotations
@@ -27,9 +28,14 @@ def _axes(op: Operation) -> str:
     """For each site, a Pauli there that commutes with `op`, or "?"."""
     if isinstance(op, Rotation):
         return op.letters
-    axes = ""
-    for probes in _PROBES[len(op.sites)]:
-        z, x = abs(probes @ op.matrix - op.matrix @ probes).max(axis=(1, 2)) < TOLERANCE
+    return _matrix_axes(op.matrix.astype(complex).tobytes(), len(op.sites))
+
+
+@functools.lru_cache(maxsize=2**14)
+def _matrix_axes(entries: bytes, sites: int) -> str:
+    matrix, axes = np.frombuffer(entries, dtype=complex).reshape(2**sites, -1), ""
+    for probes in _PROBES[sites]:
+        z, x = abs(probes @ matrix - matrix @ probes).max(axis=(1, 2)) < TOLERANCE
         axes += "Z" if z else "X" if x else "?"
     return axes
 
@@ -122,7 +128,7 @@ def schedule(operations: Sequence[Operation]) -> list[Operation]:
 
     Ties go to the operation with the longest way to go after it.
     """
-    lengths = [len(cz_layers(op.matrix)) - 1 if len(op.sites) == 2 else 0 for op in operations]
+    lengths = [cz_needed(op.matrix) if len(op.sites) == 2 else 0 for op in operations]
     tails = _tails(operations, lengths)
     frontier = Frontier(operations)
     clocks: defaultdict[int, int] = defaultdict(int)

@@ -1,19 +1,42 @@
 """Compiled circuits as arrays, which join and twirl without a pass over Cirq's operations."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-import cirq
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers
+from sandwich_cirq.circuits.gates import TOLERANCE, Matrix, cz_layers, cz_needed
+from sandwich_cirq.late import cirq
 from sandwich_cirq.steps.matrices import CZ, IDENTITY, X, Y, Z
 from sandwich_cirq.steps.step import Gate, Operation
 
 _PAULIS = np.array([IDENTITY, X, Z, Y])  # by x + 2z
+
+SlotArrays = tuple[Matrix, NDArray[np.bool_]]  # the `gates` and `filled` of a piece
+
+
+class Slots:
+    """The one-qubit gates of a piece, which are worked out when they are first read.
+
+    They take most of the time of compiling, and need Cirq. The size of a circuit needs neither.
+    """
+
+    def __init__(self, make: Callable[[], SlotArrays] | SlotArrays) -> None:
+        self._content = make
+
+    def read(self) -> SlotArrays:
+        if callable(content := self._content):
+            self._content = content = content()
+        return content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Slots, (self.read(),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +47,8 @@ class Piece:
 
     Attributes:
         pairs: The wires of each CZ, in the order in which they act.
-        gates: The matrix in each slot: two for each CZ, then one for each wire.
-        filled: Whether each slot holds a gate. An empty one holds the identity matrix.
+        width: The number of wires.
+        slots: Two for each CZ, then one for each wire.
         entanglers: For each pair, the user's gate that stands in place of its CZ, or None.
         fences: Whether all wires wait for each other before each pair, and after the last.
         written: Of a piece that is one moment of the user's: that moment, and its inverse. None
@@ -34,46 +57,31 @@ class Piece:
     """
 
     pairs: NDArray[np.int64]
-    gates: Matrix
-    filled: NDArray[np.bool_]
+    width: int
+    slots: Slots
     entanglers: NDArray[np.object_] | None = None
     fences: NDArray[np.bool_] | None = None
     written: tuple[cirq.Moment | None, cirq.Moment | None] = (None, None)
-    parts: tuple["Piece", ...] = ()
+    parts: tuple[Piece, ...] = ()
 
     @classmethod
-    def of(cls, width: int, operations: Iterable[Operation], *, keep: bool = False) -> "Piece":
+    def of(cls, width: int, operations: Iterable[Operation], *, keep: bool = False) -> Piece:
         """From gates on one or two wires. With `keep`, even an identity fills its slot."""
-        pairs, gates = [], []
-        waiting = [IDENTITY] * width
-        for op in operations:
-            matrix = op.matrix
-            if len(op.sites) == 1:
-                waiting[op.sites[0]] = matrix @ waiting[op.sites[0]]
-            elif matrix is CZ:
-                a, b = op.sites
-                pairs.append((a, b))
-                gates += [waiting[a], waiting[b]]
-                waiting[a] = waiting[b] = IDENTITY
-            else:
-                a, b = op.sites
-                first, *others = cz_layers(matrix)
-                waiting[a], waiting[b] = first[0] @ waiting[a], first[1] @ waiting[b]
-                for layer in others:
-                    pairs.append((a, b))
-                    gates += [waiting[a], waiting[b]]
-                    waiting[a], waiting[b] = layer
-        slots = np.array(gates + waiting, dtype=complex)
-        if keep:
-            filled = np.array([gate is not IDENTITY for gate in gates + waiting])
-        else:
-            filled = abs(slots - slots[:, :1, :1] * IDENTITY).max(axis=(1, 2)) > TOLERANCE
-            slots[~filled] = IDENTITY
-        return cls(np.array(pairs, dtype=np.int64).reshape(-1, 2), slots, filled)
+        operations = list(operations)
+        wide = (op for op in operations if len(op.sites) > 1)
+        pairs = [op.sites for op in wide for _ in range(cz_needed(op.matrix))]
+        slots = Slots(lambda: _slots_of(width, operations, keep))
+        return cls(np.array(pairs, dtype=np.int64).reshape(-1, 2), width, slots)
 
     @property
-    def width(self) -> int:
-        return len(self.gates) - self.pairs.size
+    def gates(self) -> Matrix:
+        """The matrix in each slot."""
+        return self.slots.read()[0]
+
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        """Whether each slot holds a gate. An empty one holds the identity matrix."""
+        return self.slots.read()[1]
 
     @functools.cached_property
     def wires(self) -> NDArray[np.int64]:
@@ -111,14 +119,14 @@ class Piece:
         return max(self.advance([0] * self.width), default=-1) + 1
 
     @functools.cached_property
-    def inverse(self) -> "Piece":
+    def inverse(self) -> Piece:
         if self.parts:
             return join([part.inverse for part in reversed(self.parts)])
         slots = np.concatenate([self.next_slots.reshape(-1, 2)[::-1].ravel(), self._first_slots])
         backward = Piece(
             self.pairs[::-1],
-            self.gates[slots].conj().swapaxes(1, 2),
-            self.filled[slots],
+            self.width,
+            Slots(lambda: (self.gates[slots].conj().swapaxes(1, 2), self.filled[slots])),
             None if self.entanglers is None else self.entanglers[::-1],
             None if self.fences is None else self.fences[::-1],
         )
@@ -132,7 +140,7 @@ class Piece:
             return np.zeros(len(self.pairs), dtype=bool)
         return self.entanglers.astype(bool)
 
-    def reversed_at(self, chosen: NDArray[np.bool_]) -> "Piece":
+    def reversed_at(self, chosen: NDArray[np.bool_]) -> Piece:
         """With the inverse of the gate on each chosen pair. A CZ is its own."""
         if self.entanglers is None or not (chosen := chosen & self.kept).any():
             return self
@@ -143,7 +151,7 @@ class Piece:
         ends = np.array(before).reshape(-1, 2, 2), np.array(after).reshape(-1, 2, 2)
         return replace(self.dressed(*ends, chosen), entanglers=entanglers)
 
-    def shifted(self, wire_of: Sequence[int]) -> "Piece":
+    def shifted(self, wire_of: Sequence[int]) -> Piece:
         """The same gates with the wires renamed by a permutation."""
         ends = self.pairs.size
         slots = np.concatenate([np.arange(ends), ends + np.argsort(wire_of)])
@@ -151,7 +159,7 @@ class Piece:
             np.asarray(wire_of)[self.pairs], slots, lambda x: x.shifted(wire_of)
         )
 
-    def restricted(self, wires: Sequence[int]) -> "Piece":
+    def restricted(self, wires: Sequence[int]) -> Piece:
         """On these ascending wires alone, which hold all its pairs."""
         ends = self.pairs.size
         slots = np.concatenate([np.arange(ends), ends + np.asarray(wires)])
@@ -159,24 +167,24 @@ class Piece:
         return self._with_slots(pairs, slots, lambda part: part.restricted(wires))
 
     def _with_slots(
-        self, pairs: NDArray[np.int64], slots: NDArray, change: Callable[["Piece"], "Piece"]
-    ) -> "Piece":
+        self, pairs: NDArray[np.int64], slots: NDArray, change: Callable[[Piece], Piece]
+    ) -> Piece:
         parts = tuple(map(functools.cache(change), self.parts))
-        gates, filled = self.gates[slots], self.filled[slots]
-        return replace(self, pairs=pairs, gates=gates, filled=filled, parts=parts)
+        chosen = Slots(lambda: (self.gates[slots], self.filled[slots]))
+        return replace(self, pairs=pairs, width=len(slots) - pairs.size, slots=chosen, parts=parts)
 
     def dressed(
         self, before: Matrix, after: Matrix, chosen: NDArray[np.bool_] | None = None
-    ) -> "Piece":
+    ) -> Piece:
         """With a gate before and after each end of each chosen pair, merged into the slots."""
         own = np.arange(self.pairs.size) if chosen is None else np.flatnonzero(chosen.repeat(2))
         gates, filled, following = self.gates.copy(), self.filled.copy(), self.next_slots[own]
         gates[following] = gates[following] @ after
         gates[own] = before @ gates[own]
         filled[following] = filled[own] = True
-        return Piece(self.pairs, gates, filled, self.entanglers, self.fences)
+        return Piece(self.pairs, self.width, Slots((gates, filled)), self.entanglers, self.fences)
 
-    def twirled(self, rng: np.random.Generator) -> "Piece":
+    def twirled(self, rng: np.random.Generator) -> Piece:
         """The same unitary, with random Paulis before each CZ that are undone after it.
 
         On average any error of a CZ becomes a Pauli channel, so coherent errors do not build up.
@@ -195,8 +203,45 @@ class Piece:
         return self.dressed(first.reshape(-1, 2, 2), last.reshape(-1, 2, 2))
 
 
+def _slots_of(width: int, operations: Sequence[Operation], keep: bool) -> SlotArrays:
+    gates, waiting = [], [IDENTITY] * width
+    for op in operations:
+        matrix = op.matrix
+        if len(op.sites) == 1:
+            waiting[op.sites[0]] = matrix @ waiting[op.sites[0]]
+        elif matrix is CZ:
+            a, b = op.sites
+            gates += [waiting[a], waiting[b]]
+            waiting[a] = waiting[b] = IDENTITY
+        else:
+            a, b = op.sites
+            first, *others = cz_layers(matrix)
+            waiting[a], waiting[b] = first[0] @ waiting[a], first[1] @ waiting[b]
+            for layer in others:
+                gates += [waiting[a], waiting[b]]
+                waiting[a], waiting[b] = layer
+    slots = np.array(gates + waiting, dtype=complex)
+    if keep:
+        return slots, np.array([gate is not IDENTITY for gate in gates + waiting])
+    filled = abs(slots - slots[:, :1, :1] * IDENTITY).max(axis=(1, 2)) > TOLERANCE
+    slots[~filled] = IDENTITY
+    return slots, filled
+
+
 def join(pieces: Sequence[Piece]) -> Piece:
     """One piece after another. One-qubit gates merge at the seams, and no gate cancels."""
+    pieces = tuple(pieces)
+    parts = tuple(part for piece in pieces for part in piece.parts or (piece,))
+    return Piece(
+        np.concatenate([piece.pairs for piece in pieces]),
+        pieces[0].width,
+        Slots(lambda: _joined_slots(pieces)),
+        *_given_gates(pieces),
+        parts=parts if any(x is not None for part in set(parts) for x in part.written) else (),
+    )
+
+
+def _joined_slots(pieces: Sequence[Piece]) -> SlotArrays:
     width = pieces[0].width
     waiting, waits = np.tile(IDENTITY, (width, 1, 1)), np.zeros(width, dtype=bool)
     all_gates, all_filled = [], []
@@ -207,14 +252,7 @@ def join(pieces: Sequence[Piece]) -> Piece:
         all_gates.append(gates[:-width])
         all_filled.append(filled[:-width])
         waiting, waits = gates[-width:], filled[-width:]
-    parts = tuple(part for piece in pieces for part in piece.parts or (piece,))
-    return Piece(
-        np.concatenate([piece.pairs for piece in pieces]),
-        np.concatenate([*all_gates, waiting]),
-        np.concatenate([*all_filled, waits]),
-        *_given_gates(pieces),
-        parts=parts if any(x is not None for part in set(parts) for x in part.written) else (),
-    )
+    return np.concatenate([*all_gates, waiting]), np.concatenate([*all_filled, waits])
 
 
 def _given_gates(pieces: Sequence[Piece]) -> tuple[NDArray | None, NDArray | None]:

@@ -1,10 +1,10 @@
 """A problem's steps and preparation as pieces, for one place of the ancilla. Each is made once."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import cirq
 
 from sandwich_cirq.circuits.control import Sweep, controlled_step
 from sandwich_cirq.circuits.gates import cnot, controlled_pauli, inverse, is_diagonal, phase_gate
@@ -15,6 +15,7 @@ from sandwich_cirq.circuits.routing import compile_line, gather
 from sandwich_cirq.circuits.selective import selective_phase
 from sandwich_cirq.circuits.shannon import diagonal_rotations, expand
 from sandwich_cirq.formulas.swap_network import SwapNetwork
+from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
 from sandwich_cirq.steps.matrices import X
 
@@ -32,7 +33,7 @@ class Cycle:
     rest: Sequence[Operation]
 
     @classmethod
-    def of(cls, step: Step) -> "Cycle":
+    def of(cls, step: Step) -> Cycle:
         if any(len(op.sites) > 2 for op in step.operations):
             return cls((), step.operations, step.operations)
         head, rest = peel(fuse(step.operations))
@@ -157,13 +158,15 @@ class Layout:
         head, core, rest = self.repeats
         clocks = [0] * self.width
         head.advance(clocks)
-        history, depths = [], [self.step(0).depth]
+        history, depths, busy = [], [self.step(0).depth], set(core.pairs.ravel().tolist())
         for _ in range(4 + min(self.n, _SETTLING_CZ // (1 + len(core.pairs)))):
             core.advance(clocks)
             history.append(list(clocks))
             closed = list(clocks)
             rest.advance(closed)
             depths.append(max(closed))
+            if len(history) > 3 and len({clocks[x] - history[-3][x] for x in busy}) <= 1:
+                break  # all wires keep one pace, so the pattern recurs from here on
         rate = max(now - then for now, then in zip(history[-1], history[-3], strict=True)) / 2
         return rate, max(0, *(depth - rate * m for m, depth in enumerate(depths, 1)))
 

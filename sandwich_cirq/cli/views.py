@@ -1,6 +1,5 @@
 """The flags that show a series in another form."""
 
-import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,8 @@ from sandwich_cirq.cli import flags
 from sandwich_cirq.cli.output import finish, show
 from sandwich_cirq.errors import InputError, finite_number, positive_number
 from sandwich_cirq.reporting.plain import to_plain
+from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.diagnostics import note
 
 
 def _flag(text: str, *names: str, **settings: Any) -> Any:
@@ -64,8 +65,8 @@ class ViewFlags:
         extra: dict[str, object] = {}
         if self.trotter_bias:
             bias = result.trotter_bias().values
-            note = f"The product formula shifts the values by up to {abs(bias).max():.2g}."
-            result = dataclasses.replace(result, notes=(*result.notes, note))
+            message = f"The product formula shifts the values by up to {abs(bias).max():.2g}."
+            result = with_diagnostics(result, [note("trotter_bias", message)])
             extra["trotter_bias"] = to_plain(bias)
         if self._spectral:
             return result.spectrum(self.width, origin=self.origin or 0.0), extra

@@ -15,7 +15,7 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import FOLDED, Role
 from sandwich_cirq.inference.budget import Budget, Limit
 from sandwich_cirq.inference.noise.calibration import with_readout
-from sandwich_cirq.methods.protocol import Basis, Shots, scaled
+from sandwich_cirq.methods.protocol import Certainty, Shots, scaled
 from sandwich_cirq.questions.protocol import Demand, Question, ResultT, Stop
 from sandwich_cirq.reporting.text import count_text
 
@@ -161,11 +161,11 @@ class Driver(Generic[ResultT]):
         if budget.rounds > 1 and (demand.is_pilot or 1 < pace.rounds <= tuning.FEW_ROUNDS):
             most /= 2
         # The factor by which the need may yet grow, before all that is left is too little.
-        tolerated = _DETECTABLE if design.basis is Basis.VAGUE else _USELESS
+        tolerated = _DETECTABLE if design.certainty is Certainty.VAGUE else _USELESS
         room = max(1.0, (tolerated / demand.goal) ** 2) * budget.shots / design.total
         if room < 1 and (design.needed or not demand.is_pilot):
             return 0
-        if design.basis is Basis.VAGUE and budget.rounds > 1:
+        if design.certainty is Certainty.VAGUE and budget.rounds > 1:
             # While nothing shows, the need grows as the shots do, so that is how far to look.
             most = min(most, 1.5 * room * demand.series.sent.total())
         return most
@@ -214,7 +214,9 @@ class Driver(Generic[ResultT]):
             f"{limit} is too few, so the rest was not spent" if is_unspent else f"{limit} ran out"
         )
         if name == "max_shots" and demand and demand.design.total > budget.shots:
-            is_least = demand.goal is None or demand.is_pilot or demand.design.basis is Basis.VAGUE
+            is_least = (
+                demand.goal is None or demand.is_pilot or demand.design.certainty is Certainty.VAGUE
+            )
             needed = float(f"{budget.max_shots - budget.shots + demand.design.total:.2g}")
             message += (
                 f": the goal needs {'at least' if is_least else 'about'} {count_text(needed)} shots"

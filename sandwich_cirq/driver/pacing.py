@@ -9,7 +9,7 @@ import math
 from sandwich_cirq import tuning
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.inference.budget import Budget
-from sandwich_cirq.methods.protocol import Allowance, Basis, Estimator, Shots, added
+from sandwich_cirq.methods.protocol import Allowance, Certainty, Estimator, Shots, added
 from sandwich_cirq.questions.protocol import Demand
 
 
@@ -57,11 +57,16 @@ class Pace:
         whole = series.setting.cost_models.of_shots(design.shots) / spent
         affordable = whole * min(1, self._budget.shots / sum(design.shots.values()))
         evenly = (1 + affordable) ** (1 / self.rounds) - 1
-        if design.basis is Basis.VAGUE and self._budget.rounds > 1:
+        if design.certainty is Certainty.VAGUE and self._budget.rounds > 1:
             part = self._search(whole, evenly)
             return added(design.part(part / whole), series.survey(part, self.allowance()))
         is_late = self.lateness >= 0 and whole <= 4
-        if design.basis is not Basis.ROUGH or self.rounds <= 1 or self._has_set_ups or is_late:
+        if (
+            design.certainty is not Certainty.ROUGH
+            or self.rounds <= 1
+            or self._has_set_ups
+            or is_late
+        ):
             return design.shots
         # Half the geometric mean of the cost so far and that to come makes the last design nearly
         # the best, and is a small share of the whole.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.methods.protocol import Estimator, Setting, Wanted
@@ -47,7 +47,7 @@ class Method:
     substitute: Substitute | None = None
     longest_stride: int = LONGEST_STRIDE
     fringe: Callable[[Setting, int, float], Test] | None = None
-    leaf: str = "hadamard"
+    leaf: Literal["hadamard", "classical"] = "hadamard"
     own_options: tuple[str, ...] = ()
     baseline: bool = False
     needs_bitstrings: bool = False

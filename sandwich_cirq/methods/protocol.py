@@ -113,7 +113,7 @@ class Allowance:
     by_shots: bool = False
 
 
-class Basis(enum.Enum):
+class Certainty(enum.Enum):
     """How well the counts behind a design are known."""
 
     VAGUE = "what seems a signal may be shot noise, so the goal may take far more shots"
@@ -132,7 +132,7 @@ class Design:
     """
 
     shots: Shots = field(default_factory=dict)
-    basis: Basis = Basis.FIRM
+    certainty: Certainty = Certainty.FIRM
     purpose: str = "measuring"
     needed: float = 0.0
     thinned: Callable[[float], Shots] | None = None

@@ -45,7 +45,7 @@ def first_choice(forecaster: Forecaster) -> MethodChoice:
 def second_choice(
     forecaster: Forecaster, first: MethodChoice, cause: Diagnostic, round_: int
 ) -> MethodChoice | None:
-    """What follows a method that its guards have stopped, if one would converge with what is left."""
+    """What follows a method that its guards have stopped, if any would converge on the rest."""
     if (chosen := recommend(forecaster, excluded=[first.method]).best) is None:
         return None
     reason = (
@@ -60,7 +60,7 @@ def with_choice(
 ) -> tuple[Problem, Options]:
     if choice.order and choice.order != problem.order:
         problem = problem.with_order(choice.order)
-    return problem, dataclasses.replace(options, method=choice.method, leaf=choice.leaf)
+    return problem, dataclasses.replace(options, **choice.options)
 
 
 def better_method(forecaster: Forecaster, spent: float | None) -> list[Diagnostic]:
@@ -97,7 +97,8 @@ def _follows_the_default(name: str) -> bool:
 def _as_choice(
     round_: int, forecast: Forecast, order: Literal[2, 4] | None, reason: str
 ) -> MethodChoice:
-    return MethodChoice(round_, forecast.options.method, forecast.options.leaf, order, reason)
+    chosen = forecast.options
+    return MethodChoice(round_, chosen.method, chosen.leaf, order, reason, control=chosen.control)
 
 
 def _needs(forecast: Forecast) -> str:
@@ -108,4 +109,6 @@ def _needs(forecast: Forecast) -> str:
     shots = f"about {rounded(forecast.run.cost.shots)} shots"
     if forecast.run.seconds:
         return f"{shots} and {rounded(forecast.run.seconds)} s"
+    if forecast.run.expense == forecast.run.cost.shots:
+        return shots
     return f"{shots} at a cost of {rounded(forecast.run.expense)}"

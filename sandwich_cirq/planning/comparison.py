@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.backend.protocol import Backend
-from sandwich_cirq.errors import one_of
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import AUTO, EPSILON, Options
@@ -29,6 +28,7 @@ from sandwich_cirq.task import Task
 
 _MEASURES = {
     "applications": ("applications", "applications of U"),
+    "shots": ("shots", "shots"),
     "depth": ("total_depth", "total depth"),
     "time": ("device_seconds", "time on the device"),
 }
@@ -139,11 +139,9 @@ def compare(
         >>> sw.compare(problem, k=3, epsilon=0.1).recommended
         'reference'
     """
-    known = [field.name for field in dataclasses.fields(Options)]
-    for name in options:
-        one_of("option", name, [each for each in known if each not in ("method", "plan_from")])
+    asked = Options.of(options, without=("method", "plan_from"))
     problem, task = resolve_task(problem, k, epsilon, time, series, precision)
-    return compare_methods(problem, task, Options(**options), backend, progress=progress)
+    return compare_methods(problem, task, asked, backend, progress=progress)
 
 
 def compare_methods(
@@ -171,6 +169,7 @@ def compare_methods(
         display.stage("Weighing the methods")
         chosen = recommend(forecaster).best
         best = method_forecast(forecaster, chosen.options, adapted) if chosen else None
+    measure = "shots" if task.k is None and options.cost == "applications" else options.cost
     return Comparison(
         estimate=task.kind,
         k=task.k,
@@ -181,7 +180,7 @@ def compare_methods(
         methods=tuple(rows),
         recommended=best.method if best else None,
         recommendation=best,
-        reason=_reason(best, rows, options.cost, noisy) if best else _no_method(rows),
+        reason=_reason(best, rows, measure, noisy) if best else _no_method(rows),
         notes=(_source(rows, forecaster.model.description, options.cost, noisy), *problem.notes),
         seed=options.seed,
     )

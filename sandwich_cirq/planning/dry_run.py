@@ -29,7 +29,7 @@ class DryRun:
     Attributes:
         shots, cost_models: For the problem at each time step.
         plain_shots: Those of all rounds but a folded one.
-        expense: What the option `cost` minimises; for "time", in seconds.
+        expense: See `Setup.expense`.
         seconds: On the device; None without a model of its time.
         result: None if the run was abandoned as too dear.
         is_whole: False if it ended before a round that has too many bits to draw. The shots are
@@ -60,7 +60,6 @@ class DryRun:
         """One round."""
         self.shots[problem].update(shots)
         self.cost_models[problem], self.rounds = models, self.rounds + 1
-        self.expense += models.expense(shots)
         if models.timing:
             self.seconds = (self.seconds or 0.0) + models.seconds(shots)
 
@@ -89,6 +88,7 @@ def dry_run(
             growth = max(1.0, min(request.needed, budget.shots) / sum(shots.values()))
             shots = {test: round(growth * count) for test, count in shots.items()}
         run.enter(problem, models, shots)
+        run.expense += setup.expense(shots, request.role.dt)
         run.plain_shots.update({} if request.role == FOLDED else shots)
         if run.expense > most_expense:
             return run

@@ -1,13 +1,14 @@
 """One question posed to one method, on one backend. Real runs and forecasts both start here."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sandwich_cirq import limits
 from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.driver.driver import Driver
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.experiments import Test
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import Options
@@ -74,6 +75,16 @@ class Setup:
         return Budget(
             most, options.max_rounds, options.max_circuits, is_provisional=own_limit is not None
         )
+
+    def expense(self, shots: Mapping[Test, int], dt: float | None) -> float:
+        """Of one round, in the measure by which methods are compared: the option `cost`.
+
+        A run that chooses its own time steps has a U of its own, whose applications do not compare
+        with those of another method. Its shots stand in for them.
+        """
+        if self.task.k is None and self.options.cost == "applications":
+            return sum(shots.values())
+        return self.context.cost_models(self.context.at_dt(self.problem, dt)).expense(shots)
 
     def driver(self, budget: Budget) -> Driver[Any]:
         """Refuses a problem that the method cannot take."""

@@ -29,7 +29,7 @@ class Apparatus:
         setting: For a time step, or for None the problem's own.
         truncation: At a time step, a simulator's error in z_0 … z_k, and its warnings.
         is_truncating: Whether counts come from a simulator that may have such an error.
-        has_unlimited_circuits: Whether circuits are built, and nobody has said how deep they may be.
+        has_unlimited_circuits: Whether circuits are built, with no limit on their depth.
     """
 
     method: Method

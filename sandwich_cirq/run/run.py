@@ -20,6 +20,7 @@ from sandwich_cirq.planning.setup import Pose
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.questions.protocol import Stop
 from sandwich_cirq.reporting.text import counted
+from sandwich_cirq.results import Cost
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.run.noise import add_unmitigated_noise, dead_rounds, with_unknown_bias
@@ -86,6 +87,8 @@ class Run:
         unfinished = self.state.unfinished
         plan = unfinished.plan if unfinished else self._propose()
         if plan is None and (choice := self._next_choice()):
+            for round_ in self.state.rounds:  # the next method may run on another problem
+                self.state.note_size(round_, self.problem_at(round_.plan.dt))
             self.state.add(choice)
             self._start_stage()
             plan = self._propose()
@@ -95,6 +98,9 @@ class Run:
             )
             if unfinished is None:
                 self.state.add(plan)
+            problem = self.problem_at(plan.dt)
+            if self._backend and (native := self._backend.native_compile(problem)):
+                self.state.note_size(self.state.rounds[-1], problem, native)
         self.state.save()
         return self.state.unfinished
 
@@ -119,7 +125,7 @@ class Run:
             backends = self.state.backends or [self._backend.name if self._backend else MANUAL]
             result = dataclasses.replace(
                 result,
-                cost=self.state.cost(self.problem.dt),
+                cost=self.cost(),
                 method=self._setup.options.method,
                 backend=", ".join(backends),
                 seed=self.options.seed,
@@ -131,6 +137,9 @@ class Run:
             assumed = [note("input", text) for text in self._setup.problem.notes]
             found = [*assumed, *result.diagnostics, *self._stage.notes(result), *self._of_backend()]
         return with_diagnostics(dataclasses.replace(result, diagnostics=()), found)
+
+    def cost(self) -> Cost:
+        return self.state.cost(self.problem.dt, self.problem_at)
 
     def _fit(self) -> Any:
         """The driver's result. Where the run is not over, that is why it has not converged."""

@@ -101,14 +101,8 @@ class MethodStage:
             notes.append(note("option_ignored", _UNTIMED))
         if any(x.code in _OF_THE_BACKEND for x in result.diagnostics if x.severity == "failure"):
             return notes
-        return notes + self._better_method(self._expense() if result.converged else None)
-
-    def _expense(self) -> float:
-        context, problem = self.setup.context, self.setup.problem
-        return sum(
-            context.cost_models(context.at_dt(problem, round_.plan.dt)).expense(round_.plan.shots)
-            for round_ in self._state.rounds
-        )
+        spent = sum(self.setup.expense(x.plan.shots, x.plan.dt) for x in state.rounds)
+        return notes + self._better_method(spent if result.converged else None)
 
     def _find_better_method(self, spent: float | None) -> list[Diagnostic]:
         options = dataclasses.replace(self.setup.options, leaf=AUTO, tree=None, plan_from=None)

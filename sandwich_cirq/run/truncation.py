@@ -47,7 +47,7 @@ def add_truncation(
 
 
 def _in_amplitude(result: AmplitudeResult, error: float) -> AmplitudeResult:
-    """An error e in z shifts its phase by at most arcsin(e / |z|), and by anything from e = |z| on."""
+    """An error e in z shifts its phase by at most arcsin(e / |z|); from e = |z| on, by any."""
     shift = math.asin(error / result.modulus) if error < result.modulus else math.pi * (error > 0)
     return with_error_term(
         result,

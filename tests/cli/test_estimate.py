@@ -16,7 +16,8 @@ def test_json_holds_the_results_attributes(sandwich):
     outcome = sandwich(*ESTIMATE, "--json")
     result = outcome.json
     assert outcome.status == 0
-    assert set(result) == {field.name for field in dataclasses.fields(sw.AmplitudeResult)}
+    names = {field.name for field in dataclasses.fields(sw.AmplitudeResult)}
+    assert set(result) == {name for name in names if not name.startswith("_")}
     assert abs(oracles.phase_miss(result["phase"], TRUTH[6])) < 3 * result["phase_error"]
     assert np.angle(complex(*result["amplitude"])) == pytest.approx(result["phase"])
 

@@ -36,7 +36,7 @@ def test_an_option_of_another_method_is_said_to_have_no_effect(chain):
         "q had no effect on the method 'optimal'.",
     )
     result = sw.estimate_amplitude(chain, 2, q=2, method="paper")
-    assert (result.method, result.notes) == ("paper", ())
+    assert result.method == "paper" and "option_ignored" not in [x.code for x in result.diagnostics]
 
 
 @pytest.fixture

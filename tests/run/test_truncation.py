@@ -30,7 +30,7 @@ def test_a_large_truncation_is_in_the_error_and_the_verdict(chain, truth):
     assert result.phase_error == pytest.approx(math.asin(0.2 / abs(truth[4])), rel=0.05)
     assert abs(oracles.phase_miss(result.phase, truth[4])) < 2 * result.phase_error
     assert result.modulus_error >= 0.2
-    assert result.warnings[0] == "The bond is capped." and "truncation" in result.warnings[1]
+    assert result.diagnostics[0].code == "truncation" and "The bond is capped." in result.warnings
 
 
 @pytest.mark.parametrize("error", [3.0, math.inf, math.nan])

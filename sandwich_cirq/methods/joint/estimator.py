@@ -23,7 +23,7 @@ from sandwich_cirq.methods.joint.model import Matrix
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.protocol import (
     Allowance,
-    Basis,
+    Certainty,
     Design,
     Estimator,
     Setting,
@@ -160,9 +160,9 @@ class JointEstimator(Estimator):
 
         shots = part(1.0)
         if self._is_vague():
-            return Design(shots, Basis.VAGUE, "searching", thinned=part)
+            return Design(shots, Certainty.VAGUE, "searching", thinned=part)
         is_small = self.setting.cost_models.of_shots(shots) <= tuning.FIRM_GROWTH * self.spent
-        return Design(shots, Basis.FIRM if is_small else Basis.ROUGH, thinned=part)
+        return Design(shots, Certainty.FIRM if is_small else Certainty.ROUGH, thinned=part)
 
     def _worst(self, targets: Functionals) -> Functionals:
         """The targets to design for, scaled so that the linear fit gives their widened variance."""

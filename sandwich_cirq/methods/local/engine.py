@@ -19,7 +19,7 @@ from sandwich_cirq.methods.local.log_sum import GAINS, Measured
 from sandwich_cirq.methods.local.planner import candidate_spans
 from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.local.splits import Grid
-from sandwich_cirq.methods.protocol import Allowance, Basis, Design, Setting, Shots
+from sandwich_cirq.methods.protocol import Allowance, Certainty, Design, Setting, Shots
 from sandwich_cirq.methods.sum_tree import Span, Split
 
 # These trade shots against a fourth round. benchmarks/whole_chip.py shows both.
@@ -123,7 +123,7 @@ class LocalEngine:
                 typical = max(first * sum(unit.values()) / len(unit), _FEWEST_SHOTS)
                 moduli = readings.forecast(part).checks(grids[part])
                 plans.append(dict.fromkeys(moduli, typical * (_SAFE_CHECKS if safe else 1)))
-        return Design(self._further(at_least(*plans)), Basis.FIRM, "first sandwiches", needed)
+        return Design(self._further(at_least(*plans)), Certainty.FIRM, "first sandwiches", needed)
 
     def design(self, targets: Targets, allowance: Allowance) -> Design:
         """The cheapest shots that meet the targets and the guards; none where all are met."""

@@ -21,7 +21,7 @@ from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import (
     Allowance,
-    Basis,
+    Certainty,
     Design,
     Estimator,
     Setting,
@@ -134,11 +134,11 @@ class ReferenceEstimator(Estimator):
         estimate = self.estimate
         if (estimate.variances(targets) <= 1).all():
             return Design()
-        aim, basis = allowance.aim * _MARGIN if self.wanted.count else 1.0, Basis.FIRM
+        aim, basis = allowance.aim * _MARGIN if self.wanted.count else 1.0, Certainty.FIRM
         if self.wanted.relative:
             modulus, error = abs(estimate.values[1]), estimate.errors[1] / math.sqrt(2)
             if error > _FIRM_ERROR * modulus:
-                basis = Basis.VAGUE if modulus < BOUND_SIGMAS * error else Basis.ROUGH
+                basis = Certainty.VAGUE if modulus < BOUND_SIGMAS * error else Certainty.ROUGH
             # z may be smaller than it seems, and the last round must not fall short.
             aim *= max(0.5, 1 - (2 if allowance.rounds == 1 else 0.5) * error / max(modulus, error))
         aimed = self.wanted.relative and allowance.circuits >= 4 * len(self._readings.scales)
@@ -157,7 +157,7 @@ class ReferenceEstimator(Estimator):
         """The tests to choose from, as `allocate` takes them.
 
         Args:
-            aimed: Whether the angles follow each z, so that one reads its phase and one its modulus.
+            aimed: Whether the angles follow each z, one for its phase and one for its modulus.
 
         Returns:
             The power, the angle's number and the noise scale of each; the variance that one shot

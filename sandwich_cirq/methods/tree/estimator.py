@@ -18,7 +18,7 @@ from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import (
     Allowance,
-    Basis,
+    Certainty,
     Design,
     Estimator,
     Setting,
@@ -81,7 +81,7 @@ class TreeEstimator(Estimator):
         return all(map(self.reading.signals.shots, self.reading.tests))
 
     def _read(self) -> PolarEstimate:
-        """The phase is known once every test has run. It is useless while a signal is unresolved."""
+        """The phase is known once every test has run, and useless while a signal is unresolved."""
         reading, covariance = self.reading, np.zeros((4, 4))
         modulus, modulus_error = reading.modulus()
         if self._is_measured:
@@ -120,9 +120,9 @@ class TreeEstimator(Estimator):
             share = max(_LEAST_SHARE, 1 - allowance.aim**2 / variances.max())
             shots = {test: max(shots.get(test, 0.0), share * wanted[test]) for test in have}
         if any(node.snr < _DETECTION_SNR for node in reading.unresolved):
-            return Design(shots, Basis.VAGUE, "fringes")
+            return Design(shots, Certainty.VAGUE, "fringes")
         is_rough = reading.unresolved or variances.max() > tuning.FIRM_TREE_ERROR**2
-        return Design(shots, Basis.ROUGH if is_rough else Basis.FIRM, "fringes")
+        return Design(shots, Certainty.ROUGH if is_rough else Certainty.FIRM, "fringes")
 
     def _in_logs(self, functionals: Functionals) -> Reals:
         """Each row's factors on ln |z| and on the phase."""

@@ -66,7 +66,7 @@ class PaperTree(TreeEstimator):
         guards: list[tuple[Linearised, float]],
         allowance: Allowance,
     ) -> Shots:
-        """For each group, the least M that gives it its share of each variance and meets the guards."""
+        """For each group, the least M that meets its share of each variance, and the guards."""
         signals, plans = self.reading.signals, []
         for_guards = super()._allocate([], guards, allowance)
         variances = [(signals.shot_variances(quantity), error) for quantity, error in goals]

@@ -14,7 +14,7 @@ from sandwich_cirq.experiments import CostModels, Counts, Test
 from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.given_tree import read_sums
 from sandwich_cirq.methods.leaves import classical_amplitude
-from sandwich_cirq.methods.protocol import Basis, Design, Setting
+from sandwich_cirq.methods.protocol import Certainty, Design, Setting
 from sandwich_cirq.methods.sum_tree import Span, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts, counting_shots
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, GivenCuts, Intervals, Lengths
@@ -117,7 +117,7 @@ class Pilot:
         if any(1 < self.spans[index].length < self.tree.root.length for index in unseen):
             wanted = np.where(self.seen, wanted, np.maximum(wanted, 4 * self._shots))
         needed = (self._best(_OPTIMISTIC, counting_shots(cost_models))[1] / aim) ** 2
-        return dataclasses.replace(self._up_to(wanted), basis=Basis.VAGUE, needed=needed)
+        return dataclasses.replace(self._up_to(wanted), certainty=Certainty.VAGUE, needed=needed)
 
     def _up_to(self, shots: NDArray[np.float64]) -> Design:
         more = np.where(self._open, shots - self._shots, 0.0).tolist()
