@@ -1,14 +1,16 @@
 """Which sites a step couples in the frame of W, and how fast. None of this is an amplitude."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Sequence
 
-import networkx as nx
 import numpy as np
 
 from sandwich_cirq.circuits.gates import is_diagonal
 from sandwich_cirq.circuits.ordering import fuse
+from sandwich_cirq.late import nx
 from sandwich_cirq.methods.protocol import Locality
 from sandwich_cirq.problem import Evolution, Operation, Problem, Rotation, Step
 from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES, Z, kron

@@ -24,9 +24,10 @@ _LEAST_ROUND = 100
 # Guards against refining without end: rounds beyond the usual, and rounds with no new circuit.
 _MOST_LATENESS = 30
 _MOST_REPEATS = 8
-# Errors of a phase or of z. A signal is found only if the budget could bring its error below the
-# first, which is 5 standard errors. From the second on, an answer says nothing.
-_DETECTABLE, _USELESS = 0.2, 1.0
+# Errors of a phase or of z. A signal that has not shown is sought only while the budget could
+# bring its error below the first, where first-order errors hold. From the second on, an answer says
+# nothing.
+_DETECTABLE, _USELESS = 0.1, 1.0
 
 _UNFINISHED = Stop("unfinished", "The run is not over: it needs another round.")
 
@@ -116,7 +117,8 @@ class Driver(Generic[ResultT]):
         if mitigation:
             if mitigation.futility:
                 return mitigation.futility
-            allowance = dataclasses.replace(allowance, aim=allowance.aim * mitigation.loosening)
+            loosening = mitigation.loosening(may_look_again=pace.rounds > tuning.FEW_ROUNDS)
+            allowance = dataclasses.replace(allowance, aim=allowance.aim * loosening)
         if (demand := self.question.demand(allowance)) is None:
             return self._binding_limit()
         if budget.rounds <= 0:
@@ -214,9 +216,8 @@ class Driver(Generic[ResultT]):
             f"{limit} is too few, so the rest was not spent" if is_unspent else f"{limit} ran out"
         )
         if name == "max_shots" and demand and demand.design.total > budget.shots:
-            is_least = (
-                demand.goal is None or demand.is_pilot or demand.design.certainty is Certainty.VAGUE
-            )
+            is_vague = demand.design.certainty is Certainty.VAGUE
+            is_least = is_vague or demand.goal is None or demand.is_pilot
             needed = float(f"{budget.max_shots - budget.shots + demand.design.total:.2g}")
             message += (
                 f": the goal needs {'at least' if is_least else 'about'} {count_text(needed)} shots"

@@ -27,8 +27,10 @@ _SCALE = 2.0
 _LEAST_SCALE = 1.3
 # Of max_depth. A folded circuit may be a little deeper than its cost model says.
 _DEPTH_SHARE = 0.85
-# An error of this share of a bias adds half a percent to the miss, so no shots go to a smaller one.
-_SHARE_OF_BIAS = 0.1
+# An error of this share of a bias adds 1% to the miss, so no shots go to a smaller one.
+_SHARE_OF_BIAS = 1 / 7
+# The error to which a folded round measures a bias, as a share of it: half of what it leaves.
+_SHIFT_ERROR = tuning.LEFT_BY_FOLDING / 2
 
 
 class Mitigation:
@@ -46,20 +48,30 @@ class Mitigation:
         return math.sqrt(self._series.estimate.variances(self._functionals).max())
 
     @functools.cached_property
-    def _hopeless_bias(self) -> float:
-        """The largest that folding would leave, if that rules out the goal; or else 0."""
+    def _lasting_bias(self) -> float:
+        """The largest that folding would leave, as it seems now. A mere bound counts as none."""
         bias = self._bias
         if bias.is_bound:
             return 0.0
         share = tuning.LEFT_BY_FOLDING if self._series.setting.folds else 1.0
-        lasting = np.maximum(share * bias.foldable + bias.rest, bias.least).max()
-        clear = min(math.pi, float(lasting)) - SHIFT_SIGMAS * self._error
-        return clear if clear > tuning.HOPELESS_BIAS * self._goal else 0.0
+        return min(math.pi, float(np.maximum(share * bias.foldable + bias.rest, bias.least).max()))
 
     @property
-    def loosening(self) -> float:
-        """The factor on the goal beyond which the miss would hardly fall."""
-        return max(1.0, _SHARE_OF_BIAS * self._hopeless_bias / self._goal)
+    def _hopeless_bias(self) -> float:
+        """The part of it that is beyond shot noise, if that rules out the goal; or else 0."""
+        clear = self._lasting_bias - SHIFT_SIGMAS * self._error
+        return clear if clear > tuning.HOPELESS_BIAS * self._goal else 0.0
+
+    def loosening(self, *, may_look_again: bool) -> float:
+        """The factor on the goal beyond which the miss would hardly fall.
+
+        With rounds to spare, a bias that seems hopeless is first measured well enough to be sure.
+        """
+        bias, seeming = self._hopeless_bias, self._lasting_bias
+        is_in_doubt = self._error > 1.5 * _SHARE_OF_BIAS * seeming
+        if not bias and may_look_again and is_in_doubt:
+            bias = seeming if seeming > tuning.HOPELESS_BIAS * self._goal else 0.0
+        return max(1.0, _SHARE_OF_BIAS * bias / self._goal)
 
     @property
     def futility(self) -> Stop | None:
@@ -83,7 +95,7 @@ class Mitigation:
             SHIFT_SIGMAS * self._goal, np.max(self._bias.least)
         ):
             return {}
-        plain = series.shots_to_fold(self._functionals, _SCALE, _SHARE_OF_BIAS * bias)
+        plain = series.shots_to_fold(self._functionals, _SCALE, _SHIFT_ERROR * bias)
         shots = {folded(test, _SCALE): count for test, count in plain.items()}
         if not shots or max(map(models.depth.of, shots)) > _DEPTH_SHARE * models.max_depth:
             return {}

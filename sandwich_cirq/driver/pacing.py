@@ -61,12 +61,8 @@ class Pace:
             part = self._search(whole, evenly)
             return added(design.part(part / whole), series.survey(part, self.allowance()))
         is_late = self.lateness >= 0 and whole <= 4
-        if (
-            design.certainty is not Certainty.ROUGH
-            or self.rounds <= 1
-            or self._has_set_ups
-            or is_late
-        ):
+        is_rough = design.certainty is Certainty.ROUGH
+        if not is_rough or self.rounds <= 1 or self._has_set_ups or is_late:
             return design.shots
         # Half the geometric mean of the cost so far and that to come makes the last design nearly
         # the best, and is a small share of the whole.

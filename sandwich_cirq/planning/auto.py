@@ -8,7 +8,7 @@ from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import AUTO, Options
 from sandwich_cirq.planning.forecast import Forecast, Forecaster
 from sandwich_cirq.planning.formula_choice import best_order
-from sandwich_cirq.planning.recommendation import candidates, recommend
+from sandwich_cirq.planning.recommendation import candidates, is_slow, recommend
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.reference import is_quick_to_search
 from sandwich_cirq.reporting.text import count_text
@@ -74,6 +74,8 @@ def better_method(forecaster: Forecaster, spent: float | None) -> list[Diagnosti
         method = find_method(options.method)
         options = dataclasses.replace(options, leaf=method.leaf)
         if method is own or (method.needs_reference and not is_quick_to_search(forecaster.problem)):
+            continue
+        if forecaster.task.k is None and is_slow(options.method, forecaster.problem):
             continue
         # The methods that read z directly cost alike, and the default has the tests of the rest.
         if (method.fringe and has_tried_direct and spent) or _follows_the_default(options.method):

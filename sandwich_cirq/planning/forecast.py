@@ -22,7 +22,7 @@ from sandwich_cirq.planning.formula_choice import typical_step
 from sandwich_cirq.planning.setup import Pose, Setup
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION
-from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, failure
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
 
@@ -41,12 +41,15 @@ class Forecast:
         goal: The standard error that was asked for.
         run: None where the method refuses the problem.
         refusal: Why it does.
+        is_simulated: False where free spins stood in for the problem. What a method's guards then
+            find in the counts says nothing of the problem.
     """
 
     options: Options
     goal: float
     run: DryRun | None = None
     refusal: str = ""
+    is_simulated: bool = True
 
     @property
     def is_abandoned(self) -> bool:
@@ -59,6 +62,8 @@ class Forecast:
         if self.run is None or self.run.result is None:
             return [failure("method_limit", self.refusal or "It costs too much.")]
         found = [x for x in self.run.result.diagnostics if x.severity == "failure"]
+        if not self.is_simulated:
+            found = [x for x in found if x.code in OF_THE_BUDGET | {"noise_floor"}]
         return found if self.run.is_whole else []
 
     @property
@@ -130,7 +135,8 @@ class Forecaster:
             return self._known[options]
         try:
             first = self.first_round(options, most_expense)
-            forecast = Forecast(options, self._goal, self.dry_run(options, first, most_expense))
+            run = self.dry_run(options, first, most_expense)
+            forecast = Forecast(options, self._goal, run, is_simulated=bool(self.simulation))
         except InputError as error:
             forecast = Forecast(options, self._goal, refusal=str(error))
         return forecast if forecast.is_abandoned else self._known.setdefault(options, forecast)

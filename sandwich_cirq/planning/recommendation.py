@@ -35,18 +35,17 @@ class Recommendation:
 
 
 def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recommendation:
-    """The method of least score. Of two that a forecast cannot tell apart, the first by precedence.
+    """Of the methods whose score a forecast cannot tell from the least, the first by precedence.
 
-    A dry run stops as soon as it has cost too much to win, which changes nothing but the time.
+    A dry run stops as soon as it has cost too much to be among them, which saves only time.
     """
-    best: Forecast | None = None
-    weighed = []
-    for options in candidates(forecaster):
-        if options.method in excluded:
-            continue
-        to_beat = best.score / tuning.FORECAST_SCATTER if best else math.inf
-        weighed.append(forecast := forecast_with_any_control(forecaster, options, to_beat))
-        best = forecast if forecast.score < to_beat else best
+    ranked = [options for options in candidates(forecaster) if options.method not in excluded]
+    found, most = {}, math.inf
+    for options in sorted(ranked, key=lambda each: is_slow(each.method, forecaster.problem)):
+        found[options] = forecast_with_any_control(forecaster, options, most)
+        most = min(most, tuning.FORECAST_SCATTER * found[options].score)
+    weighed = [found[options] for options in ranked]
+    best = next((each for each in weighed if each.score <= most and not each.failures), None)
     ended = (each for each in weighed if each.run and each.run.result)
     nearest = best or min(ended, key=lambda each: each.total_error, default=None)
     return Recommendation(best, nearest, tuple(weighed))
@@ -63,6 +62,11 @@ def candidates(forecaster: Forecaster) -> Iterator[Options]:
                 continue
             leaf = "classical" if is_simulable and not method.baseline else method.leaf
         yield dataclasses.replace(asked, method=name, leaf=leaf)
+
+
+def is_slow(method: str, problem: Problem) -> bool:
+    """Whether its dry run takes the longest: on few sites, one that draws the bits of each shot."""
+    return find_method(method).needs_bitstrings and problem.n <= AUTO_EXACT_QUBITS
 
 
 def methods_for(forecaster: Forecaster) -> list[str]:

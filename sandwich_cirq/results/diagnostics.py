@@ -52,6 +52,11 @@ Code = Literal[
 ]
 Severity = Literal["failure", "warning", "note"]
 
+OF_THE_BUDGET: frozenset[Code] = frozenset(
+    {"max_shots", "max_rounds", "max_circuits", "noise_bias"}
+)
+"""The failures of a sound method: too few shots, rounds or circuits, or too much noise."""
+
 
 @dataclass(frozen=True)
 class Diagnostic:

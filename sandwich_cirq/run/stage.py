@@ -13,7 +13,7 @@ from sandwich_cirq.planning.forecast import Forecaster
 from sandwich_cirq.planning.setup import Pose, Setup
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.results import Result
-from sandwich_cirq.results.diagnostics import Diagnostic, note
+from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, note
 from sandwich_cirq.storage.records import MethodChoice
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
@@ -21,7 +21,6 @@ from sandwich_cirq.task import Task
 _UNTIMED = 'The backend has no model of its time, so cost="time" minimised two-qubit depth.'
 # Failures that another method would not mend, or that no forecast could foresee.
 _OF_THE_BACKEND = {"unfinished", "dead_device", "truncation", "unmitigated_noise", "poor_fit"}
-_OF_THE_BUDGET = {"max_shots", "max_rounds", "max_circuits", "noise_bias"}
 
 
 class MethodStage:
@@ -74,7 +73,7 @@ class MethodStage:
         if len(state.choices) != 1 or min(budget.shots, budget.rounds, budget.circuits) <= 0:
             return None
         failures = [x for x in driver.result().diagnostics if x.severity == "failure"]
-        if not failures or failures[0].code in _OF_THE_BUDGET | {"unfinished", "unmitigated_noise"}:
+        if not failures or failures[0].code in OF_THE_BUDGET | {"unfinished", "unmitigated_noise"}:
             return None
         asked = self._asked
         left = dataclasses.replace(

@@ -40,7 +40,7 @@ def test_reversal_wins_on_the_plain_chain_and_the_report_says_so(sandwich):
     outcome = sandwich("compare", "chain.toml", "--k", 6, "--seed", 1, "--plot", "methods.png")
     assert outcome.status == 0 and all(method in outcome.out for method in METHODS)
     text = " ".join(outcome.out.split())
-    assert "Run reversal" in text and "beats the Sandwich test" in text and "simulator" in text
+    assert "Run reversal" in text and "beats the Sandwich test" in text and "simulation" in text
     assert Path("methods.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -61,8 +61,8 @@ def test_the_figures_are_those_of_built_circuits_and_real_runs(sandwich):
 
 
 def test_noise_raises_the_shots_until_the_hadamard_test_loses():
-    quiet, quiet_rows = on_chip(1e-5)
-    noisy, noisy_rows = on_chip(2e-2)
+    quiet, quiet_rows = on_chip(1e-5, leaf="hadamard")
+    noisy, noisy_rows = on_chip(2e-2, leaf="hadamard")
     assert quiet.recommended == "hadamard"
     assert noisy.recommended in ("optimal", "tree", "sequential")
     assert noisy_rows["hadamard"].survival < 0.01 < noisy_rows["tree"].survival
@@ -120,7 +120,7 @@ def test_a_device_adds_its_time_and_the_bias(sandwich):
     rows = {row["method"]: row for row in report["methods"]}
     assert rows["hadamard"]["noise_bias"] > rows["reversal"]["noise_bias"] > 0
     assert rows["optimal"]["device_seconds"] > rows["reversal"]["device_seconds"] > 1.5
-    assert rows["local"]["by_formula"] and "time on the device" in report["reason"]
+    assert not rows["local"]["by_formula"] and "time on the device" in report["reason"]
 
 
 def test_a_problem_beyond_simulation_is_forecast_by_formulas(monkeypatch):

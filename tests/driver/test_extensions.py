@@ -14,7 +14,7 @@ from sandwich_cirq.experiments import merge_counts
 from sandwich_cirq.inference.allocation import allocate
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.methods.method import Method
-from sandwich_cirq.methods.protocol import Certainty, Design, Estimator
+from sandwich_cirq.methods.protocol import Design, Estimator
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.options import Options
 from sandwich_cirq.questions.one_series import OneSeriesQuestion
@@ -55,9 +55,7 @@ class TwoAngles(Estimator):
         weights = np.transpose([targets.summed(column**2) for column in rows.T])
         costs = np.array([self.setting.cost_models.of(test) for test in tests])
         more = allocate(weights, costs, np.array([self.sent[test] for test in tests], float))
-        return Design(
-            {test: x for test, x in zip(tests, more, strict=True) if x > 0}, Certainty.FIRM
-        )
+        return Design({test: x for test, x in zip(tests, more, strict=True) if x > 0})
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -135,13 +135,14 @@ def test_it_falls_back_where_local_fails_its_guards(tmp_path, monkeypatch):
     asked = {"epsilon": 0.1, "method": "auto", "seed": 1, "backend": CostlyControl()}
     result = sw.estimate_amplitude(problem, 24, run_dir=tmp_path, **asked)
     assert "chose 'local'" in result.notes[0] and "'local' did not converge" in result.notes[1]
-    assert result.method == "optimal" and result.converged
+    assert result.method in ("optimal", "tree") and result.converged
     assert abs(oracles.phase_miss(result.phase, truth)) < 3.5 * result.phase_error
     stored = sw.ManualRun.open(tmp_path)
     assert stored.result().phase == pytest.approx(result.phase)
     assert result.cost.shots == sum(x.counts.shots for x in stored.measurements())
     short = sw.estimate_amplitude(problem, 24, max_rounds=1, **asked)
-    assert short.cost.rounds == 1 and short.method == "local" and not short.converged
+    assert short.cost.rounds == 1 and not short.converged
+    assert "method_replaced" not in [x.code for x in short.diagnostics]
 
 
 def test_a_run_names_a_method_that_is_ten_times_cheaper_and_that_is_true():

@@ -41,6 +41,7 @@ _VAGUE_ERROR = 0.4
 _PROFILED_ERROR = 0.3  # of a phase; a larger one falls short of any goal, whatever its profile
 # A limit on classical time. Neighbouring values err alike, so the worst of a stretch stands for it.
 _MOST_TARGETS = 64
+_ROUNDING = 1e-30  # a modulus that stands for 0
 
 
 class JointEstimator(Estimator):
@@ -180,7 +181,7 @@ class JointEstimator(Estimator):
         """Whether the fit is still too uncertain for its linearisation to be trusted."""
         if not self.wanted.relative:
             return bool(self._widened.errors.max() > 2 * _LINEAR_LIMIT)
-        logs = self._linear.parts([1]).over(abs(self._linear.values[1]) or 1e-100)
+        logs = self._linear.parts([1]).over(max(abs(self._linear.values[1]), _ROUNDING))
         logs = Functionals.of(logs.rows)
         inner = np.array([self.engine.fit.inner_variance(row) for row in self._jacobian(logs)])
         widened, linear = self._widened.variances(logs), self._linear.variances(logs)

@@ -1,10 +1,11 @@
 """Which splits to measure: the cheapest valid ones, by dynamic programming on a graph of spans."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-import networkx as nx
-
+from sandwich_cirq.late import nx
 from sandwich_cirq.methods.sum_tree import Span, Split
 
 # More candidates find cheaper trees and more ways round an invalid split, for a circuit each.

@@ -134,11 +134,11 @@ class ReferenceEstimator(Estimator):
         estimate = self.estimate
         if (estimate.variances(targets) <= 1).all():
             return Design()
-        aim, basis = allowance.aim * _MARGIN if self.wanted.count else 1.0, Certainty.FIRM
+        aim, certainty = allowance.aim * _MARGIN if self.wanted.count else 1.0, Certainty.FIRM
         if self.wanted.relative:
             modulus, error = abs(estimate.values[1]), estimate.errors[1] / math.sqrt(2)
             if error > _FIRM_ERROR * modulus:
-                basis = Certainty.VAGUE if modulus < BOUND_SIGMAS * error else Certainty.ROUGH
+                certainty = Certainty.VAGUE if modulus < BOUND_SIGMAS * error else Certainty.ROUGH
             # z may be smaller than it seems, and the last round must not fall short.
             aim *= max(0.5, 1 - (2 if allowance.rounds == 1 else 0.5) * error / max(modulus, error))
         aimed = self.wanted.relative and allowance.circuits >= 4 * len(self._readings.scales)
@@ -149,7 +149,7 @@ class ReferenceEstimator(Estimator):
         for key, more in zip(keys, allocate(weights, costs, present), strict=True):
             if more >= 0.5:
                 self._add(shots, *key, more)
-        return Design(shots, basis)
+        return Design(shots, certainty)
 
     def _offers(
         self, targets: Functionals, *, aimed: bool

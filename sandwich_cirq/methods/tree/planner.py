@@ -1,18 +1,20 @@
 """The best sum tree for given amplitudes, by dynamic programming over spans."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number
 from sandwich_cirq.experiments import CostModels
+from sandwich_cirq.late import nx
 from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, Lengths
@@ -58,7 +60,7 @@ class TreePlan:
     def longest_leaf(self) -> int:
         return max(m for m, parts in self.graph.out_degree if not parts)
 
-    def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
+    def plot(self, path: FilePath | None = None, *, ax: Canvas = None) -> Figure:
         """Draws the tree over the moduli, and saves the figure if given a path."""
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.tree_plot import draw_tree

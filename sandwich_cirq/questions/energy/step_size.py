@@ -124,7 +124,8 @@ class StepSize:
         self.is_past_pilot = self.series.reach == before >= 2
         if self.series.reach > before and not search:
             self.reach = self.series.reach
-        self.reach = max(self.reach, min(self._first_reach, self.series.reach))
+        # More counts may show that the last values are below the noise floor.
+        self.reach = min(max(self.reach, self._first_reach), self.series.reach)
         for derived in ("signal", "series_line", "longest_signal", "longest_line"):
             self.__dict__.pop(derived, None)
         if self.reach < self.series.reach and (line := self.longest_line):

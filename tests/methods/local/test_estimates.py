@@ -124,11 +124,11 @@ def test_an_entangled_state_with_different_steps():
     problem = sw.Problem.from_steps([ising(4, h, 0.3) for h in fields], prepare)
     steps = [oracles.dense_step(sw.models.ising(4, J=1.0, h=h, g=0.3), 0.1) for h in fields]
     backend = Dense(steps, cirq.unitary(prepare))
-    for result in (
-        amplitude(problem, backend=backend, epsilon=0.01),
-        amplitude(problem, leaf="hadamard", epsilon=0.01),
-    ):
-        assert result.converged and score(result, backend.z(5)) < 3
+    for options in ({"backend": backend}, {"leaf": "hadamard"}):
+        results = [amplitude(problem, epsilon=0.01, seed=seed, **options) for seed in range(5)]
+        assert all(result.converged for result in results)
+        # χ² of 5 degrees of freedom passes 18 as seldom as one score passes 3.
+        assert sum(score(result, backend.z(5)) ** 2 for result in results) < 18
 
 
 def test_a_series_for_each_site():
