@@ -29,7 +29,7 @@ def table(problem, k, truth, backend, epsilon, rows) -> None:
         asked = {"epsilon": epsilon, "backend": backend, **options}
         runs = [sw.estimate_amplitude(problem, k, seed=seed, **asked) for seed in range(seeds)]
         misses = np.angle([np.exp(1j * run.phase) / truth for run in runs])
-        costs = [[figure or 0 for figure in vars(run.cost).values()] for run in runs]
+        costs = [[figure or 0 for figure in [*vars(run.cost).values()][:5]] for run in runs]
         applications, shots, circuits, rounds, seconds = np.mean(costs, axis=0)
         named = ", ".join(f"`{name}={value!r}`" for name, value in options.items()) or "none"
         print(

@@ -70,10 +70,10 @@ class Run:
 
     def _start_stage(self) -> None:
         with self._few_threads():
-            self._stage = MethodStage(
+            self.stage = MethodStage(
                 self.problem, self.task, self.options, self._backend, self.state, self._pose
             )
-        self._setup, self._context = self._stage.setup, self._stage.setup.context
+        self._setup, self._context = self.stage.setup, self.stage.setup.context
         self._built: set[tuple[float | None, Test]] = set()
         self._announced = False
         self._driver: Driver[Any] | None = None
@@ -135,7 +135,7 @@ class Run:
             elif self.task.kind == "amplitude":
                 result = dataclasses.replace(result, k=self.task.k)
             assumed = [note("input", text) for text in self._setup.problem.notes]
-            found = [*assumed, *result.diagnostics, *self._stage.notes(result), *self._of_backend()]
+            found = [*assumed, *result.diagnostics, *self.stage.notes(result), *self._of_backend()]
         return with_diagnostics(dataclasses.replace(result, diagnostics=()), found)
 
     def cost(self) -> Cost:
@@ -197,7 +197,7 @@ class Run:
         # It is put back only once it is whole: an interrupt may leave it half updated.
         driver, self._driver = self._driver, None
         if driver is None:
-            driver, self._absorbed = self._stage.new_driver(), self._stage.first
+            driver, self._absorbed = self.stage.new_driver(), self.stage.first
         finished = len(self.state.rounds) - bool(self.state.unfinished)
         for round_ in self.state.rounds[self._absorbed : finished]:
             take = driver.discard if dead_device_sign(round_.counts) else driver.absorb
@@ -211,7 +211,7 @@ class Run:
 
     def _next_choice(self) -> MethodChoice | None:
         with self._few_threads():
-            return None if self._is_dead else self._stage.next_choice(self.driver())
+            return None if self._is_dead else self.stage.next_choice(self.driver())
 
     def _reach(self, plan: Plan) -> int:
         return self._setup.task.k or max(test.stop for test in plan.shots)
@@ -222,7 +222,7 @@ class Run:
             return None
         with self._few_threads():
             driver = self.driver()  # first, since it may refuse the problem
-            request = self._stage.planned_in_advance(driver) or driver.propose()
+            request = self.stage.planned_in_advance(driver) or driver.propose()
         number = len(self.state.rounds) + 1
         return Plan(number, request.role, request.purpose, request.shots) if request else None
 

@@ -100,8 +100,12 @@ class MethodStage:
             notes.append(note("option_ignored", _UNTIMED))
         if any(x.code in _OF_THE_BACKEND for x in result.diagnostics if x.severity == "failure"):
             return notes
-        spent = sum(self.setup.expense(x.plan.shots, x.plan.dt) for x in state.rounds)
-        return notes + self._better_method(spent if result.converged else None)
+        return notes + self._better_method(self.expense if result.converged else None)
+
+    @property
+    def expense(self) -> float:
+        """Of all rounds; see `Setup.expense`."""
+        return sum(self.setup.expense(x.plan.shots, x.plan.dt) for x in self._state.rounds)
 
     def _find_better_method(self, spent: float | None) -> list[Diagnostic]:
         options = dataclasses.replace(self.setup.options, leaf=AUTO, tree=None, plan_from=None)
