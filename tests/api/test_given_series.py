@@ -50,6 +50,26 @@ def test_single_shots_at_long_random_times_need_no_range():
     assert fit.converged and "1.3 times" in fit.warnings[0]
 
 
+@pytest.mark.parametrize("errors", [0.01, None])
+@pytest.mark.parametrize("decay", [0.0, 0.1])
+def test_levels_of_which_none_stands_out_from_the_others_are_found_together(errors, decay):
+    times, energies = 0.5 * np.arange(25), np.linspace(-3, 3, 7)
+    values = signal(times, energies, np.full(7, 1 / 7), decay) + noise(25, 0.01, 0)
+    fit = sw.fit_levels(times, values, errors, decay=bool(decay))
+    assert fit.converged and [x.energy for x in fit.levels] == pytest.approx(energies, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", [24, 105, 189])
+def test_many_levels_that_only_take_up_a_continuum_give_no_false_level_below(seed):
+    rng = np.random.default_rng([seed, 5])
+    energies = np.r_[0, np.linspace(np.pi / 32 * rng.uniform(1, 6), 4, 300)]
+    error, times = np.exp(rng.uniform(np.log(1e-4), np.log(1e-2))), rng.uniform(0, 32, 60)
+    values = signal(times, energies, np.r_[0.3, np.full(300, 0.7 / 300)])
+    values += error * rng.normal(size=120).view(complex)
+    fit = sw.fit_levels(times, values, error * np.sqrt(2), energy_range=(-1.5, 5))
+    assert not fit.converged or abs(fit.energy) < 3 * fit.energy_error
+
+
 def test_noise_alone_gives_no_level():
     for seed in range(10):
         fit = sw.fit_levels(EVEN, noise(40, 0.1, seed), 0.1)

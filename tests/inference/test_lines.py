@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.level_fit import LevelFit, pencil_energies
 from sandwich_cirq.inference.levels.lines import lowest_line
-from sandwich_cirq.inference.levels.spectrum import Signal
+from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, SIDE_LOBE_FLOOR, Signal
 
 FLOOR = 0.005
 TAIL = np.linspace(0.4, 4.0, 300)
@@ -123,3 +123,20 @@ def test_fit_takes_uneven_times():
     modes = LevelFit(times, z, 1e4 * np.eye(80), (0.0, 1.5)).select(np.zeros(0))
     assert modes.energies == pytest.approx([0.2, 0.9], abs=1e-5)
     assert modes.weights == pytest.approx([0.7, 0.3], abs=1e-4)
+
+
+def test_beyond_its_main_lobe_a_level_stays_far_below_the_floor():
+    signal = measured([2.0], [1.0], noise=0.0)
+    spectrum = signal.spectrum
+    beyond = np.abs(spectrum.energies - 2.0) > MAIN_LOBE * signal.cell
+    assert np.abs(spectrum.weights[beyond]).max() < SIDE_LOBE_FLOOR / 4
+
+
+@pytest.mark.parametrize("cells", [8, 60])
+def test_noise_makes_a_level_at_most_at_the_false_alarm_rate_in_any_range(cells):
+    rng, times = np.random.default_rng(cells), np.arange(33.0)
+    bounds, found = (0.0, cells * np.pi / 32), 0
+    for _ in range(1000):
+        fit = LevelFit(times, rng.normal(size=66).view(complex), np.eye(66), bounds)
+        found += len(fit.select(np.zeros(0)).energies)
+    assert found <= 4  # a rate of 1 in 1,000 gives more in under 1% of such trials

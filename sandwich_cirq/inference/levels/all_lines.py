@@ -6,15 +6,12 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.lines import NoiseBias, SpectralLine, Window
 from sandwich_cirq.inference.levels.spectrum import Signal, waves
-from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
+from sandwich_cirq.inference.levels.tuning import WINDOW_CELLS
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
+from sandwich_cirq.results.spectrum import SIGNIFICANCE
 
-# More lists lighter levels of a dense spectrum, at one fit each. See the time in
-# `benchmarks/energies.py files`.
+# A limit on classical effort. The weight of the levels that it leaves out is stated as unlisted.
 _MOST_FITS = 24
-
-# Cells from the centre of a fit within which its levels are taken. More needs fewer fits, and takes
-# levels that the nuisance blurs. No benchmark isolates it.
-_TAKEN = 2.0
 
 
 def all_lines(
@@ -23,7 +20,8 @@ def all_lines(
     """The significant levels, other than those that are `known`, in ascending order.
 
     Each fit is centred on the most weight that the levels so far leave of the filtered spectrum, so
-    a shoulder is found as a peak is. Levels that it cannot tell apart are listed as one.
+    a shoulder is found as a peak is. Levels that it cannot tell apart are listed as one. Only
+    those in the inner half of its window are taken, since the nuisance blurs the others.
     """
     spectrum, cell = signal.spectrum, signal.cell
     filters, left = signal.filters(spectrum.energies), spectrum.weights.copy()
@@ -42,10 +40,11 @@ def all_lines(
             break
         centre = float(spectrum.energies[np.argmax(left * stands_out)])
         untried &= np.abs(spectrum.energies - centre) > cell
-        low, high = np.clip(centre + _TAKEN * cell * np.array([-1, 1]), signal.bottom, signal.top)
+        inner = WINDOW_CELLS / 2 * cell
+        low, high = max(centre - inner, signal.bottom), min(centre + inner, signal.top)
         found, earlier = Window(signal, centre, floor, bias).distinct_lines(low, high), list(lines)
         for line in sorted(found, key=lambda line: -line.weight):
-            # With no room left for it, the level is listed already, in other parts.
+            # If most of its weight is accounted for, an earlier fit has listed it in other parts.
             room = np.interp(line.energy, spectrum.energies, left + BOUND_SIGMAS * spectrum.errors)
             if line.weight / 2 < room and not any(_is_same(line, x, cell) for x in earlier):
                 take(line)
@@ -53,4 +52,5 @@ def all_lines(
 
 
 def _is_same(line: SpectralLine, other: SpectralLine, cell: float) -> bool:
+    """Whether two fits show one level: within half a cell, and nearer than to any neighbour."""
     return abs(line.energy - other.energy) < min(cell, line.gap, other.gap) / 2

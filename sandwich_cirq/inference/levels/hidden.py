@@ -10,15 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sandwich_cirq.inference.levels.tuning import WINDOW_CELLS
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.results.spectrum import BOUND_SIGMAS
+from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 
-# The lightest level that is sought close below a line. Less finds lighter ones, at a cost that
-# grows as its inverse square. See benchmarks/hard_levels.py.
+# The lightest level that a run promises to seek close below a line. The shots of that search grow
+# as the inverse square of this weight.
 CLOSE_WEIGHT = 0.02
 
-# A statistical threshold, in standard errors. Noise gives such a hint in about one run in 300.
-_CLEAR_HINT = 3.5
+# Standard errors from which a hint is reported. A fit has one independent place for a lower level
+# in each cell of its window.
+_CLEAR_HINT = sigmas(WINDOW_CELLS)
+
+# A limit on classical effort: the distances at which the weight is bounded lie 9% apart.
+_DISTANCES_AN_OCTAVE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,12 @@ class HiddenWeight:
         """Upper bounds on the weight; 1 where the fit says nothing."""
         bounds = self.weights.clip(0) + BOUND_SIGMAS * self.errors
         return np.interp(distances, self.distances, bounds.clip(max=1), left=1, right=1)
+
+
+def distances_between(nearest: float, farthest: float) -> Reals:
+    """The distances of a `HiddenWeight`: a geometric series, of at least its first term."""
+    steps = int(_DISTANCES_AN_OCTAVE * math.log2(max(1.0, farthest / nearest)))
+    return nearest * 2 ** (np.arange(steps + 1) / _DISTANCES_AN_OCTAVE)
 
 
 def hiding_distance(weight: float, own: HiddenWeight, others: Sequence[HiddenWeight]) -> float:

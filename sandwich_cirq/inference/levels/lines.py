@@ -14,36 +14,28 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from sandwich_cirq.inference.levels.hidden import CLOSE_WEIGHT, HiddenWeight, pair_error
-from sandwich_cirq.inference.levels.level_fit import (
-    LevelFit,
-    Modes,
-    Trial,
-    left_inverse,
-    pencil_energies,
+from sandwich_cirq.inference.levels.allowance import COVERING_ERRORS, Allowance
+from sandwich_cirq.inference.levels.hidden import (
+    CLOSE_WEIGHT,
+    HiddenWeight,
+    distances_between,
+    pair_error,
 )
+from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes, left_inverse, pencil_energies
 from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, Signal, waves
+from sandwich_cirq.inference.levels.tuning import RESOLVED, WINDOW_CELLS
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.results.spectrum import BOUND_SIGMAS
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
+from sandwich_cirq.results.spectrum import SIGNIFICANCE
 
-# Cells between two levels from which they hardly disturb each other. More parts them better, with a
-# longer series and deeper circuits. See benchmarks/energy_qmegs.py.
-RESOLVED = 3.0
+# A lower level is left open only if it may weigh this many times the floor. Without such a
+# tolerance, no number of shots would settle a weight that lies just at the floor.
+_FLOOR_TOLERANCE = 2.0
 
-# Cells on each side of a peak. More leaves less to the nuisance, which lowers the error, and fits
-# more levels, which is slower and less robust. See `benchmarks/energies.py coverage`.
-_WINDOW = 4.0
+# A limit on classical effort: cells below a line, from which on the hidden weight is bounded.
+_NEAREST_HIDDEN = 2.0**-12
 
-# The allowance for a level that the fit left out. More of any of these lowers the error, and so the
-# shots, and covers a hidden neighbour less often. See `benchmarks/energies.py coverage`.
-_WIDTH_SIGMAS = 2.0  # standard errors by which a line's width must stand out to count
-_PRIOR_ODDS = 30.0  # against a level at any one place, before the data
-_APART = 0.2  # cells from a kept level, within which only a clear hint counts
-_APART_UNDER_NOISE = 1.0
-
-# The distances at which the weight below a line is bounded, in cells. More of them state the
-# resolution more tightly, and cost classical time.
-_DISTANCES = _WINDOW * 2.0 ** np.arange(-14, 0, 0.125)
+Mask = NDArray[np.bool_]
 
 NoiseBias = Callable[[Reals], float]
 """How far a device's noise may shift a linear functional of the series."""
@@ -92,7 +84,7 @@ class SpectralLine:
     @property
     def resolution(self) -> float:
         """The widest pair of equal levels that could pass for this one."""
-        return 2 * math.sqrt(max(self.spread, 0.0) + _WIDTH_SIGMAS * self.spread_error)
+        return 2 * math.sqrt(max(self.spread, 0.0) + COVERING_ERRORS * self.spread_error)
 
 
 def lowest_line(signal: Signal, floor: float, bias: NoiseBias | None = None) -> SpectralLine | None:
@@ -100,7 +92,8 @@ def lowest_line(signal: Signal, floor: float, bias: NoiseBias | None = None) -> 
     spectrum = signal.spectrum
     seen, peaks = spectrum.energies[spectrum.stands_out(floor)], np.sort(spectrum.peaks(floor))
     while len(seen):
-        # A light level beside a heavy one is a shoulder, not a peak.
+        # A light level beside a heavy one is a shoulder, not a peak. It lies within a main lobe
+        # above the first point that stands out, so the middle of that lobe is the best guess.
         centre = float(min([seen[0] + MAIN_LOBE * signal.cell / 2, *peaks[peaks >= seen[0]]]))
         if line := Window(signal, centre, floor, bias).lowest():
             if abs(line.energy - centre) < signal.cell:
@@ -124,13 +117,13 @@ class Window:
     ) -> None:
         self.signal, self._floor, self._bias = signal, floor, bias
         period = signal.top - signal.bottom
-        half = min(_WINDOW * signal.cell, period / 2)
+        half = min(WINDOW_CELLS * signal.cell, period / 2)
 
         def offset(energies: Reals) -> Reals:
             return (energies - centre + period / 2) % period - period / 2
 
         spectrum = signal.spectrum
-        outside = np.abs(offset(spectrum.energies)) > half * (1 + 1e-9)
+        outside = np.abs(offset(spectrum.energies)) > half * (1 + 1e-9)  # the ends are inside
         sizes = (np.abs(spectrum.weights) + spectrum.errors)[outside]
         nuisance = waves(signal.times, spectrum.energies[outside]) * sizes
         whitener = whitener_of(np.hstack([signal.noise, nuisance]))
@@ -141,10 +134,23 @@ class Window:
         self._settle(fit, modes, dof)
 
     def _settle(self, fit: LevelFit, modes: Modes, dof: float) -> None:
-        self.fit, self.modes, self._dof = fit, modes, max(2.0, dof)
-        self.cell = math.pi / float(fit.times.max())
+        """Takes a fit whose χ² should be about `dof`. Errors are inflated if it is clearly more."""
+        self.fit, self.cell = fit, fit.cell
+        self._dof = max(2.0, dof)  # a short series may leave none; it then counts as one value
         expected = self._dof + BOUND_SIGMAS * math.sqrt(2 * self._dof)
-        self._inflation = math.sqrt(max(1.0, self.modes.chi_squared / expected))
+        self._inflation = math.sqrt(max(1.0, modes.chi_squared / expected))
+        self._take(modes)
+
+    def _take(self, modes: Modes) -> None:
+        """Sets the levels, each parameter as a functional of the whitened series, and its error."""
+        self.modes = modes
+        self._energy_rows, self._weight_rows = np.split(left_inverse(self.fit.jacobian(modes)), 2)
+        self._energy_errors = self._error(self._energy_rows)
+        self._weight_errors = self._error(self._weight_rows)
+
+    def _error(self, rows: Reals) -> Reals:
+        """The standard error of each functional of the whitened series."""
+        return self._inflation * np.linalg.norm(rows, axis=-1)
 
     def lowest(self) -> SpectralLine | None:
         """The lowest level on the branch that counts and is significant."""
@@ -158,15 +164,14 @@ class Window:
         """The significant levels in a range, with each pair merged that the fit cannot part."""
         merged = copy.copy(self)
         while len(energies := merged.modes.energies) > 1:
-            weights, count = merged.modes.weights, len(energies)
-            errors = np.linalg.norm(left_inverse(self.fit.jacobian(merged.modes)), axis=1)
-            vague = weights < BOUND_SIGMAS * self._inflation * errors[count:]
+            weights = merged.modes.weights
+            vague = weights < BOUND_SIGMAS * merged._weight_errors
             gaps = np.where(vague[1:] | vague[:-1], np.diff(energies), np.inf)
             if gaps.min() > self.cell:
                 break
             pair = gaps.argmin() + np.arange(2)
             mean = np.average(energies[pair], weights=weights[pair])
-            merged.modes = self.fit.refine(np.append(np.delete(energies, pair), mean))
+            merged._take(self.fit.refine(np.append(np.delete(energies, pair), mean)))
         counts = merged.modes.weights >= self._floor
         found = np.flatnonzero(counts & (low < energies) & (energies <= high))
         return [merged.line(index) for index in found.tolist() if merged._is_significant(index)]
@@ -174,118 +179,141 @@ class Window:
     def _is_significant(self, index: int) -> bool:
         """Whether a weight exceeds what shots and a device's noise could make of nothing.
 
-        Unresolved levels have a sure sum, however it is shared. That vouches for the heavy ones.
+        Levels within a cell have a sure sum, however it is shared. That vouches for each of them
+        that weighs over half as much as the heaviest.
         """
-        energies, weights = self.modes.energies, self.modes.weights
-        rows = left_inverse(self.fit.jacobian(self.modes))[len(weights) :]
+        energies, weights, rows = self.modes.energies, self.modes.weights, self._weight_rows
         near = np.abs(energies - energies[index]) < self.cell
-        sums = [(weights[index], rows[index])]
-        if 2 * weights[index] > weights[near].max():
-            sums.append((weights[near].sum(), rows[near].sum(axis=0)))
-        return any(
-            weight > BOUND_SIGMAS * self._inflation * np.linalg.norm(row) + self._bias_of(row)
-            for weight, row in sums
-        )
+        if 2 * weights[index] > weights[near].max() and self._stands_out(
+            weights[near].sum(), rows[near].sum(axis=0)
+        ):
+            return True
+        return self._stands_out(weights[index], rows[index])
 
-    def _bias_of(self, row: Reals) -> float:
-        return self._bias(self._gradients(row)) if self._bias else 0.0
+    def _stands_out(self, value: float, row: Reals) -> bool:
+        """Whether the value of a functional exceeds both its noise and a device's bias."""
+        bias = self._bias(self._gradients(row)) if self._bias else 0.0
+        return bool(value > BOUND_SIGMAS * self._error(row) + bias)
 
     def _gradients(self, rows: Reals, derivative: float = 0.0) -> Reals:
         """Whitened rows as functionals of the series, with this derivative in a common shift."""
         return self.signal.with_shift(rows @ self.fit.whitener, derivative)
 
+    def line(self, index: int) -> SpectralLine:
+        """The level at this index of the fit, with all that the data say of it."""
+        signal, modes = self.signal, self.modes
+        energy, gap = float(modes.energies[index]), float(modes.gaps[index])
+        allowance, open_levels = self._allowance(), self._open_levels(index)
+        spread, spread_row = self._spread(index)
+        pulls = np.abs(allowance.moves[index])
+        model_error = max(
+            min(max(float(pulls.max()), self._pair_error(index)), self.cell, gap),
+            self._width_error(index, spread, spread_row),
+            self._open_level_error(index, open_levels),
+        )
+        model_rows = [
+            self._energy_rows[index],
+            allowance.trial.rows[pulls.argmax()],
+            *self._weight_rows[open_levels],
+        ]
+        noise = math.hypot(self._energy_errors[index], signal.shift_error)
+        sure = modes.weights > SIGNIFICANCE * self._weight_errors
+        return SpectralLine(
+            energy=energy,
+            noise=min(noise, signal.top - signal.bottom),
+            model_error=model_error,
+            weight=float(modes.weights[index]),
+            weight_error=self._weight_error(index, allowance),
+            spread=spread,
+            spread_error=float(self._error(spread_row)),
+            gap=gap,
+            weight_below=self._weight_below(index, allowance),
+            lighter=self._first(self._is_below(index) & sure),
+            unconfirmed=self._first(open_levels),
+            hidden=self._hidden(energy),
+            excess=(modes.chi_squared - self._dof) / math.sqrt(2 * self._dof),
+            gradient=self._gradients(self._energy_rows[index], 1.0),
+            spread_gradient=self._gradients(spread_row),
+            model_gradients=self._gradients(np.array(model_rows)),
+        )
+
+    def _allowance(self) -> Allowance:
+        """For the levels that the fit left out.
+
+        A noisy device keeps a series so short that only a neighbour within a cell is a sign of
+        crowding. Its loss of modulus also widens a line, so a hint within a cell means nothing.
+        """
+        if self._bias:
+            return Allowance.of(self.fit, self.modes, self._inflation, crowded=1.0, apart=1.0)
+        return Allowance.of(self.fit, self.modes, self._inflation, crowded=RESOLVED)
+
+    def _spread(self, index: int) -> tuple[float, Reals]:
+        """The variance of energy within a line, and its functional of the whitened series."""
+        fit, modes = self.fit, self.modes
+        row = left_inverse(np.hstack([fit.jacobian(modes), fit.spread_column(modes, index)]))[-1]
+        return float(row @ fit.residual(modes)), row
+
+    def _pair_error(self, index: int) -> float:
+        """What the error of first order lacks, where the next level up lies within a cell."""
+        modes, pair = self.modes, slice(index, index + 2)
+        if np.diff(modes.energies, append=np.inf)[index] >= self.cell:
+            return 0.0
+        sum_error = float(self._error(self._energy_rows[pair].sum(axis=0)))
+        whole = pair_error(modes.energies[pair], modes.weights[pair], sum_error, self._floor)
+        return math.sqrt(max(0.0, whole**2 - self._energy_errors[index] ** 2))
+
+    def _width_error(self, index: int, spread: float, row: Reals) -> float:
+        """For a line that is clearly wide: the lightest level that is sought may be the cause.
+
+        A weight w at a depth d gives a line of the weight W the spread w d² / W.
+        """
+        if not self._stands_out(spread, row):
+            return 0.0
+        depth = math.sqrt(spread * self.modes.weights[index] / CLOSE_WEIGHT)
+        return min(depth, self.cell) / COVERING_ERRORS
+
+    def _open_level_error(self, index: int, open_levels: Mask) -> float:
+        """For an open level within a cell below, which may be the true place of this one."""
+        depths = self.modes.energies[index] - self.modes.energies[open_levels]
+        return float(depths[depths < self.cell].max(initial=0.0)) / COVERING_ERRORS
+
+    def _weight_error(self, index: int, allowance: Allowance) -> float:
+        """A line's weight is that of all the levels that it stands for, those left out included."""
+        modes = self.modes
+        distances = np.abs(allowance.energies - modes.energies[index])
+        is_part = distances < min(self.cell, modes.gaps[index] / 2)
+        moves = allowance.moves[len(modes.energies) + index] + is_part * allowance.weights
+        return min(1.0, math.hypot(self._weight_errors[index], np.abs(moves).max()))
+
+    def _weight_below(self, index: int, allowance: Allowance) -> float:
+        """The most weight of a lower level, whether the fit holds it or left it out."""
+        bounds = self.modes.weights + BOUND_SIGMAS * self._weight_errors
+        left_out = allowance.most_weight(self.signal.bottom, self.modes.energies[index])
+        return min(1.0, float(bounds[self._is_below(index)].max(initial=left_out)))
+
+    def _is_below(self, index: int) -> Mask:
+        """Which levels of the fit lie below this one, and on the branch."""
+        energies = self.modes.energies
+        return (self.signal.bottom < energies) & (energies < energies[index])
+
+    def _open_levels(self, index: int) -> Mask:
+        """Which of them may be heavy enough to count."""
+        may_count = self.modes.weights + self._weight_errors > _FLOOR_TOLERANCE * self._floor
+        return self._is_below(index) & may_count
+
+    def _first(self, chosen: Mask) -> tuple[float, float] | None:
+        """The energy and weight of the lowest of the chosen levels."""
+        if not chosen.any():
+            return None
+        return float(self.modes.energies[chosen][0]), float(self.modes.weights[chosen][0])
+
     def _hidden(self, energy: float) -> HiddenWeight:
-        distances = self.cell * _DISTANCES
-        within = distances <= energy - max(self.fit.bounds[0], self.signal.bottom)
-        distances = distances[: max(1, within.sum())]
-        trial = self.fit.try_columns(self.modes, self.fit.columns(energy - distances))
+        distances = distances_between(_NEAREST_HIDDEN * self.cell, self._room_below(energy))
+        trial = self.fit.try_levels(self.modes, energy - distances)
         return HiddenWeight(
             distances, trial.weights, self._inflation * trial.errors, self._gradients(trial.rows)
         )
 
-    def line(self, index: int) -> SpectralLine:
-        signal, fit, modes = self.signal, self.fit, self.modes
-        count, dof, inflation = len(modes.energies), self._dof, self._inflation
-        energy, weight = float(modes.energies[index]), float(modes.weights[index])
-        jacobian = fit.jacobian(modes)
-        inverse = left_inverse(jacobian)
-        errors = inflation * np.linalg.norm(inverse, axis=1)
-        gap = float(np.abs(np.delete(modes.energies, index) - energy).min(initial=np.inf))
-        curvature = weight / 2 * fit.columns(modes.energies[[index]], 2)
-        widening = left_inverse(np.hstack([jacobian, curvature]))[-1]
-
-        energies = fit.trial_energies(modes)
-        trial = fit.try_columns(modes, fit.columns(energies))
-        cells = np.abs(energies[:, None] - modes.energies).min(axis=1) / self.cell
-        # Noise keeps a series so short that a neighbour a few cells away says nothing of crowding.
-        crowded = gap < (1.0 if self._bias else RESOLVED) * self.cell
-        is_apart = cells > (_APART_UNDER_NOISE if self._bias and not crowded else _APART)
-        unmodelled = _unmodelled(trial, is_apart, has_neighbour=crowded).clip(0, weight)
-        moves = trial.sensitivities * unmodelled
-        # A line's weight is that of all the levels that it stands for.
-        moves[count + index] += unmodelled * (abs(energies - energy) < min(self.cell, gap / 2))
-        moves = np.abs(moves)
-        model_errors = moves.max(axis=1)
-        model_rows = [inverse[index], trial.rows[moves[index].argmax()]]
-        if errors[index] > gap / 10:  # a pair so close that first order does not hold
-            model_errors[index] = max(model_errors[index], gap / 2)
-        if index + 1 < count and modes.energies[index + 1] - energy < self.cell:
-            pair = [index, index + 1]
-            sum_error = inflation * float(np.linalg.norm(inverse[pair].sum(axis=0)))
-            whole = pair_error(modes.energies[pair], modes.weights[pair], sum_error, self._floor)
-            beyond = math.sqrt(max(0.0, whole**2 - errors[index] ** 2))
-            model_errors[index] = max(model_errors[index], beyond)
-        model_error = min(float(model_errors[index]), self.cell, gap)
-        spread = float(widening @ fit.residual(modes))
-        spread_error = inflation * float(np.linalg.norm(widening))
-        if spread > BOUND_SIGMAS * spread_error + self._bias_of(widening):
-            # The line is wide, and the cause may be a light level below it.
-            depth = math.sqrt(spread * weight / CLOSE_WEIGHT)
-            model_error = max(model_error, min(depth, self.cell) / 2)
-
-        could_hide = (trial.weights.clip(0) + BOUND_SIGMAS * trial.errors)[
-            (signal.bottom < energies) & (energies < energy) & (cells > 1)
-        ]
-        weights, weight_errors = modes.weights[:index], errors[count : count + index]
-        on_branch = modes.energies[:index] > signal.bottom
-        most = np.r_[0, could_hide, (weights + BOUND_SIGMAS * weight_errors)[on_branch]].max()
-        sure = np.flatnonzero(on_branch & (weights > 2 * BOUND_SIGMAS * weight_errors))
-        lighter = [(float(modes.energies[j]), float(weights[j])) for j in sure]
-        may_count = weights + weight_errors > 2 * self._floor
-        open_ = np.flatnonzero(may_count & on_branch)
-        unconfirmed = [(float(modes.energies[j]), float(weights[j])) for j in open_]
-        model_rows += list(inverse[count + open_])
-        for below, _ in unconfirmed:
-            if energy - below < self.cell:
-                model_error = max(model_error, (energy - below) / 2)
-        return SpectralLine(
-            energy=energy,
-            noise=min(math.hypot(errors[index], signal.shift_error), signal.top - signal.bottom),
-            model_error=model_error,
-            weight=weight,
-            weight_error=min(1.0, math.hypot(errors[count + index], model_errors[count + index])),
-            spread=spread,
-            spread_error=spread_error,
-            gap=gap,
-            weight_below=min(1.0, float(most)),
-            lighter=lighter[0] if lighter else None,
-            unconfirmed=unconfirmed[0] if unconfirmed else None,
-            hidden=self._hidden(energy),
-            excess=(modes.chi_squared - dof) / math.sqrt(2 * dof),
-            gradient=self._gradients(inverse[index], 1.0),
-            spread_gradient=self._gradients(widening),
-            model_gradients=self._gradients(np.array(model_rows)),
-        )
-
-
-def _unmodelled(trial: Trial, is_apart: NDArray[np.bool_], *, has_neighbour: bool) -> Reals:
-    """The weight to allow for a level that the fit left out, apart from those it kept or not.
-
-    A level that the data hint at counts by the probability that it is real. Where the line has
-    a close neighbour, one is likely even with no hint. Very near a kept level it could never be
-    ruled out, so there only a clear hint counts, and the line's `resolution` states the rest.
-    """
-    scores = (trial.weights / trial.errors).clip(0)
-    probability = 1 / (1 + _PRIOR_ODDS * np.exp(-(scores**2) / 2))
-    apart = np.maximum(scores * np.sqrt(probability), float(has_neighbour))
-    return trial.errors * np.where(is_apart, apart, (scores - _WIDTH_SIGMAS).clip(0))
+    def _room_below(self, energy: float) -> float:
+        """The distance to the lower end of the window, or of the branch if that is nearer."""
+        return energy - max(self.fit.bounds[0], self.signal.bottom)

@@ -14,14 +14,29 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, complex_array, real_array, within_limit
 from sandwich_cirq.inference.series_algebra import Reals
 
-# Cells of π / T on each side of 0 that are searched where the times allow more. More finds levels
-# further out, and asks a little more significance of each.
+# A limit on classical effort: cells on each side of 0 that are searched where the times allow more.
 MOST_CELLS = 2**15
-# Two energies whose signals overlap this much count as aliases. Less narrows the search for a few
-# random times, and more lets it pick between near aliases by noise.
+
+# Two energies count as aliases if their signals overlap this much. The wrong one of them would
+# leave 1 − 0.85² of a level's χ², about a quarter: too little to tell a weak level's place by.
 _ALIAS = 0.85
-_LEAST_ERROR = 1e-6  # of the largest value, where none is given; the scatter then raises it
-_OVERSAMPLING = 4  # of the grid that times are rounded to; more loses less of a peak, and is slower
+
+# `transform` rounds the times to a grid so many times finer than its range of energies needs. No
+# phase is then off by more than π/8.
+_OVERSAMPLING = 4
+_LEAST_HEIGHT = 0.8  # of a peak, that `transform` still shows for that rounding and its own grid
+_LEAST_POINTS = 64  # of its FFT
+
+# The variance 1 − z² of a shot is 0 at |z| = 1, where a slightly wrong model would give one test
+# all the weight. So it is held above a floor, which falls from the first value at one shot to the
+# second at many: no test counts for more than two, or ten, at z = 0.
+_SINGLE_SHOT_VARIANCE, _LEAST_SHOT_VARIANCE = 0.5, 0.1
+
+# Guards against rounding.
+_LEAST_ERROR = 1e-6  # of the largest value, where no error is given; the scatter then raises it
+_ROUNDING = 1e-6  # in given angles and correlations, and of a cell in the period
+_ZERO_ERROR = 1e-12  # of the largest error; a smaller one stands for 0
+_LEAST_EIGENVALUE = 1e-8  # of a matrix of correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +82,7 @@ class Samples:
     @classmethod
     def of_counts(cls, times: Reals, angles: Reals, shots: Reals, hits: Reals) -> "Samples":
         """Hadamard tests, in which a hit has the probability (1 + Re(e^{i angle} z)) / 2."""
-        if abs(np.exp(2j * angles).mean()) > 1 - 1e-6:
+        if abs(np.exp(2j * angles).mean()) > 1 - _ROUNDING:
             raise InputError(
                 "All tests read the same part of z, which cannot tell E from −E. Add tests of the "
                 "other part."
@@ -79,7 +94,8 @@ class Samples:
         """Counts with the binomial variances of a model, kept above 0 in case it is wrong."""
         assert self.angles is not None and self.shots is not None
         turns = np.exp(1j * self.angles)
-        variances = np.maximum(1 - (turns * model).real ** 2, 0.1 + 0.4 / self.shots) / self.shots
+        least = _LEAST_SHOT_VARIANCE + (_SINGLE_SHOT_VARIANCE - _LEAST_SHOT_VARIANCE) / self.shots
+        variances = np.maximum(1 - (turns * model).real ** 2, least) / self.shots
         entries, count = (turns.conj() / np.sqrt(variances)).view(float), len(turns)
         places = np.arange(2 * count)
         whitener = scipy.sparse.csr_array((entries, (places // 2, places)), (count, 2 * count))
@@ -95,7 +111,7 @@ class Samples:
     ) -> tuple[Reals, NDArray[Any]]:
         """Σ amount e^{iEt} to a few percent, at two energies a cell or more, by one FFT."""
         centre, tick = (low + high) / 2, 2 * math.pi / (high - low) / _OVERSAMPLING
-        size = 2 ** math.ceil(math.log2(max(64, 4 * math.pi / (self.cell * tick))))
+        size = 2 ** math.ceil(math.log2(max(_LEAST_POINTS, 4 * math.pi / (self.cell * tick))))
         binned = np.zeros(size, complex)
         places = np.rint(self.times / tick).astype(int) % size
         np.add.at(binned, places, amounts * np.exp(1j * centre * self.times))
@@ -111,16 +127,18 @@ class Samples:
         def overlap(energy: float) -> float:
             return float(abs(np.exp(1j * energy * times).mean()))
 
-        for cells in (4 * len(times), 2 * MOST_CELLS):  # evenly spaced times need only the first
+        # Evenly spaced times repeat after two cells a point, so a short search comes first.
+        for cells in (4 * len(times), 2 * MOST_CELLS):
             reach = min(cells, 2 * MOST_CELLS) * self.cell
             energies, sums = even.transform(np.full(len(times), 1 / len(times)), 0.0, reach)
             sizes = np.abs(sums)
             tops = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])
-            past_the_first = np.minimum.accumulate(sizes)[1:-1] < 0.75 * _ALIAS
-            for index in np.flatnonzero(tops & past_the_first & (sizes[1:-1] > 0.8 * _ALIAS)):
+            is_high = sizes[1:-1] > _LEAST_HEIGHT * _ALIAS
+            past_the_first = np.logical_or.accumulate(~is_high)  # which is the peak at 0
+            for index in np.flatnonzero(tops & past_the_first & is_high):
                 near = energies[index], energies[index + 2]
                 best = scipy.optimize.minimize_scalar(
-                    lambda x: -overlap(x), bounds=near, options={"xatol": 1e-6 * self.cell}
+                    lambda x: -overlap(x), bounds=near, options={"xatol": _ROUNDING * self.cell}
                 )
                 if -best.fun > _ALIAS:
                     return float(best.x)
@@ -130,7 +148,7 @@ class Samples:
 def _floored(errors: Reals) -> Reals:
     if errors.min() < 0 or not errors.max():
         raise InputError("errors must be positive. Leave them out if they are not known.")
-    real = errors > 1e-12 * errors.max()
+    real = errors > _ZERO_ERROR * errors.max()
     return np.where(real, errors, errors[real].min())
 
 
@@ -145,6 +163,6 @@ def _whitener(covariance: NDArray[Any], size: int) -> Reals:
     correlations = matrix / np.outer(scales, scales)
     np.fill_diagonal(correlations, 1.0)
     variances, axes = scipy.linalg.eigh(correlations)
-    if variances[0] < -1e-6 or not np.allclose(correlations, correlations.T, atol=1e-6):
+    if variances[0] < -_ROUNDING or not np.allclose(correlations, correlations.T, atol=_ROUNDING):
         raise InputError("errors is no covariance: it must be symmetric and positive. Check it.")
-    return (axes / np.sqrt(variances.clip(1e-8))).T / scales
+    return (axes / np.sqrt(variances.clip(_LEAST_EIGENVALUE))).T / scales

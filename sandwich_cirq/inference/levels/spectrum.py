@@ -10,16 +10,22 @@ from numpy.typing import NDArray
 from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
 from sandwich_cirq.results.spectrum import Spectrum
 
-# The Kaiser window. A larger β lowers the side lobes, so that lighter levels show, and widens the
-# main lobe, which hides closer ones. The other two follow from it. See
-# `benchmarks/energies.py coverage`.
-_KAISER_BETA = 10.0  # side lobes of 2e-4
-MAIN_LOBE = 3.4  # the filter's half width, in cells
-SIDE_LOBE_FLOOR = 1e-3  # a lower peak may be a side lobe
+# A peak that is lower than this may be a side lobe. It is the least `min_weight` that can be asked.
+SIDE_LOBE_FLOOR = 1e-3
+
+# The side lobes of a Kaiser window have the height 0.217 β / sinh β. This β holds them to a fifth
+# of the floor, and a larger one would only widen the main lobe.
+_KAISER_BETA = 10.0
+MAIN_LOBE = 3.4  # cells from a peak to the filter's first zero: √(1 + β²/π²), rounded up
+
+# Of every grid of energies. Any level then lies within an eighth of a cell of a point, whose phase
+# is off by at most π/8 at the latest time.
+POINTS_A_CELL = 4
 
 # Guards against rounding.
 _FINEST_ERROR = 1e-10  # of any z, so that exact values can be whitened
 _FINEST_SHARE = 1e-14  # of the covariance's largest eigenvalue; smaller ones are rounding
+_TINY = 1e-300  # stands for a variance of 0
 
 
 def waves(times: Reals, energies: Reals) -> Reals:
@@ -42,8 +48,8 @@ class Signal:
         interval: τ.
         bottom: The branch of 2π: every energy is taken to lie within 2π/τ above it.
         modulus_biases: How far a device's noise may have moved each |z|. A fit must not take that
-            for the beat of two levels, so it joins `noise`: whole as a common trend, and half on
-            its own.
+            for the beat of two levels, so it joins `noise`: once as an error that all moduli
+            share, and at half the size as an error of each alone.
     """
 
     values: NDArray[np.complex128]
@@ -91,19 +97,20 @@ class Signal:
     def noise(self) -> Reals:
         """A square root N of the covariance N Nᵀ without the shared shift, of full rank.
 
-        Where a modulus is known far better than its phase, the likely values lie on an arc.
-        The depth of that arc is added to the modulus's error.
+        Where a modulus is known far better than its phase, the likely values lie on an arc. With
+        an excess variance s across z, the arc bends inwards by 2s/|z| at two standard errors. That
+        depth is added to the modulus's error; near z = 0 it is held to √s.
         """
         rotation = rotation_derivative(self.values)
         covariance = self.covariance - self._split[1] * np.outer(rotation, rotation)
         along = as_real(np.diag(np.exp(1j * np.angle(self.values))))
         across = as_real(np.diag(1j * np.exp(1j * np.angle(self.values))))
         stretch = (across * (covariance @ across) - along * (covariance @ along)).sum(0).clip(0)
-        arcs = along * (stretch / np.sqrt(np.abs(self.values) ** 2 + 4 * stretch + 1e-300))
+        arcs = along * (2 * stretch / np.sqrt(np.abs(self.values) ** 2 + 4 * stretch + _TINY))
         if self.modulus_biases is not None:
             moves = along * self.modulus_biases
             covariance = covariance + moves @ (1 + np.eye(self.reach + 1) / 4) @ moves.T
-        variances, axes = _spectral_floor(covariance + 4 * arcs @ arcs.T)
+        variances, axes = _spectral_floor(covariance + arcs @ arcs.T)
         return axes * np.sqrt(variances)
 
     def error_of(self, rows: Reals) -> Reals:
@@ -125,9 +132,9 @@ class Signal:
         rotation = rotation_derivative(self.values)
         variances, axes = _spectral_floor(self.covariance)
         reading = axes @ (rotation @ axes / variances)
-        variance = 1 / max(float(reading @ rotation), 1e-300)
+        variance = 1 / max(float(reading @ rotation), _TINY)
         rest = (self.covariance.diagonal() - variance * rotation**2).reshape(-1, 2).sum(axis=1)
-        kept = 1 / max(float((rotation**2 / np.repeat(rest, 2).clip(variances[0])).sum()), 1e-300)
+        kept = 1 / max(float((rotation**2 / np.repeat(rest, 2).clip(variances[0])).sum()), _TINY)
         return reading * variance, max(0.0, variance - kept)
 
     def filters(self, energies: Reals) -> Reals:
@@ -144,8 +151,8 @@ class Signal:
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
-        """The Fourier transform under a Kaiser window, at four points a cell."""
-        energies = np.linspace(self.bottom, self.top, 8 * self.reach + 1)
+        """The Fourier transform under a Kaiser window."""
+        energies = np.linspace(self.bottom, self.top, 2 * POINTS_A_CELL * self.reach + 1)
         rows = self.filters(energies)
         times = self.times[1:]
         antiderivative = 1j * np.exp(-1j * np.outer(times, energies)) / times[:, None]

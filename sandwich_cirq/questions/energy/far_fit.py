@@ -5,47 +5,46 @@ the levels nearest to the line are a nuisance of unknown phase, as large as the 
 """
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
 
-from sandwich_cirq.inference.levels.hidden import HiddenWeight
+from sandwich_cirq.inference.levels.hidden import HiddenWeight, distances_between
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.lines import SpectralLine, Window, whitener_of
-from sandwich_cirq.inference.levels.spectrum import Signal, waves
+from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL, Signal, waves
+from sandwich_cirq.inference.levels.tuning import NEAR, WINDOW_CELLS
 from sandwich_cirq.inference.series_algebra import Reals, as_real
+from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.questions.energy.far_values import Block
-from sandwich_cirq.results.spectrum import BOUND_SIGMAS
 
-# Cells of the series on each side of the line, within which the blocks place levels. More leaves
-# less to the nuisance, and trusts the series' fit of its neighbours more. See
-# benchmarks/hard_levels.py.
-NEAR = 1.5
-
-# Cells of the latest block on each side of a known level, within which a further one is sought.
-# More finds a level that the earlier blocks just missed, and costs classical time. The same
-# benchmark shows it.
-_SOUGHT = 8
-
-# The noise of a block may rise by this factor through the nuisance. More allows a shorter block,
-# which saves circuits and costs shots. See `benchmarks/energies.py budgets`.
+# A tolerance: the nuisance may raise the error of a block by this factor. A shorter block has
+# fewer circuits and more nuisance.
 _MOST_LOSS = 1.2
 
-# A statistical threshold: the rise in χ² up to which another place for a light level is possible.
-_RIVAL = 11.0
+# The rise in χ² up to which another place for a light level, on either side of it, is possible.
+_RIVAL = sigmas(2) ** 2
 
-# Of a block's strongest direction. Weaker ones tell nothing of the window, and only cost time.
-_LEAST_DIRECTION = 1e-2
+# Limits on classical effort.
+_SOUGHT = 8  # cells of the latest block beside a known level, within which a further one is sought
+_NEAREST_HIDDEN = 2.0**-10  # such cells below a line, from which on the hidden weight is bounded
+_LENGTHS = (1, 4, 8, 16, 32, 64, 128)  # that are tried for a block
+_LEAST_DIRECTION = 1e-2  # of a block's strongest; a weaker one holds 1e-4 of its information
+_SURE_GAIN = 10 * _RIVAL  # in χ²; a rival to such a level would need a side lobe of 95%
 
 
 class _LateFit(LevelFit):
-    """Its window holds too many cells to try them all."""
+    """A fit whose window holds too many cells to try them all."""
+
+    @property
+    def searched_cells(self) -> float:
+        """Those on both sides of one level."""
+        return 2 * _SOUGHT
 
     def trial_energies(self, modes: Modes) -> Reals:
-        offsets = np.r_[np.arange(1, 4 * _SOUGHT + 1) / 4, 0.5 ** np.arange(3, 9)]
-        energies = (modes.energies[:, None] + self._cell * np.r_[-offsets, offsets]).ravel()
+        """Only those beside the known levels."""
+        energies = self.beside(modes, _SOUGHT)
         return energies if len(energies) else np.array([np.mean(self.bounds)])
 
 
@@ -57,7 +56,9 @@ class FarWindow(Window):
     ) -> None:
         super().__init__(signal, centre, floor)
         energies, sizes = _nuisance(signal, self.modes, centre)
-        window = np.linspace(*self.fit.bounds, 33, dtype=float)
+        window = np.linspace(
+            *self.fit.bounds, int(2 * WINDOW_CELLS * POINTS_A_CELL) + 1, dtype=float
+        )
         times, values, whitener, dof = signal.times, signal.values, self.fit.whitener, self._dof
         self._stages = [(self.fit, self.modes)]
         for block in blocks:
@@ -83,10 +84,10 @@ class FarWindow(Window):
             return 0.0
         without = fit.refine(np.delete(energies, index))
         gain = without.chi_squared - self.modes.chi_squared
-        if gain > 10 * _RIVAL or not len(without.energies):
+        if gain > _SURE_GAIN or not len(without.energies):
             return 0.0
         places = fit.trial_energies(self.modes)
-        trial = fit.try_columns(without, fit.columns(places))
+        trial = fit.try_levels(without, places)
         possible = places[(trial.weights / trial.errors).clip(0) ** 2 > gain - _RIVAL]
         return float(np.abs(possible - energies[index]).max(initial=0.0)) / BOUND_SIGMAS
 
@@ -96,15 +97,13 @@ class FarWindow(Window):
 
     def _hidden(self, energy: float) -> HiddenWeight:
         """At each distance by the last fit that has sought a level there."""
-        finest = 2.0**-10 * self.cell
-        farthest = max(2 * finest, energy - max(self.fit.bounds[0], self.signal.bottom))
-        distances = finest * 2 ** np.arange(0, math.log2(farthest / finest), 0.125)
+        distances = distances_between(_NEAREST_HIDDEN * self.cell, self._room_below(energy))
         weights, errors = np.zeros((2, len(distances)))
         left = np.ones(len(distances), bool)
         for fit, modes in reversed(self._stages):
-            own = left & (distances <= _SOUGHT * math.pi / fit.times.max())
+            own = left & (distances <= _SOUGHT * fit.cell)
             if own.any() and len(modes.energies):
-                trial = fit.try_columns(modes, fit.columns(energy - distances[own]))
+                trial = fit.try_levels(modes, energy - distances[own])
                 weights[own], errors[own] = trial.weights, self._inflation * trial.errors
                 left &= ~own
         errors[left] = 1.0
@@ -115,7 +114,7 @@ def block_length(signal: Signal, centre: float, floor: float, shots: float) -> i
     """The fewest samples from which the level at `centre` is read about as well as if alone."""
     energies, sizes = _nuisance(signal, Window(signal, centre, floor).modes, centre)
     variances = {}
-    for length in dict.fromkeys(min(x, signal.reach) for x in (1, 4, 8, 16, 32, 64, 128)):
+    for length in dict.fromkeys(min(x, signal.reach) for x in _LENGTHS):
         rest = np.exp(-1j * np.outer(signal.times[:length], energies - centre)) * sizes
         covariance = rest @ rest.conj().T + 2 * length / shots * np.eye(length)
         variances[length] = 1 / np.linalg.solve(covariance, np.ones(length)).sum().real
@@ -124,7 +123,11 @@ def block_length(signal: Signal, centre: float, floor: float, shots: float) -> i
 
 
 def _nuisance(signal: Signal, modes: Modes, centre: float) -> tuple[Reals, Reals]:
-    """Energies away from `centre`, and about twice the root of the squared weight at each."""
+    """Energies away from `centre`, and the size of the signal of any phase to allow at each.
+
+    The filter spreads a level of weight w over points whose squares sum to about 7 w². Half of
+    each thus allows twice the amplitude w/√2 that a random phase gives to each part of z.
+    """
     spectrum, period = signal.spectrum, signal.top - signal.bottom
     near = np.abs(modes.energies - centre) < NEAR * signal.cell
     fitted = waves(signal.times, modes.energies[near]) @ modes.weights[near]
