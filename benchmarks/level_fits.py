@@ -1,7 +1,7 @@
 """The fit of levels on made-up series, quick enough to vary a constant with benchmarks/tuning.py.
 
 A score is the miss of the lowest level over its stated error. The error is the geometric mean over
-the seeds, in units of noise / (weight × longest time), so that less is better at equal scores.
+the seeds, in units of noise / (weight × 32), so that less is better at equal scores.
 """
 
 import argparse
@@ -13,6 +13,8 @@ import sandwich_cirq as sw
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import lowest_line
 from sandwich_cirq.inference.levels.spectrum import Signal
+from sandwich_cirq.questions.energy.far_fit import FarWindow
+from sandwich_cirq.questions.energy.far_values import Block
 
 REACH, FLOOR = 32, 0.0035
 CELL = np.pi / REACH
@@ -74,6 +76,19 @@ def biased(rng, energies, weights, noise):
     return line and (line.energy, line.error)
 
 
+def far(rng, energies, weights, noise):
+    """From the series and four blocks of 16 samples, each 1.7 times later than the last."""
+    signal, roots = (
+        even_signal(rng, energies, weights, noise),
+        np.tile(noise * np.eye(2), (16, 1, 1)),
+    )
+    steps = [round(REACH * 1.7**power) + np.arange(16) for power in range(1, 5)]
+    blocks = [Block(x, measure(rng, energies, weights, x, noise), roots, 0) for x in steps]
+    line = lowest_line(signal, FLOOR)
+    line = line and FarWindow(signal, line.energy, FLOOR, blocks, 1.0).lowest()
+    return line and (line.energy, line.error)
+
+
 def given(rng, energies, weights, noise):
     """By `fit_levels`, at 60 random times."""
     times = rng.uniform(0, REACH, 60)
@@ -82,7 +97,7 @@ def given(rng, energies, weights, noise):
     return fit.converged and (fit.energy, fit.energy_error)
 
 
-READERS = {reader.__name__: reader for reader in (window, biased, given)}
+READERS = {reader.__name__: reader for reader in (window, biased, far, given)}
 
 
 def row(name, outcomes, seconds):
