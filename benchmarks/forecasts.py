@@ -5,7 +5,7 @@ is over a hundred times the cost of auto's run is not run.
 """
 
 import argparse
-import time
+import itertools
 
 import cirq
 import numpy as np
@@ -33,8 +33,7 @@ def random_problem(rng, n, *, is_gentle=False):
     elif kind == 1:
         line = cirq.LineQubit.range(n)
         bonds = sum(
-            cirq.Z(a) * cirq.Z(b) * rng.uniform(0.5, 1.2)
-            for a, b in zip(line, line[1:], strict=False)
+            cirq.Z(a) * cirq.Z(b) * rng.uniform(0.5, 1.2) for a, b in itertools.pairwise(line)
         )
         fields = sum(
             cirq.X(a) * h * rng.uniform(0.8, 1.2) + cirq.Z(a) * rng.normal(0, 0.2) for a in line
@@ -86,6 +85,7 @@ def measure(number):
     adapted = adapt_backend(backend, problem)
     options = Options(method="auto", **asked).settled(adapted.defaults)
     forecaster = Forecaster(problem, task, options, adapted)
+    asked["cost"] = options.cost
     auto, spent = real_run(problem, task, backend, method="auto", seed=1000 + number, **asked)
     ratios, costs = {}, {}
     for each in candidates(forecaster):
@@ -121,16 +121,16 @@ def main():
     parser.add_argument("--each", action="store_true", help="print every case")
     arguments, cases = parser.parse_args(), []
     for number in range(arguments.first, arguments.first + arguments.cases):
-        start = time.process_time()
         cases.append(case := measure(number))
         if arguments.each:
             ratios = ", ".join(f"{name} {x:.2f}" for name, x in case[3].items())
             print(
-                f"{number} {case[0]}, {case[1]}: auto is {case[2]}, {case[4]:.2f}; {ratios}; {time.process_time() - start:.0f} s",
+                f"{number} {case[0]}, {case[1]}: auto is {case[2]}, {case[4]:.2f}; {ratios}",
                 flush=True,
             )
     print(
-        "| Family | Cases | Forecasts | Within a factor of 2 | Real / forecast, median | `auto` within twice the least | Worst |"
+        "| Family | Cases | Forecasts | Within a factor of 2 | Real / forecast, median "
+        "| `auto` within twice the least | Worst |"
     )
     print("|---" * 7 + "|")
     for family in dict.fromkeys(case[0] for case in cases):

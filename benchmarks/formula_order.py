@@ -1,6 +1,5 @@
 """The order of the product formula that method="auto" chooses for an energy, beside both orders."""
 
-
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq.circuits import cz_model

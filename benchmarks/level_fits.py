@@ -13,8 +13,8 @@ import sandwich_cirq as sw
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import lowest_line
 from sandwich_cirq.inference.levels.spectrum import Signal
-from sandwich_cirq.questions.energy.far_fit import FarWindow
 from sandwich_cirq.methods.far_values import Block
+from sandwich_cirq.questions.energy.far_fit import FarWindow
 
 REACH, FLOOR = 32, 0.0035
 CELL = np.pi / REACH

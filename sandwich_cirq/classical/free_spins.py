@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, LocalSandwichTest
 from sandwich_cirq.experiments.bitstrings import Bitstrings, with_flips
 from sandwich_cirq.experiments.counts import counts_of
 from sandwich_cirq.hamiltonians.energy_range import moments
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.tuning.driver import ASSUMED_EXCITATION
 
-_WEIGHTS = np.array([1 - tuning.ASSUMED_EXCITATION, tuning.ASSUMED_EXCITATION])
+_WEIGHTS = np.array([1 - ASSUMED_EXCITATION, ASSUMED_EXCITATION])
 _TURN = 0.5  # radians a step between the two levels, where the terms of H do not give them
 
 

@@ -4,9 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.methods.protocol import Shots, added
+from sandwich_cirq.tuning.driver import LEAST_GROWTH
 
 PILOT_SHOTS = 100
 """They read any rate to 0.05. A pilot's test gives up shots below that only after all others."""
@@ -48,4 +48,4 @@ def within_circuits(shots: Shots, sent: Mapping[Test, int], most: float) -> Shot
         for test in dropped
         if (others := alike.get((type(test), test.stop)))
     )
-    return added({test: tuning.LEAST_GROWTH * count for test, count in sent.items()}, kept, *moved)
+    return added({test: LEAST_GROWTH * count for test, count in sent.items()}, kept, *moved)

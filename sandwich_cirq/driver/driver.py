@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic
 
-from sandwich_cirq import limits, tuning
+from sandwich_cirq import limits
 from sandwich_cirq.driver.cutting import whole_pilot, whole_shots, within_circuits
 from sandwich_cirq.driver.mitigation import Mitigation
 from sandwich_cirq.driver.pacing import Pace
@@ -18,6 +18,7 @@ from sandwich_cirq.inference.noise.calibration import with_readout
 from sandwich_cirq.methods.protocol import Certainty, Shots, scaled
 from sandwich_cirq.questions.protocol import Demand, Question, ResultT, Stop
 from sandwich_cirq.reporting.text import count_text
+from sandwich_cirq.tuning.driver import FEW_ROUNDS, FEWEST_SHOTS
 
 # The fewest shots that are worth a further wait for counts: they read one rate to 0.05.
 _LEAST_ROUND = 100
@@ -117,7 +118,7 @@ class Driver(Generic[ResultT]):
         if mitigation:
             if mitigation.futility:
                 return mitigation.futility
-            loosening = mitigation.loosening(may_look_again=pace.rounds > tuning.FEW_ROUNDS)
+            loosening = mitigation.loosening(may_look_again=pace.rounds > FEW_ROUNDS)
             allowance = dataclasses.replace(allowance, aim=allowance.aim * loosening)
         if (demand := self.question.demand(allowance)) is None:
             return self._binding_limit()
@@ -160,7 +161,7 @@ class Driver(Generic[ResultT]):
             return most
         if budget.is_provisional and design.total > budget.shots:
             return 0
-        if budget.rounds > 1 and (demand.is_pilot or 1 < pace.rounds <= tuning.FEW_ROUNDS):
+        if budget.rounds > 1 and (demand.is_pilot or 1 < pace.rounds <= FEW_ROUNDS):
             most /= 2
         # The factor by which the need may yet grow, before all that is left is too little.
         tolerated = _DETECTABLE if design.certainty is Certainty.VAGUE else _USELESS
@@ -176,7 +177,7 @@ class Driver(Generic[ResultT]):
         """None of them, where what is left is too little to be worth a round."""
         left = self.budget.shots
         if is_pilot:
-            fewest = sum(math.ceil(min(count, tuning.FEWEST_SHOTS)) for count in shots.values())
+            fewest = sum(math.ceil(min(count, FEWEST_SHOTS)) for count in shots.values())
             return whole_pilot(shots, max(most, fewest)) if fewest <= left else {}
         least = max(_LEAST_ROUND, len(shots), self.budget.negligible_shots)
         return whole_shots(shots, most) if left >= min(least, sum(shots.values())) else {}

@@ -11,7 +11,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.folded import folded, unfolded
 from sandwich_cirq.inference.budget import Budget
@@ -20,6 +19,7 @@ from sandwich_cirq.inference.noise.calibration import with_readout
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection, extrapolate
 from sandwich_cirq.methods.protocol import Shots, scaled
 from sandwich_cirq.questions.protocol import Answers, Stop
+from sandwich_cirq.tuning.noise import HOPELESS_BIAS, LEFT_BY_FOLDING, MOST_FOLDED_COST
 
 # The factor on the noise of folded circuits. It is the least that folding every gate alike gives.
 _SCALE = 2.0
@@ -30,7 +30,7 @@ _DEPTH_SHARE = 0.85
 # An error of this share of a bias adds 1% to the miss, so no shots go to a smaller one.
 _SHARE_OF_BIAS = 1 / 7
 # The error to which a folded round measures a bias, as a share of it: half of what it leaves.
-_SHIFT_ERROR = tuning.LEFT_BY_FOLDING / 2
+_SHIFT_ERROR = LEFT_BY_FOLDING / 2
 
 
 class Mitigation:
@@ -53,14 +53,14 @@ class Mitigation:
         bias = self._bias
         if bias.is_bound:
             return 0.0
-        share = tuning.LEFT_BY_FOLDING if self._series.setting.folds else 1.0
+        share = LEFT_BY_FOLDING if self._series.setting.folds else 1.0
         return min(math.pi, float(np.maximum(share * bias.foldable + bias.rest, bias.least).max()))
 
     @property
     def _hopeless_bias(self) -> float:
         """The part of it that is beyond shot noise, if that rules out the goal; or else 0."""
         clear = self._lasting_bias - SHIFT_SIGMAS * self._error
-        return clear if clear > tuning.HOPELESS_BIAS * self._goal else 0.0
+        return clear if clear > HOPELESS_BIAS * self._goal else 0.0
 
     def loosening(self, *, may_look_again: bool) -> float:
         """The factor on the goal beyond which the miss would hardly fall.
@@ -70,7 +70,7 @@ class Mitigation:
         bias, seeming = self._hopeless_bias, self._lasting_bias
         is_in_doubt = self._error > 1.5 * _SHARE_OF_BIAS * seeming
         if not bias and may_look_again and is_in_doubt:
-            bias = seeming if seeming > tuning.HOPELESS_BIAS * self._goal else 0.0
+            bias = seeming if seeming > HOPELESS_BIAS * self._goal else 0.0
         return max(1.0, _SHARE_OF_BIAS * bias / self._goal)
 
     @property
@@ -101,7 +101,7 @@ class Mitigation:
             return {}
         share = min(
             1.0,
-            tuning.MOST_FOLDED_COST * series.spent / models.of_shots(shots),
+            MOST_FOLDED_COST * series.spent / models.of_shots(shots),
             budget.shots / sum(shots.values()),
         )
         shots = with_readout(scaled(shots, share), series.setting.n)

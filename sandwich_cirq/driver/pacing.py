@@ -6,11 +6,21 @@ designed afresh, unless few rounds are left or a further round would itself cost
 
 import math
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance, Certainty, Estimator, Shots, added
 from sandwich_cirq.questions.protocol import Demand
+from sandwich_cirq.tuning.driver import (
+    AIM,
+    CIRCUITS_A_STEP,
+    FEW_ROUNDS,
+    LARGEST_PART,
+    LAST_AIM,
+    LEAST_GROWTH,
+    SEARCH_GROWTH,
+    SEARCH_SHARE,
+    USUAL_ROUNDS,
+)
 
 
 class Pace:
@@ -32,20 +42,20 @@ class Pace:
             return
         setting, steps = series.setting, series.wanted.k
         self._has_set_ups = setting.cost_models.circuit != FREE
-        usual_circuits = tuning.CIRCUITS_A_STEP * (1 + setting.mitigate) * (steps + 2)
+        usual_circuits = CIRCUITS_A_STEP * (1 + setting.mitigate) * (steps + 2)
         if self._has_set_ups or budget.max_circuits < usual_circuits:
             # Each round sends new circuits, so few circuits call for few rounds.
-            self.rounds = min(self.rounds, max(1, tuning.FEW_ROUNDS - done))
+            self.rounds = min(self.rounds, max(1, FEW_ROUNDS - done))
         # A pilot that doubles its reach takes about log₂ k rounds.
-        self.lateness = done - math.ceil(math.log2(max(steps, 1))) - tuning.USUAL_ROUNDS
+        self.lateness = done - math.ceil(math.log2(max(steps, 1))) - USUAL_ROUNDS
 
     def allowance(self) -> Allowance:
         """The stated error scatters from one fit to the next, so a design aims within its goal."""
-        aim = tuning.AIM ** min(max(1, 4 * self.lateness), 16)
+        aim = AIM ** min(max(1, 4 * self.lateness), 16)
         return Allowance(
             rounds=max(1, self.rounds),
             circuits=self._budget.circuits if self._budget.limits_circuits else math.inf,
-            aim=tuning.LAST_AIM if self.rounds <= 1 else aim,
+            aim=LAST_AIM if self.rounds <= 1 else aim,
         )
 
     def shots(self, demand: Demand) -> Shots:
@@ -67,11 +77,11 @@ class Pace:
         # Half the geometric mean of the cost so far and that to come makes the last design nearly
         # the best, and is a small share of the whole.
         part = max(1.0, (0.5 if self.lateness < -1 else 1.5) * math.sqrt(affordable), evenly)
-        return design.part(min(tuning.LARGEST_PART, part / whole))
+        return design.part(min(LARGEST_PART, part / whole))
 
     def _search(self, whole: float, evenly: float) -> float:
         """The growth of the cost where the estimate may be noise, and so asks for too little."""
-        least = tuning.LEAST_GROWTH * 3 ** min(max(0, self.lateness + 4), 4)
-        if self.rounds <= tuning.FEW_ROUNDS:
-            return min(max(evenly, least), tuning.SEARCH_GROWTH / 2)
-        return max(least, min(tuning.SEARCH_SHARE * whole, tuning.SEARCH_GROWTH))
+        least = LEAST_GROWTH * 3 ** min(max(0, self.lateness + 4), 4)
+        if self.rounds <= FEW_ROUNDS:
+            return min(max(evenly, least), SEARCH_GROWTH / 2)
+        return max(least, min(SEARCH_SHARE * whole, SEARCH_GROWTH))

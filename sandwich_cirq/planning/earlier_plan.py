@@ -8,7 +8,6 @@ import dataclasses
 import math
 from collections import Counter
 
-from sandwich_cirq import tuning
 from sandwich_cirq.driver.cutting import PILOT_SHOTS
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
@@ -17,6 +16,7 @@ from sandwich_cirq.options import Options
 from sandwich_cirq.reporting.text import counted
 from sandwich_cirq.storage.directory import RunDirectory
 from sandwich_cirq.task import Task
+from sandwich_cirq.tuning.driver import PLAN_EXCESS
 
 _SHAPE_THE_TESTS = ("method", "leaf", "max_leaf", "mitigate", "reference", "x_min")
 
@@ -52,5 +52,5 @@ def earlier_plan(path: str, task: Task, options: Options, n: int) -> dict[Test, 
             f"The run in {path} has {len(total):,} circuits, and max_circuits is "
             f"{options.max_circuits:,}. Allow that many, or name a run that kept to it."
         )
-    scale = tuning.PLAN_EXCESS * (earlier.accuracy / task.accuracy) ** 2
+    scale = PLAN_EXCESS * (earlier.accuracy / task.accuracy) ** 2
     return {test: max(scale * x, min(x, PILOT_SHOTS)) for test, x in total.items()}

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.classical.free_spins import FreeSpins
 from sandwich_cirq.classical.rough_simulation import RoughModel, RoughSimulation, rough_simulation
@@ -25,6 +24,7 @@ from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION
 from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, failure
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
+from sandwich_cirq.tuning.driver import PLAN_EXCESS
 
 # For a noisy backend that has no figures of its own: the errors of a CZ with its share of the other
 # gates, and of reading a site. They are about those of Google's Willow.
@@ -149,7 +149,7 @@ class Forecaster:
             return {}
         most = most if options.max_rounds == 1 else -(-most // 2)
         patient = dataclasses.replace(options, max_rounds=None, max_shots=most)
-        return scaled(self.dry_run(patient, {}, most_expense).plain_shots, tuning.PLAN_EXCESS)
+        return scaled(self.dry_run(patient, {}, most_expense).plain_shots, PLAN_EXCESS)
 
     def dry_run(
         self,

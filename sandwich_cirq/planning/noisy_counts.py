@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.classical.rough_simulation import RoughModel
 from sandwich_cirq.experiments import (
     Counts,
@@ -19,6 +18,7 @@ from sandwich_cirq.experiments.bitstrings import with_flips
 from sandwich_cirq.experiments.counts import bitstrings_of, counts_of
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.reference import find_reference
+from sandwich_cirq.tuning.noise import SITES_IN_REACH
 
 
 def noisy_counts(
@@ -57,7 +57,7 @@ def _checked_sites(
 ) -> Counts:
     """An error shows as a 1 on its site. Only near the ladder does it spoil the root's bit too."""
     n, ones = problem.n, find_reference(problem, test.reference).ones
-    reach = ones[-1] - ones[0] + tuning.SITES_IN_REACH
+    reach = ones[-1] - ones[0] + SITES_IN_REACH
     # The nearest site that reads 1, by its distance from the root; the last entry stands for none.
     nearest = -np.diff(np.r_[np.exp(-errors * np.arange(n) / (n - 1)), 0.0])
     is_spoilt = np.arange(n) < min(reach, n - 1)

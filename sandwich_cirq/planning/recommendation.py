@@ -5,13 +5,13 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from sandwich_cirq import tuning
 from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
 from sandwich_cirq.methods.registry import METHODS, find_method
 from sandwich_cirq.options import AUTO, Options
 from sandwich_cirq.planning.forecast import Forecast, Forecaster
 from sandwich_cirq.problem import Problem, Step
 from sandwich_cirq.questions.registry import find_question
+from sandwich_cirq.tuning.driver import FORECAST_SCATTER
 
 # Limits on classical time: the gates for each site in a step that a simulator follows at any size,
 # and the gates that a dry run controls one by one.
@@ -43,7 +43,7 @@ def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recomme
     found, most = {}, math.inf
     for options in sorted(ranked, key=lambda each: is_slow(each.method, forecaster.problem)):
         found[options] = forecast_with_any_control(forecaster, options, most)
-        most = min(most, tuning.FORECAST_SCATTER * found[options].score)
+        most = min(most, FORECAST_SCATTER * found[options].score)
     weighed = [found[options] for options in ranked]
     best = next((each for each in weighed if each.score <= most and not each.failures), None)
     ended = (each for each in weighed if each.run and each.run.result)

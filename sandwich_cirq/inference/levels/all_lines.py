@@ -6,9 +6,9 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.lines import NoiseBias, SpectralLine, Window
 from sandwich_cirq.inference.levels.spectrum import Signal, waves
-from sandwich_cirq.inference.levels.tuning import WINDOW_CELLS
 from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.results.spectrum import SIGNIFICANCE
+from sandwich_cirq.tuning.levels import WINDOW_CELLS
 
 # A limit on classical effort. The weight of the levels that it leaves out is stated as unlisted.
 _MOST_FITS = 24

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sandwich_cirq.inference.levels.tuning import WINDOW_CELLS
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
+from sandwich_cirq.tuning.levels import WINDOW_CELLS
 
 # The lightest level that a run promises to seek close below a line. The shots of that search grow
 # as the inverse square of this weight.

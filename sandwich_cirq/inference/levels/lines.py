@@ -23,10 +23,10 @@ from sandwich_cirq.inference.levels.hidden import (
 )
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes, left_inverse, pencil_energies
 from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, Signal, waves
-from sandwich_cirq.inference.levels.tuning import RESOLVED, WINDOW_CELLS
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.results.spectrum import SIGNIFICANCE
+from sandwich_cirq.tuning.levels import RESOLVED, WINDOW_CELLS
 
 # A lower level is left open only if it may weigh this many times the floor. Without such a
 # tolerance, no number of shots would settle a weight that lies just at the floor.

@@ -10,10 +10,10 @@ from sandwich_cirq.inference.levels.allowance import Allowance
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.samples import Samples
 from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL
-from sandwich_cirq.inference.levels.tuning import RESOLVED
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.results import Level
+from sandwich_cirq.tuning.levels import RESOLVED
 
 # Limits on classical effort. Beyond the first, only the highest peaks of the residual and the
 # surroundings of the known levels are tried.

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, warning
 from sandwich_cirq.results.error_budget import Origin
+from sandwich_cirq.tuning.noise import LEAF_MARGIN
 
 FATAL_BIAS = math.pi / 2
 """From this bias on, not even the sign of an amplitude is known."""
@@ -66,7 +66,7 @@ def checked_leaves(estimated: Any, shift: Any, error: Any) -> tuple[Any, Any]:
         shift, error: Of the answer, because they miss their simulated phases. All may be arrays.
     """
     missed = np.sqrt(np.maximum(0.0, shift**2 - (SHIFT_SIGMAS * error) ** 2))
-    return np.maximum(np.minimum(estimated, abs(shift)), tuning.LEAF_MARGIN * missed), missed
+    return np.maximum(np.minimum(estimated, abs(shift)), LEAF_MARGIN * missed), missed
 
 
 def leaf_diagnostics(leaf_bias: float, error: float) -> list[Diagnostic]:

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS, NoiseBias
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.results.diagnostics import Diagnostic, note
+from sandwich_cirq.tuning.noise import EXTRAPOLATION_CURVATURE, UNFOLDABLE_SHARE
 
 
 def richardson(scales: Sequence[float]) -> list[float]:
@@ -62,8 +62,8 @@ def extrapolate(answers: Functionals, before: NoiseBias, shift: Shift) -> NoiseC
     measured, errors = lever * shift.values, lever * shift.errors
     sizes = np.sqrt(answers.summed(measured**2))
     shares = 1 - (errors / np.maximum(sizes, errors).clip(1e-100)) ** 2
-    left = (tuning.EXTRAPOLATION_CURVATURE * shares + 1 - shares) * sizes + errors
-    left += tuning.UNFOLDABLE_SHARE * before.foldable
+    left = (EXTRAPOLATION_CURVATURE * shares + 1 - shares) * sizes + errors
+    left += UNFOLDABLE_SHARE * before.foldable
     useful = (left < before.foldable) | (sizes > before.foldable + SHIFT_SIGMAS * errors)
     if not useful.any():
         return None

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq import tuning
 from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.inference.noise.bias import NoiseBias, checked_leaves
 from sandwich_cirq.methods.joint.candidates import CandidateTests
@@ -12,6 +11,7 @@ from sandwich_cirq.methods.joint.goodness import coherent_discrepancies
 from sandwich_cirq.methods.joint.model import Matrix, Model, Vector, solve
 from sandwich_cirq.methods.joint.table import ECHO, SANDWICH, Table
 from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.tuning.noise import CONTROL_ERROR, DEFECT_GROWTH
 
 # A statistical threshold: a leaf whose phase has a larger error, in radians, is not checked.
 _VAGUEST_LEAF = 0.3
@@ -36,7 +36,7 @@ def noise_bias(
     of_leaves = np.maximum(fit.discrepancies * ~inner, coherent_discrepancies(fit, ~inner))
     estimated = of_leaves @ influences
     if setting.check_leaf is None:
-        least = none if flawless else tuning.CONTROL_ERROR * _follows_strength(fit.model, jacobian)
+        least = none if flawless else CONTROL_ERROR * _follows_strength(fit.model, jacobian)
         return NoiseBias(misfit + estimated, foldable, least)
     spans, index = leaf_spans(fit, candidates), fit.model.span_index
     simulated = [setting.check_leaf(int(index.starts[x]), int(index.stops[x])) for x in spans]
@@ -78,7 +78,7 @@ def _follows_strength(model: Model, jacobian: Matrix) -> Vector:
     if index.repeated:
         slopes = lengths * np.gradient(z / phasors, lengths) * phasors
     else:
-        slopes = 1j * tuning.DEFECT_GROWTH * np.angle(z / phasors) * z
+        slopes = 1j * DEFECT_GROWTH * np.angle(z / phasors) * z
     if model.first == 1 and not model.relative:
         slopes += 1j * of_leaves * z
     directions = np.ascontiguousarray(jacobian[:, : model.amplitude_size]).view(complex)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from sandwich_cirq import limits, tuning
+from sandwich_cirq import limits
 from sandwich_cirq.experiments import FREE, Counts, Test, merge_counts
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.calibration import has_readout, is_flawless, readout_shots
@@ -34,6 +34,7 @@ from sandwich_cirq.methods.joint.table import (
 )
 from sandwich_cirq.methods.protocol import Setting, Shots, added
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.tuning.noise import NOISE_FLOOR
 
 # Steps of the first pilot round. More saves rounds, but picks more tests before any modulus is
 # known. See benchmarks/cost.py.
@@ -160,7 +161,7 @@ class JointEngine:
 
     @property
     def is_below_noise_floor(self) -> bool:
-        return self.survival < tuning.NOISE_FLOOR
+        return self.survival < NOISE_FLOOR
 
     @property
     def scatter(self) -> float:

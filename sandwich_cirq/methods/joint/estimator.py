@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse
 
-from sandwich_cirq import tuning
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
@@ -32,6 +31,8 @@ from sandwich_cirq.methods.protocol import (
     added,
 )
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
+from sandwich_cirq.tuning.driver import FEW_ROUNDS
+from sandwich_cirq.tuning.joint import FIRM_GROWTH
 
 # The error of z up to which the fit's curvature describes it. A rate is quadratic in z, so the
 # second order is then a twentieth of the first.
@@ -125,7 +126,7 @@ class JointEstimator(Estimator):
         engine, k = self.engine, reach * self.stride
         if self._chooses_spans and not self.rounds:
             engine = JointEngine(self.setting, lean_pilot.spans_within(k, self.setting, allowance))
-        is_hurried = allowance.rounds <= tuning.FEW_ROUNDS
+        is_hurried = allowance.rounds <= FEW_ROUNDS
         if engine.reach >= k and is_hurried:
             return Design()
         shots = engine.pilot(k, allowance.rounds)
@@ -152,7 +153,7 @@ class JointEstimator(Estimator):
             self._jacobian(targets),
             allowance.aim**2,
             groups=targets.groups,
-            most_new=circuits / min(allowance.rounds, tuning.FEW_ROUNDS),
+            most_new=circuits / min(allowance.rounds, FEW_ROUNDS),
             by_shots=allowance.by_shots,
         )
 
@@ -162,7 +163,7 @@ class JointEstimator(Estimator):
         shots = part(1.0)
         if self._is_vague():
             return Design(shots, Certainty.VAGUE, "searching", thinned=part)
-        is_small = self.setting.cost_models.of_shots(shots) <= tuning.FIRM_GROWTH * self.spent
+        is_small = self.setting.cost_models.of_shots(shots) <= FIRM_GROWTH * self.spent
         return Design(shots, Certainty.FIRM if is_small else Certainty.ROUGH, thinned=part)
 
     def _worst(self, targets: Functionals) -> Functionals:
@@ -192,7 +193,7 @@ class JointEstimator(Estimator):
         shots = self.engine.survey(growth * self.spent)
         if allowance.circuits == math.inf:
             return shots
-        room = allowance.circuits * (1 - 1 / min(allowance.rounds, tuning.FEW_ROUNDS))
+        room = allowance.circuits * (1 - 1 / min(allowance.rounds, FEW_ROUNDS))
         fits = len(shots.keys() - self.sent.keys()) <= room
         return shots if fits else super().survey(growth, allowance)
 

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, EchoTest, SandwichTest, Test
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.noise.extrapolation import Shift
@@ -22,6 +21,7 @@ from sandwich_cirq.methods.joint.likelihood import Data
 from sandwich_cirq.methods.joint.model import Matrix, Vector, solve
 from sandwich_cirq.methods.joint.table import ECHO, SANDWICH, Table, row_of
 from sandwich_cirq.methods.protocol import Shots
+from sandwich_cirq.tuning.noise import LEAST_FOLDED_SHARE
 
 
 def shots_to_fold(
@@ -32,9 +32,9 @@ def shots_to_fold(
     assert fit.model.noise is not None
     taken = {test: x.shots for test, x in engine.counts.items() if _is_foldable(test)}
     losses = fit.model.noise.gate_losses(Table.of(map(row_of, taken)))
-    boosts = np.exp((scale - 1) * losses).clip(1, 1 / tuning.LEAST_FOLDED_SHARE)
+    boosts = np.exp((scale - 1) * losses).clip(1, 1 / LEAST_FOLDED_SHARE)
     variances = answers.summed(_inner_variances(fit, jacobian, leaf_spans(fit, engine.candidates)))
-    share = np.clip(variances.max() / error**2, tuning.LEAST_FOLDED_SHARE, 1)
+    share = np.clip(variances.max() / error**2, LEAST_FOLDED_SHARE, 1)
     return dict(zip(taken, (share * boosts * list(taken.values())).tolist(), strict=True))
 
 

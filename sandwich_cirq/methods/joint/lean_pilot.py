@@ -7,10 +7,12 @@ modulus is known, and a single amplitude rests on fewer spans.
 import math
 from collections.abc import Iterable, Mapping
 
-from sandwich_cirq import limits, tuning
+from sandwich_cirq import limits
 from sandwich_cirq.experiments import FREE, ReadoutTest, SandwichTest, Test
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, Wanted
+from sandwich_cirq.tuning.driver import PILOT_CIRCUITS, TYPICAL_MODULUS
+from sandwich_cirq.tuning.joint import PILOT_SHARES
 
 
 def next_reach(k: int, reach: int, done: int, rounds: float) -> int:
@@ -26,7 +28,7 @@ def next_reach(k: int, reach: int, done: int, rounds: float) -> int:
 def spans_within(k: int, setting: Setting, allowance: Allowance) -> SpanIndex:
     """For one amplitude of a repeated step: as many lengths as the pilot's circuits allow."""
     each, shared = (5, min(setting.n, 16) + 5) if setting.mitigate else (4, 0)
-    most = (tuning.PILOT_CIRCUITS * allowance.circuits - shared) / each
+    most = (PILOT_CIRCUITS * allowance.circuits - shared) / each
     if setting.cost_models.circuit != FREE or allowance.rounds == 1:
         most = min(most, (3 if allowance.rounds == 1 else 2) * math.log2(2 * k))
     elif most >= k:
@@ -61,8 +63,8 @@ def enlarged(
 
     That is about k / (|z| ε)² for the sandwiches, and 2 (k / ε)² for the leaf.
     """
-    k, share = wanted.k, tuning.PILOT_SHARES[int(allowance.rounds) - 1] / wanted.error**2
-    others = share * (2 if direct else k) / tuning.TYPICAL_MODULUS**2
+    k, share = wanted.k, PILOT_SHARES[int(allowance.rounds) - 1] / wanted.error**2
+    others = share * (2 if direct else k) / TYPICAL_MODULUS**2
     shots = dict(pilot)
     controlled = [test for test in pilot if test.parts.controlled and not direct]
     rest = [x for x in pilot if x not in controlled and not isinstance(x, ReadoutTest)]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local import hilbert
@@ -21,6 +20,7 @@ from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.local.splits import Grid
 from sandwich_cirq.methods.protocol import Allowance, Certainty, Design, Setting, Shots
 from sandwich_cirq.methods.sum_tree import Span, Split
+from sandwich_cirq.tuning.local import SIDE_SHARE
 
 # These trade shots against a fourth round. benchmarks/whole_chip.py shows both.
 _PILOT_BITS, _PILOT_SHOTS = 2e5, (500, 4000)  # of each modulus: sites × shots, and their bounds
@@ -173,7 +173,7 @@ class LocalEngine:
     def _further_checks(self, targets: Targets, total: float) -> Shots:
         """Jensen's formula for the safe splits too, while a round is run in any case."""
         splits = [x for x in self.readings.used(targets.spans) if isinstance(x, Split)]
-        return _capped(self._checks(splits), tuning.SIDE_SHARE * total)
+        return _capped(self._checks(splits), SIDE_SHARE * total)
 
     def _checks(self, splits: Sequence[Split]) -> Shots:
         plans = []

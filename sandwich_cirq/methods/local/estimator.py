@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sandwich_cirq import limits, tuning
+from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.estimate import Functionals, PolarEstimate
@@ -23,6 +23,8 @@ from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import Allowance, Design, Estimator, Setting, Wanted
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.results.diagnostics import Diagnostic
+from sandwich_cirq.tuning.driver import PILOT_ERROR
+from sandwich_cirq.tuning.local import LEAST_MODULUS_SHOTS, SIDE_SHARE
 
 _LOOSEST = 0.2  # radians; a larger error says too little of the windows and the guards
 _USELESS_ERROR = 1.0  # radians; from here on a phase counts as unknown
@@ -37,7 +39,7 @@ class LocalEstimator(Estimator):
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         super().__init__(setting, wanted)
         self._grows = wanted.count is None
-        self._error = min(wanted.error, tuning.PILOT_ERROR / 1.5 if self._grows else _LOOSEST)
+        self._error = min(wanted.error, PILOT_ERROR / 1.5 if self._grows else _LOOSEST)
         if (wanted.count or 0) > limits.MAX_FITTED_SPANS:
             raise InputError(
                 f"A series holds at most {limits.MAX_FITTED_SPANS:,} amplitudes. Use a smaller k."
@@ -163,7 +165,7 @@ class LocalEstimator(Estimator):
         """With a few shots towards each ln |z|, while a round is run in any case."""
         if not design:
             return design
-        most = max(tuning.LEAST_MODULUS_SHOTS, tuning.SIDE_SHARE * sum(design.shots.values()))
+        most = max(LEAST_MODULUS_SHOTS, SIDE_SHARE * sum(design.shots.values()))
         shots = self.engine.moduli(self._asked, 0.9 * self._error, most)
         if len({*design.shots, *shots} - self.sent.keys()) > allowance.circuits:
             shots = {test: count for test, count in shots.items() if test in self.sent}

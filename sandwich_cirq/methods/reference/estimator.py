@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.sparse
 
-from sandwich_cirq import tuning
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test
 from sandwich_cirq.inference.allocation import allocate
@@ -30,6 +29,8 @@ from sandwich_cirq.methods.protocol import (
 )
 from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
+from sandwich_cirq.tuning.driver import FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
+from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 
 _ANGLES = 16  # on the circle; the nearest of so many aims a test to within 4% of its variance
 _FEWEST_VALUES = 8  # where max_depth is short, a series that grows takes a stride that keeps these
@@ -81,7 +82,7 @@ class ReferenceEstimator(Estimator):
         known = self.reach
         if (known + 1) * self.stride in readings.by_power:
             return min(reach, known)
-        least = 2 * tuning.LEAST_SIGNAL_RATIO
+        least = 2 * LEAST_SIGNAL_RATIO
         while reach > max(2, known) and readings.expected_ratio(reach * self.stride) < least:
             reach -= 1
         return reach
@@ -101,7 +102,7 @@ class ReferenceEstimator(Estimator):
         for power in self._powers(self.farthest(reach)):
             if power in readings.by_power:
                 continue
-            kept = max(tuning.LEAST_SIGNAL_RATIO, readings.expected_ratio(power)) ** np.array(
+            kept = max(LEAST_SIGNAL_RATIO, readings.expected_ratio(power)) ** np.array(
                 readings.scales
             )
             efforts = shares * np.sqrt(np.maximum(kept, chance)) / kept
@@ -111,19 +112,17 @@ class ReferenceEstimator(Estimator):
         for scale in readings.scales if self.setting.mitigate and shots else ():
             self._add(shots, 0, 0, scale, 4 / scale / error**2)
         least = self.setting.cost_models.least_shots
-        shots = {
-            test: max(count, tuning.FEWEST_SHOTS, least(test)) for test, count in shots.items()
-        }
+        shots = {test: max(count, FEWEST_SHOTS, least(test)) for test, count in shots.items()}
         return Design(shots, purpose="first reading")
 
     def _pilot_error(self, allowance: Allowance) -> float:
         """Where the need depends on z or on the noise, a pilot takes about its square root."""
         wanted, is_last = self.wanted, allowance.rounds == 1
         if wanted.count is None:
-            return tuning.PILOT_ERROR
+            return PILOT_ERROR
         if wanted.relative:
             error = min(wanted.error, _FIRM_ERROR)
-            return error * tuning.TYPICAL_MODULUS / 2.5 if is_last else math.sqrt(error) / 2
+            return error * TYPICAL_MODULUS / 2.5 if is_last else math.sqrt(error) / 2
         if self.setting.mitigate:
             return 0.7 * wanted.error if is_last else math.sqrt(wanted.error) / 2
         # The stated error scatters by about ε of itself, and the largest of k counts.

@@ -9,7 +9,6 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test
 from sandwich_cirq.inference.series_algebra import Reals, as_real
 from sandwich_cirq.inference.significance import sigmas
@@ -18,6 +17,8 @@ from sandwich_cirq.methods.reference import extrapolation
 from sandwich_cirq.methods.reference.extrapolation import SCALES, FringeReading
 from sandwich_cirq.methods.reference.fringe import Fringe, Tally
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.tuning.noise import SITES_IN_REACH
+from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 
 _CLEAR = sigmas(50_000)  # for a test of each of up to 2,500 powers, in each of 20 rounds
 _LEAST_CONTRAST = 0.05  # a guard against dividing by a calibration that shows no fringe
@@ -143,7 +144,7 @@ class ReferenceReadings:
             return False
         faint = (
             min(each.ratio, 2 * extrapolation.most_survival(plain, each.window))
-            < tuning.LEAST_SIGNAL_RATIO
+            < LEAST_SIGNAL_RATIO
         )
         return faint or self.contrast(power)[0] <= _LEAST_CONTRAST
 
@@ -182,7 +183,7 @@ class ReferenceReadings:
             nearest = min(self.by_power, key=lambda known: abs(known - power))
             return float(self.by_power[nearest].ratio ** (power / nearest))
         errors = self.setting.cost_models.decay.of(ReferenceTest(power))
-        return math.exp(-errors * min(1, tuning.SITES_IN_REACH / self.setting.n))
+        return math.exp(-errors * min(1, SITES_IN_REACH / self.setting.n))
 
     def offers(
         self, power: int, direction: complex, rows: Reals, like: int | None = None

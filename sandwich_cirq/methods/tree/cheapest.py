@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import Counts, SandwichTest, Test
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.noise.extrapolation import Shift
@@ -15,6 +14,8 @@ from sandwich_cirq.methods.tree.estimator import TreeEstimator
 from sandwich_cirq.methods.tree.fringe import Signals
 from sandwich_cirq.methods.tree.pilot import Pilot
 from sandwich_cirq.methods.tree.reading import TreeReading
+from sandwich_cirq.tuning.driver import FEWEST_SHOTS
+from sandwich_cirq.tuning.tree import FIRST_FRINGES_SHARE
 
 
 class CheapestTree(TreeEstimator):
@@ -85,15 +86,15 @@ class CheapestTree(TreeEstimator):
         """A share of what the moduli forecast, each node's part spread evenly over its tests."""
         cost_models = self.setting.cost_models
         efforts = self.moduli.node_efforts(cost_models)
-        total = tuning.FIRST_FRINGES_SHARE * sum(efforts.values()) / self.wanted.error**2
-        shots: Shots = dict.fromkeys(self.reading.tests, 2.0 * tuning.FEWEST_SHOTS)
+        total = FIRST_FRINGES_SHARE * sum(efforts.values()) / self.wanted.error**2
+        shots: Shots = dict.fromkeys(self.reading.tests, 2.0 * FEWEST_SHOTS)
         for node in self.reading.nodes:
             tests = node.signal.tests
             # An error of 0.1 rad at least, or a much used node's gradient would stay unknown.
             cost = max(total * efforts[node.span], (efforts[node.span] / node.uses / 0.1) ** 2)
             for test in tests:
                 shots[test] = max(shots[test], cost / sum(map(cost_models.of, tests)))
-        return shots, tuning.FIRST_FRINGES_SHARE
+        return shots, FIRST_FRINGES_SHARE
 
     def obstacle(self) -> str:
         return super().obstacle() if self._fixed or not self.rounds else self.moduli.obstacle()

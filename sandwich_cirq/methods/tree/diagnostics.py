@@ -3,7 +3,6 @@
 import cmath
 import math
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import SpanAmplitude
 from sandwich_cirq.inference.noise.bias import checked_leaves
 from sandwich_cirq.methods.protocol import Setting
@@ -12,6 +11,7 @@ from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.tuning.noise import CONTROL_ERROR, DEFECT_GROWTH, NOISE_FLOOR, NOISE_FLOOR_SHARE
 
 # Standard errors from which a fringe contradicts its moduli. More raises fewer false alarms, and
 # misses more noise. See the share of converged runs in benchmarks/trees.py and benchmarks/noise.py.
@@ -63,8 +63,8 @@ def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, flo
             lost = lost_below = max(lost, lost_below)
             reference = signals.of(node.part.test(0.0)).value.real
             if (
-                1 - lost < tuning.NOISE_FLOOR
-                or lost * 0.5 ** (setting.n + 1) > tuning.NOISE_FLOOR_SHARE * reference
+                1 - lost < NOISE_FLOOR
+                or lost * 0.5 ** (setting.n + 1) > NOISE_FLOOR_SHARE * reference
             ):
                 bias = math.pi
         share = -node.uses * _sensitivity(node, signals) * math.log1p(-lost)
@@ -74,7 +74,7 @@ def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, flo
             of_leaves += share
     least = missed = 0.0
     if setting.check_leaf is None:
-        least = 0.0 if signals.is_flawless else tuning.CONTROL_ERROR * _follows_strength(reading)
+        least = 0.0 if signals.is_flawless else CONTROL_ERROR * _follows_strength(reading)
     elif not reading.unresolved:
         shift = _shift_by_leaves(reading, setting.check_leaf)
         stated, missed = checked_leaves(of_leaves, shift.value.real, signals.error(shift))
@@ -88,7 +88,7 @@ def _follows_strength(reading: TreeReading) -> float:
     return sum(
         node.uses
         * abs(cmath.phase(node.signal.value))
-        * (tuning.DEFECT_GROWTH if isinstance(node.part, Split) else 1)
+        * (DEFECT_GROWTH if isinstance(node.part, Split) else 1)
         for node in measured
     )
 

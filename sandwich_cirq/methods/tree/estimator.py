@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, merge_counts
 from sandwich_cirq.inference.allocation import allocate
@@ -32,6 +31,7 @@ from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import MIN_SNR, TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.tuning.tree import BLIND_EXCESS, FIRM_TREE_ERROR
 
 # A signal-to-noise ratio scatters by 1. So one that is within 1.5 of MIN_SNR is raised to 3 above
 # it, and one that is 1.5 below it counts as not detected.
@@ -98,7 +98,7 @@ class TreeEstimator(Estimator):
             return Design()
         first, share = self._first_fringes()
         if allowance.rounds == 1:
-            first = scaled(first, tuning.BLIND_EXCESS / share)
+            first = scaled(first, BLIND_EXCESS / share)
         if self.setting.mitigate:  # the moduli so far are of another day
             return Design(first | readout_shots(self.setting.n), purpose="first fringes")
         return Design(self._further(first), purpose="first fringes")
@@ -121,7 +121,7 @@ class TreeEstimator(Estimator):
             shots = {test: max(shots.get(test, 0.0), share * wanted[test]) for test in have}
         if any(node.snr < _DETECTION_SNR for node in reading.unresolved):
             return Design(shots, Certainty.VAGUE, "fringes")
-        is_rough = reading.unresolved or variances.max() > tuning.FIRM_TREE_ERROR**2
+        is_rough = reading.unresolved or variances.max() > FIRM_TREE_ERROR**2
         return Design(shots, Certainty.ROUGH if is_rough else Certainty.FIRM, "fringes")
 
     def _in_logs(self, functionals: Functionals) -> Reals:

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import CostModels
 from sandwich_cirq.inference.allocation import allocate
 from sandwich_cirq.methods.protocol import Shots
@@ -15,6 +14,7 @@ from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
+from sandwich_cirq.tuning.noise import LEAST_FOLDED_SHARE
 
 
 def shots_to_fold(reading: TreeReading, models: CostModels, scale: float, error: float) -> Shots:
@@ -24,7 +24,7 @@ def shots_to_fold(reading: TreeReading, models: CostModels, scale: float, error:
     variances = signals.shot_variances(phase)
     weights = boost * np.array([*variances.values()]) / max(error, signals.error(phase)) ** 2
     # Twice the joint fit's share keeps a weak node resolved.
-    least = 2 * tuning.LEAST_FOLDED_SHARE * boost * np.array([*map(signals.shots, variances)])
+    least = 2 * LEAST_FOLDED_SHARE * boost * np.array([*map(signals.shots, variances)])
     shots = least + allocate(weights[None], np.array([*map(models.of, variances)]), least)
     return dict(zip(variances, shots.tolist(), strict=True))
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments import HadamardTest
 from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, Wanted, added, scaled
 from sandwich_cirq.methods.sum_tree import Split
@@ -13,6 +12,7 @@ from sandwich_cirq.methods.tree.estimator import TreeEstimator
 from sandwich_cirq.methods.tree.fringe import Signals
 from sandwich_cirq.methods.tree.propagation import Linearised
 from sandwich_cirq.methods.tree.reading import TreeReading
+from sandwich_cirq.tuning.driver import FEWEST_SHOTS
 
 
 class PaperTree(TreeEstimator):
@@ -57,7 +57,7 @@ class PaperTree(TreeEstimator):
 
     def _first_fringes(self) -> tuple[Shots, float]:
         """M = 1 / 4ε², which is about a twelfth of what moduli near 1 take."""
-        scale = max(2 * tuning.FEWEST_SHOTS, 0.25 / self.wanted.error**2)
+        scale = max(2 * FEWEST_SHOTS, 0.25 / self.wanted.error**2)
         return {t: scale * share for group in self._groups for t, share in group.items()}, 1 / 12
 
     def _allocate(

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq import tuning
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModels, Counts, Test
 from sandwich_cirq.inference.significance import BOUND_SIGMAS
@@ -20,6 +19,8 @@ from sandwich_cirq.methods.tree.costs import Efforts, counting_shots
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, GivenCuts, Intervals, Lengths
 from sandwich_cirq.methods.tree.planner import best_tree
 from sandwich_cirq.methods.tree.reading import MIN_SNR
+from sandwich_cirq.tuning.driver import FEWEST_SHOTS, SEARCH_GROWTH
+from sandwich_cirq.tuning.tree import MODULI_SHARE, WORTH_A_ROUND
 
 # The hits from which a modulus stands clear of 0.
 _SEEN_HITS = math.floor(BOUND_SIGMAS**2) - 1
@@ -97,23 +98,21 @@ class Pilot:
         """
         cost_models = self._setting.cost_models
         if self._open.any() and not self._shots[self._open].any():
-            first = np.clip(0.25 / epsilon**2, 2 * tuning.FEWEST_SHOTS, 1e4)
+            first = np.clip(0.25 / epsilon**2, 2 * FEWEST_SHOTS, 1e4)
             return self._up_to(np.full(len(self.spans), first))
         aim = min(epsilon, 1 / MIN_SNR)  # however large ε is, each signal must be resolved
         optimistic, effort = self._best(_OPTIMISTIC, cost_models)
         if self._effort > 1e50:  # a simulated leaf is 0
             return Design()
         least_cost = (effort / aim) ** 2
-        level = tuning.MODULI_SHARE * least_cost / sum(map(cost_models.of, self._tests))
+        level = MODULI_SHARE * least_cost / sum(map(cost_models.of, self._tests))
         wanted = np.maximum(self._shots, level)
         if self.ready:
             is_settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
-            is_settled |= not thorough and self._effort**2 < tuning.WORTH_A_ROUND * effort**2
+            is_settled |= not thorough and self._effort**2 < WORTH_A_ROUND * effort**2
             return Design() if is_settled else self._up_to(wanted)
         unseen = self._unseen(self.tree) + self._unseen(optimistic)
-        wanted[unseen] = np.maximum(
-            wanted[unseen], 2.5 * tuning.SEARCH_GROWTH * self._shots[unseen] + 1
-        )
+        wanted[unseen] = np.maximum(wanted[unseen], 2.5 * SEARCH_GROWTH * self._shots[unseen] + 1)
         if any(1 < self.spans[index].length < self.tree.root.length for index in unseen):
             wanted = np.where(self.seen, wanted, np.maximum(wanted, 4 * self._shots))
         needed = (self._best(_OPTIMISTIC, counting_shots(cost_models))[1] / aim) ** 2

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sandwich_cirq import tuning
 from sandwich_cirq.experiments.roles import SERIES, Role
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.inference.series_algebra import Reals
@@ -23,6 +22,7 @@ from sandwich_cirq.questions.energy.noise_bias import (
 from sandwich_cirq.questions.energy.step_choice import StepChoice, noise_goal
 from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.protocol import Demand, longest_pilot
+from sandwich_cirq.tuning.driver import LAST_AIM, PILOT_CIRCUITS
 
 # A round has at least so many shots. More saves rounds that fall just short, and costs shots. See
 # `benchmarks/energies.py budgets`.
@@ -161,7 +161,7 @@ class NextDemand:
         if budget.rounds == 1 and estimate and estimate.noise > self._noise_goal:
             parts = np.abs(estimate.shares) * [line.error for line in estimate.lines]
             ready.sort(key=lambda index: -parts[index])
-        aim = tuning.LAST_AIM if is_last else 1.0
+        aim = LAST_AIM if is_last else 1.0
         designs = ((sizes[i], sizes[i].design(aim * goals[i], self._allowance)) for i in ready)
         plans = (plan for plan in designs if plan[1])
         if (plan := next(plans, None)) is None:
@@ -200,10 +200,7 @@ class NextDemand:
 
         def fits(pilot: Design) -> bool:
             is_cheap = sum(pilot.shots.values()) <= self._facts.limits.shots / 4
-            return (
-                is_cheap
-                and self._new_circuits(pilot.shots, size) <= tuning.PILOT_CIRCUITS * allowed
-            )
+            return is_cheap and self._new_circuits(pilot.shots, size) <= PILOT_CIRCUITS * allowed
 
         reach, pilot = longest_pilot(
             size.series, size.wanted_reach(self._gap), size.allowance, fits

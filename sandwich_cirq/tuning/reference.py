@@ -1,0 +1,3 @@
+"""The tuned constants of `reference`."""
+
+LEAST_SIGNAL_RATIO = 0.2

@@ -1,0 +1,7 @@
+"""The tuned constants of `tree`."""
+
+BLIND_EXCESS = 2.0
+FIRM_TREE_ERROR = 8.0
+FIRST_FRINGES_SHARE = 0.08
+MODULI_SHARE = 0.02
+WORTH_A_ROUND = 1.3
