@@ -67,7 +67,9 @@ class Pace:
         whole = series.setting.cost_models.of_shots(design.shots) / spent
         affordable = whole * min(1, self._budget.shots / sum(design.shots.values()))
         evenly = (1 + affordable) ** (1 / self.rounds) - 1
-        if design.certainty is Certainty.VAGUE and self._budget.rounds > 1:
+        if design.certainty is Certainty.VAGUE:
+            if self._budget.rounds == 1:  # what seems a tiny modulus may ask for any number
+                return design.part(min(1.0, SEARCH_GROWTH / whole))
             part = self._search(whole, evenly)
             return added(design.part(part / whole), series.survey(part, self.allowance()))
         is_late = self.lateness >= 0 and whole <= 4

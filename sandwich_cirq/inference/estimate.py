@@ -136,8 +136,9 @@ class Estimate:
     def _inverses(self, places: ArrayLike) -> NDArray[np.complex128]:
         """1 / conj(z). A modulus below its own error is chance, and counts as that error."""
         chosen = np.asarray(places, np.intp)
-        moduli = np.maximum(np.abs(self.values), self.errors).clip(_LEAST_MODULUS)
-        return np.exp(1j * np.angle(self.values[chosen])) / moduli[chosen]
+        directions = np.exp(1j * np.angle(self.values[chosen]))
+        errors = np.sqrt(self.variances(Functionals.along(len(self.values), chosen, directions)))
+        return directions / np.maximum(np.abs(self.values[chosen]), errors).clip(_LEAST_MODULUS)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

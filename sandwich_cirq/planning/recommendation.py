@@ -35,17 +35,22 @@ class Recommendation:
 
 
 def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recommendation:
-    """Of the methods whose score a forecast cannot tell from the least, the first by precedence.
+    """The method of least score. Of two that a forecast cannot tell apart, the first by precedence.
 
-    A dry run stops as soon as it has cost too much to be among them, which saves only time.
+    A dry run stops as soon as it has cost too much to win, which changes nothing but the time.
     """
     ranked = [options for options in candidates(forecaster) if options.method not in excluded]
-    found, most = {}, math.inf
-    for options in sorted(ranked, key=lambda each: is_slow(each.method, forecaster.problem)):
-        found[options] = forecast_with_any_control(forecaster, options, most)
-        most = min(most, FORECAST_SCATTER * found[options].score)
-    weighed = [found[options] for options in ranked]
-    best = next((each for each in weighed if each.score <= most and not each.failures), None)
+    best: Forecast | None = None
+    best_rank, weighed = 0, []
+    for rank, options in sorted(
+        enumerate(ranked), key=lambda x: is_slow(x[1].method, forecaster.problem)
+    ):
+        to_beat = math.inf
+        if best:
+            to_beat = best.score * (FORECAST_SCATTER if rank < best_rank else 1 / FORECAST_SCATTER)
+        weighed.append(forecast := forecast_with_any_control(forecaster, options, to_beat))
+        if forecast.score < to_beat:
+            best, best_rank = forecast, rank
     ended = (each for each in weighed if each.run and each.run.result)
     nearest = best or min(ended, key=lambda each: each.total_error, default=None)
     return Recommendation(best, nearest, tuple(weighed))
