@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sandwich_cirq.steps.step import Gate
+from sandwich_cirq.circuits.gates import is_diagonal
 from sandwich_cirq.circuits.build import Compiler, compiler_for
 from sandwich_cirq.circuits.folding import fold
 from sandwich_cirq.circuits.moments import cz_count, two_qubit_depth
@@ -24,7 +26,8 @@ from sandwich_cirq.problem import Operation, Problem
 Compile = Callable[[Problem, Test], "cirq.Circuit"]
 Clocks = NDArray[np.int64]  # for each wire, the number of layers up to its last gate
 
-_MOST_BUILT_GATES = 200_000  # two-qubit gates; Cirq takes minutes to hold many more
+MOST_BUILT_GATES = 200_000  # two-qubit gates; Cirq takes minutes to hold many more
+_MOST_DENSE_SITES = 6  # of a gate known by its matrix; one site more takes half a minute
 _FEW_STRINGS = 100  # on three or more sites; so many compile in a fraction of a second
 # Folding, or a place on a device's grid, may change which of two circuits of like size is the
 # larger. So up to this many of each kind are measured, if they have this share of the largest size.
@@ -53,7 +56,8 @@ def largest(
             of `build_circuit`.
 
     Returns:
-        None if the problem has no gates, or a test has no circuit.
+        None if the problem has no gates, or a test has no circuit; and without `compile`, if a
+        gate on more than six sites is known by its matrix alone.
     """
     return largest_among({problem: list(tests)}, compile)
 
@@ -63,10 +67,22 @@ def largest_among(
 ) -> CircuitSize | None:
     """As `largest`, for the tests at each time step of one Hamiltonian."""
     try:
+        if compile is None and any(_has_dense_gate(at) for at, some in tests.items() if some):
+            return None
         kept = _without_outweighed(tests).items()
         return largest_of(_largest(at, _candidates(at, some), compile) for at, some in kept)
     except InputError:
         return None
+
+
+def _has_dense_gate(problem: Problem) -> bool:
+    steps = range(1 if problem.repeated else len(problem.steps))
+    parts = [problem.gate_preparation(), *map(problem.gate_step, steps)]
+    return any(
+        isinstance(op, Gate) and len(op.sites) > _MOST_DENSE_SITES and not is_diagonal(op.matrix)
+        for part in parts
+        for op in part.operations
+    )
 
 
 def largest_of(sizes: Iterable[CircuitSize | None]) -> CircuitSize | None:
@@ -176,7 +192,7 @@ def _compiled_size(problem: Problem, test: Test, compile: Compile, ruler: _Ruler
     """Of the compiled circuit, or else in the proportion of the same test with single steps."""
     whole, short = ruler.size(test), test.with_steps(lambda steps: min(steps, 1))
     for sample in (test, short):
-        if (own := ruler.size(sample)).two_qubit_gates > _MOST_BUILT_GATES:
+        if (own := ruler.size(sample)).two_qubit_gates > MOST_BUILT_GATES:
             continue
         try:
             circuit = compile(problem, sample)
@@ -204,7 +220,7 @@ class _Ruler:
         return CircuitSize(round(scale * size.depth), round(scale * size.two_qubit_gates))
 
     def folded_size(self, test: Test) -> CircuitSize:
-        if (scaled := self.size(test)).two_qubit_gates > _MOST_BUILT_GATES:
+        if (scaled := self.size(test)).two_qubit_gates > MOST_BUILT_GATES:
             return scaled
         return self._in_a_row([fold(self._compiler.pieces(test)[0], test.parts.noise_scale)])
 

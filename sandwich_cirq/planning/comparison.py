@@ -198,7 +198,7 @@ def _source(rows: list[MethodForecast], origin: str, cost: str, noisy: bool) -> 
     if by_gates := [name for name in single if "control" in find_method(name).own_options]:
         source += f" With control='gate': {', '.join(by_gates)}."
     if unbuilt := ", ".join(row.method for row in rows if not row.built):
-        source += f" Too large to build, and so given by upper bounds: {unbuilt}."
+        source += f" Too large to build, and so scaled up from smaller circuits: {unbuilt}."
     return source
 
 

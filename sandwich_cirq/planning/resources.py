@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sandwich_cirq.backend.adapter import AdaptedBackend
-from sandwich_cirq.circuits import build_circuit, cz_count, cz_model, depth_model, two_qubit_depth
+from sandwich_cirq.circuits import build_circuit, depth_model, sizes
 from sandwich_cirq.experiments import FREE, CostModels, Test
 from sandwich_cirq.problem import Problem
-
-_MOST_BUILT_GATES = 200_000  # two-qubit gates; Cirq takes minutes to hold many more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +18,7 @@ class ResourceEstimate:
         cz_count: The two-qubit gates of the deepest.
         survival: The probability that a shot of the deepest meets no error.
         total_depth: Two-qubit depth, summed over all shots.
-        built: False where the deepest was too large to build, and cost models gave its figures.
+        built: False where a device's circuit was too large to build, and was scaled up.
     """
 
     qubits: int
@@ -34,40 +32,31 @@ class ResourceEstimate:
 def estimate_resources(
     problem: Problem, shots: Mapping[Test, int], cost_models: CostModels, backend: AdaptedBackend
 ) -> ResourceEstimate:
-    """Builds the deepest test of each shape. The cost model carries its depth over to the others.
-
-    A backend that compiles to gates of its own is asked for the circuits.
-    """
+    """Measures the deepest test of each shape. The cost model carries that over to the others."""
     if not shots:
         return ResourceEstimate(
             qubits=0, depth=0, cz_count=0, survival=1.0, total_depth=0.0, built=True
         )
-    build = backend.compile or build_circuit
     depth = depth_model(problem) if cost_models.depth == FREE else cost_models.depth
-    gates = cz_model(problem)
-    has_ancilla = any(not (test.parts.ladders or test.needs_bitstrings) for test in shots)
-    widths = [problem.n + has_ancilla]  # a grid may add spare qubits
-
-    def size(test: Test) -> tuple[int, int]:
-        if gates.of(test) > _MOST_BUILT_GATES:
-            return round(depth.of(test)), round(gates.of(test))
-        circuit = build(problem, test)
-        widths.append(len(circuit.all_qubits()))
-        return two_qubit_depth(circuit), cz_count(circuit)
-
     samples = {_shape(test): test for test in sorted(shots, key=depth.of)}
-    sizes = {test: size(test) for test in samples.values()}
-    slack = {shape: depth.of(test) - sizes[test][0] for shape, test in samples.items()}
-    deepest = max(sizes, key=sizes.__getitem__)
+    # No step adds a qubit, so circuits of single steps show them all. These also raise any refusal.
+    short = (test.with_steps(lambda steps: min(steps, 1)) for test in samples.values())
+    qubits = max(len((backend.compile or build_circuit)(problem, x).all_qubits()) for x in short)
+    measured = {
+        test: sizes.largest(problem, [test], backend.compile) or sizes.CircuitSize()
+        for test in samples.values()
+    }
+    slack = {shape: depth.of(test) - measured[test].depth for shape, test in samples.items()}
+    deepest = max(measured, key=measured.__getitem__)
     return ResourceEstimate(
-        qubits=max(widths),
-        depth=sizes[deepest][0],
-        cz_count=sizes[deepest][1],
+        qubits=qubits,
+        depth=measured[deepest].depth,
+        cz_count=measured[deepest].two_qubit_gates,
         survival=cost_models.survival(deepest),
         total_depth=sum(
             count * max(0.0, depth.of(test) - slack[_shape(test)]) for test, count in shots.items()
         ),
-        built=gates.of(deepest) <= _MOST_BUILT_GATES,
+        built=not backend.compile or measured[deepest].two_qubit_gates <= sizes.MOST_BUILT_GATES,
     )
 
 

@@ -161,9 +161,8 @@ def design(
         allocation.shares = allocation.shares[keep]
     if most_new < math.inf or candidates.cost_models.circuit != FREE:
         pool = _thinned(fit, pool, allocation, per_cost, candidates, most_new)
-    return TableDesign(
-        pool, allocation.cost * allocation.shares / candidates.cost(pool), allocation.cost
-    )
+    cost = allocation.sufficient_cost
+    return TableDesign(pool, cost * allocation.shares / candidates.cost(pool), cost)
 
 
 def _thinned(
@@ -182,7 +181,7 @@ def _thinned(
     taken, offered = set(old.labels()), Table.join(pool, old)
     distinct = offered.distinct()
     pool, shares = offered[distinct], np.r_[allocation.shares, np.zeros(len(old))][distinct]
-    best = math.inf, pool, shares, allocation.cost
+    best = math.inf, pool, shares, allocation.sufficient_cost
     while True:
         allocation.shares = shares + 0.05 / len(pool)
         rows = per_cost.rows(pool)
@@ -194,9 +193,9 @@ def _thinned(
         if excess <= 0:
             total = allocation.cost * max(1.0, allocation.shortfall) + prices.sum()
             if total < best[0]:
-                best = total, pool, shares, allocation.cost
+                best = total, pool, shares, allocation.sufficient_cost
             if total > _GIVE_UP * best[0] or not prices.any() or len(pool) == 1:
-                _, pool, allocation.shares, allocation.cost = best
+                _, pool, allocation.shares, allocation.sufficient_cost = best
                 return pool
         choice = np.flatnonzero(is_new) if excess > 0 else np.arange(len(pool))
         count = math.ceil(min(excess if excess > 0 else math.inf, _DROPPED * len(choice)))
@@ -209,10 +208,11 @@ class _Allocation:
 
     Attributes:
         directions: M⁻¹Cᵀ, each target weighted by how much its group binds.
+        sufficient_cost: The total at which the worst group too meets the goal.
         shortfall: The largest variance over the goal, before the latest step.
     """
 
-    shortfall = 1.0
+    shortfall = sufficient_cost = 1.0
 
     def __init__(
         self,
@@ -247,8 +247,13 @@ class _Allocation:
         gains = _gains(jacobian, weights, owners, self.directions)
         elasticity = max(spend @ gains / (self._multipliers @ variances), 1e-3)
         self.shortfall = float(variances.max() / self._goal)
-        growth = np.clip(np.log(self.shortfall) / elasticity, -1, 3)
+        # The step follows the groups' weighted mean. If it followed the worst, a cheap group would
+        # swing the total to and fro, and with it the variances of all others.
+        mean = self._multipliers @ variances / self._multipliers.sum() / self._goal
+        growth = np.clip(np.log(mean) / elasticity, -1, 3)
         self.cost = min(self._most, self.cost * float(np.exp(growth)))
+        further = min(1.0, np.log(self.shortfall / mean) / elasticity)
+        self.sufficient_cost = min(self._most, self.cost * float(np.exp(further)))
         shares *= (
             discounts * gains / (gains.max() + 1e-300)
         ) ** _STEP * shares**_SPARSITY_POWER + 1e-12
