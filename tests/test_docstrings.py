@@ -12,50 +12,6 @@ import pytest
 import sandwich_backends
 import sandwich_cirq as sw
 
-# Those whose docstring still lacks an argument or an example.
-PENDING = {
-    "AmplitudeResult.of",
-    "AmplitudeResult.plot",
-    "AmplitudeResult.to_csv",
-    "Backend.run",
-    "Comparison.plot",
-    "CorrelationResult.of",
-    "EnergyResult.plot",
-    "EnergyResult.to_csv",
-    "FittedLevels.plot",
-    "FittedLevels.to_csv",
-    "ManualRun",
-    "ManualRun.ask",
-    "ManualRun.export",
-    "ManualRun.measurements",
-    "ManualRun.open",
-    "ManualRun.result",
-    "ManualRun.tell",
-    "RateFunction.plot",
-    "RateFunction.to_csv",
-    "SeriesResult.central_energy",
-    "SeriesResult.per_site",
-    "SeriesResult.plot",
-    "SeriesResult.spectrum",
-    "SeriesResult.to_csv",
-    "SeriesResult.trotter_bias",
-    "SpectralFunction.plot",
-    "SpectralFunction.to_csv",
-    "Spectrum.most_weight",
-    "Spectrum.peaks",
-    "Spectrum.stands_out",
-    "TreePlan.plot",
-    "TrotterBias.between",
-    "compare",
-    "estimate_amplitude",
-    "estimate_correlation",
-    "estimate_energy",
-    "estimate_series",
-    "fit_levels",
-    "plan_tree",
-    "sweep",
-}
-
 PACKAGES = (sw, sw.models, sandwich_backends)
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
 OUR_CLASSES = {
@@ -144,8 +100,7 @@ def test_a_missing_argument_or_example_is_found():
 
 def test_every_public_function_has_its_arguments_and_an_example():
     found = {name: lacking for name, value in CALLED.items() if (lacking := faults(value))}
-    assert {name: found[name] for name in found.keys() - PENDING} == {}
-    assert PENDING - found.keys() == set(), "these are done or gone, and must leave PENDING"
+    assert found == {}
 
 
 @pytest.mark.parametrize("name", [x for x in CALLED if examples(x, CALLED[x]).examples])

@@ -46,7 +46,7 @@ def estimate_correlation(
     run_dir: FilePath | None = None,
     progress: bool = False,
     **options: Unpack[EstimateKeywords],
-) -> SeriesResult:
+) -> CorrelationResult:
     """Estimates C_m = <φ|A U^m B|ψ> for m = 0 to k, with its covariance.
 
     C is a weighted sum of the series of a few states, which are made from A†φ and Bψ. Each is
@@ -59,6 +59,12 @@ def estimate_correlation(
         final: φ, given as a state is. By default ψ.
         epsilon: The root mean square miss asked of each complex C_m.
         problem, k, time, backend, run_dir, progress, options: As for `estimate_series`.
+
+    Examples:
+        >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+        >>> result = sw.estimate_correlation(problem, k=4, left="Z0", right="Z0", seed=1)
+        >>> result.converged, len(result.values)
+        (True, 5)
     """
     problem, k = resolve_steps(problem, k, time)
     backend = find_backend(backend, problem)
@@ -180,7 +186,7 @@ class CorrelationPlan:
         return [1 + (budget - count) * share // 10**6 for share in millionths]
 
 
-def stored_correlation(run_dir: FilePath) -> SeriesResult:
+def stored_correlation(run_dir: FilePath) -> CorrelationResult:
     """The estimate from the files alone. A part that has not begun may have any values."""
     directory = CorrelationDirectory(run_dir)
     header = directory.read()
@@ -201,7 +207,7 @@ def stored_correlation(run_dir: FilePath) -> SeriesResult:
 
 def _sum(
     header: CorrelationHeader, results: Sequence[SeriesResult], problems: Sequence[Problem]
-) -> SeriesResult:
+) -> CorrelationResult:
     return CorrelationResult.of(
         header.k,
         list(zip(header.weights, header.offsets, results, strict=True)),

@@ -119,7 +119,10 @@ def estimate_series(
         problem: The step U and the state ψ.
         k: The number of steps of the last value.
         epsilon: The root mean square miss asked of each complex z_m.
-        time, backend, run_dir, progress, options: As for `estimate_amplitude`.
+        time, backend, run_dir, progress: As for `estimate_amplitude`.
+        method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
+        max_shots, max_rounds, max_circuits, plan_from: Likewise.
+        control, layout, reference, tree, x_min, q: Likewise.
 
     Returns:
         The values with their errors and covariance. A z_m that is too small to have a phase is
@@ -156,7 +159,10 @@ def estimate_energy(
             a bare U, of its eigenphase.
         min_weight: How light a level must still be found. The shots that rule one out grow as its
             inverse square. Unless it is given, it rises towards 0.05 at a loose precision.
-        backend, run_dir, progress, options: As for `estimate_amplitude`.
+        backend, run_dir, progress: As for `estimate_amplitude`.
+        method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
+        max_shots, max_rounds, max_circuits, plan_from: Likewise.
+        control, layout, reference, tree, x_min, q: Likewise.
 
     Returns:
         The energy of H itself, whose error covers the shots and what is left of the product

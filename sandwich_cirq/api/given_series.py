@@ -52,6 +52,13 @@ def fit_levels(
         decay: True to fit γ, or its known value.
         energy_range: Where to look. By default the widest range around 0 without an alias.
         min_weight: A level with a smaller share of the fitted weight is not listed.
+
+    Examples:
+        >>> import numpy as np
+        >>> times = np.arange(20.0)
+        >>> result = sw.fit_levels(times, np.exp(-0.7j * times), 0.01)
+        >>> round(result.energy, 2)
+        0.7
     """
     if isinstance(times, SeriesResult | str | os.PathLike) != (values is None and errors is None):
         raise InputError("Give times and values; or else a series, or the path of a file, alone.")

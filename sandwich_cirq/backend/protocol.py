@@ -22,7 +22,19 @@ class Backend(Protocol):
     """
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> Mapping[Test, Counts]:
-        """Runs each test for its shots. One call is one round."""
+        """Runs each test for its shots. One call is one round.
+
+        Args:
+            problem: The step and the state, from which `build_circuit` makes each test's circuit.
+            shots: For each test, how many to take.
+
+        Examples:
+            >>> from sandwich_backends import ExactBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> test = sw.HadamardTest(1)
+            >>> ExactBackend().run(problem, {test: 100})[test].shots
+            100
+        """
 
 
 def find_backend(backend: object, problem: Problem, **settings: object) -> Backend:

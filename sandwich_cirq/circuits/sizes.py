@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.steps.step import Gate
-from sandwich_cirq.circuits.gates import is_diagonal
 from sandwich_cirq.circuits.build import Compiler, compiler_for
 from sandwich_cirq.circuits.folding import fold
+from sandwich_cirq.circuits.gates import is_diagonal
 from sandwich_cirq.circuits.moments import cz_count, two_qubit_depth
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.circuits.shannon import expand
@@ -22,6 +21,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Operation, Problem
+from sandwich_cirq.steps.step import Gate
 
 Compile = Callable[[Problem, Test], "cirq.Circuit"]
 Clocks = NDArray[np.int64]  # for each wire, the number of layers up to its last gate

@@ -93,6 +93,16 @@ class Comparison(Summarised):
         )
 
     def plot(self, path: FilePath | None = None, *, ax: Canvas = None) -> Figure:
+        """Draws each method's figures side by side.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> figure = sw.compare(problem, k=2, epsilon=0.1).plot("methods.png")
+        """
         rows = [vars(row) | {"method": self._name(row)} for row in self._rows]
         best = self._name(self.recommendation) if self.recommendation else None
         return save_figure(draw_comparison(self.summary().title, rows, best, ax), path)
@@ -134,9 +144,9 @@ def compare(
         `methods`, each with its shots, rounds, circuits, depth, time on the device and bias; and
         the `recommended` one with the `reason`.
 
-    Example:
+    Examples:
         >>> problem = sw.Problem.from_hamiltonian(sw.models.xxz(4), "0100", dt=0.1)
-        >>> sw.compare(problem, k=3, epsilon=0.1).recommended
+        >>> sw.compare(problem, k=8, epsilon=0.1).recommended
         'reference'
     """
     asked = Options.of(options, without=("method", "plan_from"))

@@ -59,7 +59,18 @@ class AmplitudeResult(Result):
         warnings: tuple[str, ...] = (),
         noise_bias: float = 0.0,
     ) -> "AmplitudeResult":
-        """Derives the phase and the modulus, and keeps each figure within its range."""
+        """Derives the phase and the modulus, and keeps each figure within its range.
+
+        Args:
+            k: The number of steps.
+            amplitude: The complex z_k.
+            phase_error, modulus_error: Standard errors.
+            converged, warnings, noise_bias: The attributes of those names.
+
+        Examples:
+            >>> sw.AmplitudeResult.of(4, 0.5j, 0.03, 0.01, converged=True).modulus
+            0.5
+        """
         phase, modulus = cmath.phase(amplitude), min(1.0, float(abs(amplitude)))
         return cls(
             k=k,
@@ -90,7 +101,17 @@ class AmplitudeResult(Result):
         return self._summary(f"z_{self.k} = <ψ|U^{self.k}|ψ>", facts)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws z_k and its error in the complex plane, and saves the figure if given a path."""
+        """Draws z_k and its error in the complex plane, and saves the figure if given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> result = sw.estimate_amplitude(problem, k=2, seed=1)
+            >>> figure = result.plot("amplitude.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_amplitude
 
@@ -98,7 +119,16 @@ class AmplitudeResult(Result):
         return save_figure(plot_amplitude(self.k, *polar, converged=self.converged, ax=ax), path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes one row, with the estimate and its errors."""
+        """Writes one row, with the estimate and its errors.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> result = sw.estimate_amplitude(problem, k=2, seed=1)
+            >>> result.to_csv("amplitude.csv")
+        """
         names = ("phase", "phase_error", "modulus", "modulus_error", "noise_bias")
         row = [self.k, self.amplitude.real, self.amplitude.imag, *(getattr(self, x) for x in names)]
         write_csv(path, ("k", "real", "imag", *names), [row])

@@ -40,7 +40,18 @@ class CorrelationResult(SeriesResult):
 
     @classmethod
     def of(cls, k: int, parts: Sequence[WeightedSeries], **facts: Any) -> "CorrelationResult":
-        """The sum, whose covariance is the sum of theirs. Their biases may all point one way."""
+        """The sum, whose covariance is the sum of theirs. Their biases may all point one way.
+
+        Args:
+            k: The number of steps of the last value.
+            parts: Each part's series with its weight, as `estimate_correlation` makes them.
+            facts: The attributes that do not follow from the parts, such as `formula`.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> sw.estimate_correlation(problem, 2, left="Z0", right="Z1", seed=1).parts
+            2
+        """
         values, covariance = np.zeros(k + 1, complex), np.zeros((k + 1, 2, k + 1, 2))
         variances, noise_bias = np.zeros(k + 1), np.zeros(k + 1)
         terms: dict[str, Any] = {}

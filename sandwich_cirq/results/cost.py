@@ -40,7 +40,8 @@ class Cost:
             costs: Of each run.
 
         Examples:
-            >>> both = Cost.total([Cost(shots=100, max_depth=8), Cost(shots=50, max_depth=20)])
+            >>> costs = [sw.Cost(shots=100, max_depth=8), sw.Cost(shots=50, max_depth=20)]
+            >>> both = sw.Cost.total(costs)
             >>> both.shots, both.max_depth
             (150, 20)
         """

@@ -95,7 +95,17 @@ class EnergyResult(Result):
         return self._summary(title, facts, ("level", name, "weight"), rows)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the spectrum, the levels and the cumulative weight, and saves it given a path."""
+        """Draws the spectrum, the levels and the cumulative weight, and saves it given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> result = sw.estimate_energy(problem, 0.2, method="hadamard", seed=1)
+            >>> figure = result.plot("energy.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_energy
 
@@ -111,5 +121,14 @@ class EnergyResult(Result):
         return save_figure(figure, path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each level."""
+        """Writes a row for each level.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> result = sw.estimate_energy(problem, 0.2, method="hadamard", seed=1)
+            >>> result.to_csv("energy.csv")
+        """
         write_csv(path, ("energy", "error", "weight", "weight_error"), map(astuple, self.levels))

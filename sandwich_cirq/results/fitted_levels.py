@@ -74,7 +74,18 @@ class FittedLevels(Assessed):
         )
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the levels, and the data with the fit; and saves the figure if given a path."""
+        """Draws the levels, and the data with the fit; and saves the figure if given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> import numpy as np
+            >>> times = np.arange(20.0)
+            >>> result = sw.fit_levels(times, np.exp(-0.7j * times), 0.01)
+            >>> figure = result.plot("fitted_levels.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_fit
 
@@ -85,5 +96,15 @@ class FittedLevels(Assessed):
         return save_figure(figure, path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each level."""
+        """Writes a row for each level.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> import numpy as np
+            >>> times = np.arange(20.0)
+            >>> result = sw.fit_levels(times, np.exp(-0.7j * times), 0.01)
+            >>> result.to_csv("fitted_levels.csv")
+        """
         write_csv(path, ("energy", "error", "weight", "weight_error"), map(astuple, self.levels))

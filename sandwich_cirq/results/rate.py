@@ -53,7 +53,17 @@ class RateFunction(Result):
         return self._summary(title, [], ("m", "−ln |z|² / n", "phase / n (rad)"), rows)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the rate function and the phase against time, and saves the figure given a path."""
+        """Draws the rate function and the phase against time, and saves the figure given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> figure = series.per_site().plot("rate.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_rates
 
@@ -61,7 +71,16 @@ class RateFunction(Result):
         return save_figure(plot_rates(*columns, dt=self.dt, converged=self.converged, ax=ax), path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each m."""
+        """Writes a row for each m.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> series.per_site().to_csv("rate.csv")
+        """
         write_csv(path, ("m", "rate", "rate_error", "phase", "phase_error"), self._table())
 
     def _table(self) -> list[tuple[float, ...]]:

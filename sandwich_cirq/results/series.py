@@ -46,7 +46,19 @@ class TrotterBias(NamedTuple):
     def between(
         cls, coarse: ArrayLike, fine: ArrayLike, errors: ArrayLike, ratio: int, order: int
     ) -> "TrotterBias":
-        """Richardson's estimate, from the same times at a step that is `ratio` times shorter."""
+        """Richardson's estimate, from the same times at a step that is `ratio` times shorter.
+
+        Args:
+            coarse, fine: The values at the longer and at the shorter step.
+            errors: Of their difference.
+            ratio: Of the two steps.
+            order: Of the product formula.
+
+        Examples:
+            >>> bias = sw.TrotterBias.between([1, 0.94], [1, 0.91], [0, 0.001], ratio=2, order=2)
+            >>> bias.values.real.round(3).tolist()
+            [0.0, 0.04]
+        """
         gain = 1 / (1 - float(ratio) ** -order)
         return cls(gain * np.asarray(np.subtract(coarse, fine), complex), gain * np.asarray(errors))
 
@@ -129,7 +141,14 @@ class SeriesResult(Result):
         return np.where(self.has_phase, self._error_along(np.angle(self.values)), self.errors)
 
     def per_site(self) -> RateFunction:
-        """The rate function −ln |z_m|² / n, and the unwrapped phase over n."""
+        """The rate function −ln |z_m|² / n, and the unwrapped phase over n.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> len(series.per_site().rates)
+            9
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             relative = self.modulus_errors / np.abs(self.values)
             biases = np.nan_to_num(self.noise_bias / np.abs(self.values))
@@ -146,7 +165,14 @@ class SeriesResult(Result):
         )
 
     def central_energy(self) -> float:
-        """The middle of the range of 2π / dt in which the series' energies are taken to lie."""
+        """The middle of the range of 2π / dt in which the series' energies are taken to lie.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> abs(series.central_energy()) < 5
+            True
+        """
         if self._source and not self._source.repeated:
             raise InputError("Different steps have no one H, and so no spectrum. Repeat one step.")
         return self._source.central_energy() if self._source else 0.0
@@ -166,6 +192,13 @@ class SeriesResult(Result):
             energies: Where to evaluate, above `origin`. By default over the whole range of
                 2π / dt that the series tells apart.
             origin: The energy that counts as 0, such as that of the ground state.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> spectrum = series.spectrum(energies=[-4.0, 20.0])
+            >>> bool(spectrum.weights[0] > 10 * abs(spectrum.weights[1]))
+            True
         """
         if not self.k:
             raise InputError("A spectrum needs a step or more. Use a larger k.")
@@ -214,6 +247,12 @@ class SeriesResult(Result):
             finer: The same estimate over the same time with a multiple of the steps. The bias
                 then follows from counts alone, while it is small. Without it the problem is
                 simulated, which costs no shot and needs a problem that a simulator can hold.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> bool(abs(series.trotter_bias().values).max() < 0.02)
+            True
         """
         if self.dt is None or self.order is None:
             raise InputError("The step is no product formula of one H, so it has no known bias.")
@@ -263,7 +302,17 @@ class SeriesResult(Result):
         return self._summary(f"{symbol}_m = {formula} for m = 0 to {self.k}", facts, header, rows)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the values and the unwrapped phase against time, and saves them given a path."""
+        """Draws the values and the unwrapped phase against time, and saves them given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> figure = series.plot("series.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_series
 
@@ -282,7 +331,16 @@ class SeriesResult(Result):
         return save_figure(figure, path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each m. The phase is empty where z_m has none."""
+        """Writes a row for each m. The phase is empty where z_m has none.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> series.to_csv("series.csv")
+        """
         header = "m,real,imag,error,modulus,modulus_error,phase,phase_error,noise_bias"
         write_csv(path, header.split(","), self._table())
 

@@ -91,7 +91,17 @@ class SpectralFunction(Result):
         return self._summary(title, facts, ("energy", "A(E)"), rows)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the curve in a band of one error, and saves the figure if given a path."""
+        """Draws the curve in a band of one error, and saves the figure if given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> figure = series.spectrum().plot("spectral_function.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_spectral_function
 
@@ -103,6 +113,15 @@ class SpectralFunction(Result):
         return save_figure(figure, path)
 
     def to_csv(self, path: FilePath) -> None:
-        """Writes a row for each energy."""
+        """Writes a row for each energy.
+
+        Args:
+            path: Of the CSV file.
+
+        Examples:
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+            >>> series = sw.estimate_series(problem, k=8, seed=1)
+            >>> series.spectrum().to_csv("spectral_function.csv")
+        """
         rows = np.column_stack([self.energies, self.weights, self.errors]).tolist()
         write_csv(path, ("energy", "weight", "error"), rows)

@@ -61,7 +61,15 @@ class TreePlan:
         return max(m for m, parts in self.graph.out_degree if not parts)
 
     def plot(self, path: FilePath | None = None, *, ax: Canvas = None) -> Figure:
-        """Draws the tree over the moduli, and saves the figure if given a path."""
+        """Draws the tree over the moduli, and saves the figure if given a path.
+
+        Args:
+            path: Where to save the figure, if anywhere. Its suffix gives the format.
+            ax: Your own axes, in place of a new figure.
+
+        Examples:
+            >>> figure = sw.plan_tree([1, 0.9, 0.6, 0.1, 0.5]).plot("tree.png")
+        """
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.tree_plot import draw_tree
 
@@ -90,6 +98,10 @@ def plan_tree(
         objective: "cost" for the fewest applications of U; "s_min" for the cheapest among the
             trees with the largest s_min.
         max_leaf: The largest value that a Hadamard test may measure.
+
+    Examples:
+        >>> sw.plan_tree([1, 0.9, 0.6, 0.01, 0.7]).s_min  # the tree avoids z_3
+        0.6
     """
     one_of("objective", objective, OBJECTIVES)
     max_leaf = whole_number("max_leaf", max_leaf, 1)
