@@ -1,4 +1,4 @@
-"""What each constant of `tuning/driver.py` trades, on a panel of quick runs with and without budgets.
+"""What each constant of `tuning/driver.py` trades, on quick runs with and without budgets.
 
 A row gives the cost as a geometric mean over that at the values in use, the mean rounds, and the
 runs that converged.
