@@ -22,8 +22,7 @@ from sandwich_cirq.circuits.moments import KEY, Program
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.interop.objects import is_instance
 
-# The limits of a job, where the backend states none. Larger jobs are fewer, and lose more if one
-# fails. No benchmark covers these.
+# The limits of a job, where the backend states none. They bound what one failed job loses.
 _CIRCUIT_SHOTS = 100_000
 _JOB_SHOTS = 5_000_000
 _JOB_CIRCUITS = 1000

@@ -19,10 +19,11 @@ from sandwich_backends.simd import SINGLES, load, spread, store, total
 Indices = NDArray[np.int64]
 Singles = NDArray[np.float32]
 
-# The sites that are first tried as all zeros. More is quicker where ones are rare, and wasted where
-# they are not. benchmarks/bitstrings.py times the sampler.
+# This affects speed alone: where ones are rare, a block of this many sites is first tried as all
+# zeros.
 BLOCK = 4
-# The shots that pass a site together. More reads its matrices less often, and crowds the cache.
+# This affects speed alone: the shots that pass a site together, and so share one reading of its
+# matrices.
 _BATCH = 512
 _IMPOSSIBLE = 1e-12  # a probability that only rounding gives
 

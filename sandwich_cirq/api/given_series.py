@@ -19,15 +19,15 @@ from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
 
 MIN_WEIGHT = 0.005
 
-# The width of the default range, where the times have no near alias. More finds levels further
-# from 0, takes longer, and asks a little more significance of each.
+# A limit on classical time: where the times have no near alias, the default range of energies is
+# this many cells wide for each point. A cell is π over the longest time.
 _CELLS_A_POINT = 64
 _WHOLE_PERIOD = 2**14 + 1  # cells up to which a whole period is searched, however few the points
 
-# A factor on the errors up to which white residuals are put down to another convention, such as
-# the error of each part. More accepts worse errors, and lets more of a wrong model pass.
+# Residuals that are white, and larger than the given errors by up to this factor, are put down to
+# another convention, such as an error for each of the real and imaginary parts.
 _MOST_SCALE = 2.0
-_CLOSE = 3.0  # cells between two levels that may be one that decays; more tries a decay more often
+_CLOSE = 3.0  # two levels within this many cells are also tried as one level that decays
 
 
 def fit_levels(

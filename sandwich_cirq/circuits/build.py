@@ -41,8 +41,8 @@ from sandwich_cirq.steps.matrices import H, X
 if TYPE_CHECKING:
     from sandwich_cirq.circuits.graph.coupling import Coupling
 
-# From this many sites on, the ancilla may stand in the middle. More saves CZ on short chains, and
-# leaves their selective phase deeper. See benchmarks/depth.py.
+# From this many sites on, the ancilla may stand in the middle of the line. That halves the depth of
+# the selective phase, and costs CZ in every step. See benchmarks/depth.py.
 _SITES_FOR_THE_MIDDLE = 10
 _MAX_CZ = 5_000_000  # a limit on one circuit, which then takes some gigabytes
 

@@ -19,8 +19,8 @@ _PROBES = {
         np.array([kron(IDENTITY, Z), kron(IDENTITY, X)]),
     ],
 }
-# Layers of a step that may merge into the step before it. More can save CZ between steps, and
-# lengthens the head and the search for it. See the Ising steps of benchmarks/depth.py.
+# A limit on classical time: only this many of a step's first layers may merge into the step before
+# it.
 _PEELED_LAYERS = 3
 
 

@@ -17,14 +17,14 @@ from sandwich_cirq.steps.step import Gate, Operation, Rotation
 _LETTERS = "IXZY"  # by x + 2z
 _PAULIS = [IDENTITY, X, Z, Y]
 _MOVES = ["".join(pair) for pair in itertools.product("XZY", repeat=2)]
-# Rotations in one frame. More undoes the frame less often, which saves CZ, and the work for each
-# rotation grows with their number. See benchmarks/depth.py --molecules.
+# A limit on classical time: the rotations that share one Clifford frame. The work for each grows
+# with their number.
 _BATCH = 2000
 # The weight of each string that is still to come. A longer view can save CZ on later strings, and
 # slows each move. See benchmarks/depth.py --molecules.
 _LOOKAHEAD = 0.8 ** np.arange(32)
-# The weight of a move's start time, against the lengths of those strings. More buys depth with CZ.
-# See benchmarks/depth.py --molecules.
+# The weight of a move's start time beside the lengths of those strings. A larger weight gives a
+# shallower circuit with more CZ. See benchmarks/depth.py --molecules.
 _DEPTH_WEIGHT = 0.1
 
 

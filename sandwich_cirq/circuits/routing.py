@@ -13,8 +13,8 @@ from sandwich_cirq.circuits.piece import Piece, shallowest
 from sandwich_cirq.steps.matrices import SWAP
 from sandwich_cirq.steps.step import Gate, Operation, Rotation
 
-# With more strings on three or more sites, only the Pauli network is tried. More gives the router a
-# try on larger steps, and compiles them more slowly. See benchmarks/depth.py --molecules.
+# A limit on classical time: a step with more strings on three or more sites is compiled by the
+# Pauli network alone, and the router is not tried.
 _MANY_STRINGS = 100
 
 

@@ -19,8 +19,7 @@ from sandwich_cirq.late import cirq
 from sandwich_cirq.problem import Gate, Operation, Problem, Rotation, Step
 from sandwich_cirq.steps.matrices import X
 
-# The most CZ that are followed to find the depth of a long run of steps. More tightens the bound
-# for very large steps, and takes longer. No benchmark covers this.
+# A limit on classical time: the CZ that are followed to bound the depth of a long run of steps.
 _SETTLING_CZ = 1_000_000
 
 

@@ -13,10 +13,9 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.results.series import SeriesResult, TrotterBias
 
-# Up to here the bias is taken against exp(−iHt) itself. More is exact for more problems, and takes
-# twice as long for each site.
+# A limit on classical time: up to this many sites, the bias is taken against exp(−iHt) itself.
 _EXACT_SITES = 16
-_SIMULATION_ERROR = 1e-4  # asked of each simulated value; less shows a smaller bias, more slowly
+_SIMULATION_ERROR = 1e-4  # the tolerance of each simulated value
 
 
 def with_source(series: SeriesResult, problem: Problem) -> SeriesResult:

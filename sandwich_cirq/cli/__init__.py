@@ -29,8 +29,8 @@ VERBS = (
     "analyze",
 )
 
-# Imports and compilation make a million lasting objects. Fewer costs time in collecting garbage
-# among them, and more holds garbage for longer.
+# This affects speed alone: imports and compilation make a million lasting objects, among which
+# frequent collections of garbage would search in vain.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 _HELP = """The phase of ⟨ψ|U^k|ψ⟩, and the energies behind it, without controlling U^k.

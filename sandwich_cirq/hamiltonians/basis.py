@@ -19,8 +19,8 @@ States = NDArray[np.int64]
 LETTERS = {"Z": "01", "X": "+-", "Y": "rl"}  # the eigenstates of each Pauli matrix, +1 first
 MIXED_SITES = 62  # the most whose basis state fits one integer
 
-# The size of the search. More of each makes a state in the ground state's sector likelier, and
-# reading a problem slower. benchmarks/energies.py shows the states chosen for Hamiltonian files.
+# Limits on classical time, in the search for a basis state in the ground state's sector: the sites
+# up to which all are tried, and the states that are kept.
 ENUMERATED_SITES = 16
 CANDIDATES = 16
 _DESCENT_WORK = 10**8  # flips times the entries read for each

@@ -6,8 +6,7 @@ import numpy as np
 
 from sandwich_cirq.hamiltonians.basis import CANDIDATES, ENUMERATED_SITES, Basis, Mixer, States
 
-# More of either finds the best determinant more often, and makes reading a problem slower. See the
-# site orbitals of benchmarks/hard_levels.py.
+# Limits on classical time, in the search for the best determinant.
 _RANDOM_STARTS = 6
 _DESCENT_WORK = 10**8  # terms times determinants
 

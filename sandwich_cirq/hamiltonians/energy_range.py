@@ -10,8 +10,7 @@ from sandwich_cirq.hamiltonians.basis import LETTERS
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
 from sandwich_cirq.hamiltonians.term_orders import flip_pattern
 
-# The most sites on whose states a group of terms is tried. More bounds more molecules, for which
-# the bound is loose in any case, and costs classical time.
+# A limit on classical time: the most sites on whose basis states a group of terms is tried.
 _MOST_TRIED_SITES = 10
 
 _ROUNDING = 1e-12  # a guard against rounding, as a share of a group's coefficients

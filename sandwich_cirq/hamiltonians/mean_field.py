@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.hamiltonians.basis import Basis
 
-# More of either tightens the bound for a large sum, and costs classical time. No benchmark isolates
-# them.
+# Limits on classical time, in the descent to the mean-field bound.
 _MOST_STEPS = 100
 _MOST_FACTORS = 10**5  # terms times the letters of the longest
 

@@ -16,8 +16,8 @@ from sandwich_cirq.late import cirq
 from sandwich_cirq.steps.controls import Instruction, step_from_instructions
 from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step, check_gate_count
 
-# A decomposition this small is compared with the gate's own matrix. More recovers the phase of
-# wider gates, with a matrix four times as large for each qubit. No benchmark covers this.
+# A limit on classical time: up to this many qubits, a gate's decomposition is compared with its
+# matrix to recover the global phase.
 _CHECKED_QUBITS = 8
 _UNITARY_TOLERANCE = 1e-5  # a guard against rounding, which passes matrices in single precision
 

@@ -25,8 +25,8 @@ from sandwich_cirq.storage.records import Leaf, RoundSimulation, RoundTruncation
 from sandwich_cirq.storage.state import Round, RunState
 
 _CLASSICAL_LEAF_ERROR = 1e-9  # it enters the phase k times, and must stay far below any ε
-# Up to here a measured leaf is held against a simulated one, which takes under a second. More
-# takes twice that for each site. benchmarks/exact_speed.py shows the time.
+# A limit on classical time: up to this many sites a measured leaf is held against a simulated one,
+# which takes under a second.
 _MOST_CHECKED_SITES = 20
 _LARGEST_ERROR = 2.0  # two amplitudes cannot be further apart
 

@@ -7,7 +7,7 @@ from sandwich_cirq.questions.energy.posing import formula_frequency
 
 # The precision, as a share of Σ|c| over the terms that flip a site, below which order 4 takes fewer
 # gates. At order 2 a level moves by about a hundredth of that sum times (ω dt)², and a step of
-# order 4 has five times the gates. benchmarks/auto.py shows both orders.
+# order 4 has five times the gates. benchmarks/formula_order.py shows both orders.
 _FOURTH_ORDER_BELOW = 1e-6
 
 

@@ -37,11 +37,11 @@ from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step
 
 _ROUNDING = 1e-11  # in a norm, or in 1 − |overlap|
 _NAME = "a state of a correlation"
-# The sites of one gate of a preparation where depth counts: about 20 CZ. More prepares more states
-# directly, which saves shots, and each further site is four times as deep.
+# Where depth counts, a gate of a preparation may act on this many sites, which takes about 20 CZ.
+# Each further site is four times as deep.
 _WIDEST_SHALLOW = 3
 _MOST_PARTS = 64  # a limit on input: each part is a run of its own
-_DENSE_SITES = 8  # up to here a bare U is tested for symmetry; more halves more costs, slowly
+_DENSE_SITES = 8  # a limit on classical time: up to here a bare U is tested for symmetry
 
 
 @dataclass(frozen=True)

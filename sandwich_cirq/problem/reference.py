@@ -23,16 +23,16 @@ from sandwich_cirq.steps.clusters import ClusterState, Ket, apply_operation
 from sandwich_cirq.steps.step import Step
 
 _LEAK = 1e-5  # the amplitude that a step may take out of the reference, as rounded angles do
-# The sites that the gates may entangle on the way, for a state that we try and for the user's. More
-# follows wider gates, and takes twice as long for each site to rule a state out.
+# Limits on classical time: the sites that the gates may entangle on the way, for a state that we
+# try and for one that the user names.
 _WIDEST_TRIED, _WIDEST_GIVEN = 14, 22
-# Up to these sites, and gates times amplitudes, every basis state is tried. More finds references
-# in larger problems with no obvious vacuum, and delays each run that has none.
+# Limits on classical time: up to this many sites, and this product of gates and amplitudes, every
+# basis state is tried as a reference.
 _SEARCHED_SITES, _SEARCH_WORK = 12, 2 * 10**7
 _MOST_VERIFIED = 16  # of the states that the search finds
 _QUICK_GATES = 10_000
-# Amplitudes for each gate, on average, beyond which a state that we try is given up. The gates of a
-# step that keeps it entangle few sites at a time. More follows wider ones, and delays each failure.
+# A limit on classical time: a state is given up once it takes this many amplitudes for each gate,
+# on average. A step that keeps a state entangles few of its sites at a time.
 _MOST_WORK = 1000
 
 _REORDERED = "The terms of H were reordered, so that the product formula keeps the reference state."

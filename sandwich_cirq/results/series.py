@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from sandwich_cirq.reporting.plots import Canvas
 
 # The width of a spectrum times the length of its series: by default, and the least without a
-# warning. More leaves less of a peak to the times beyond the end, 0.3% and 5%, and blurs it more.
+# warning. The times beyond the end then hold 0.3% and 5% of a peak.
 _USUAL_WIDTH, _LEAST_WIDTH = 3.0, 2.0
-_POINTS_A_WIDTH = 5  # more draws a smoother curve, and adds no information
+_POINTS_A_WIDTH = 5  # enough for a smooth curve
 PHASE_SIGMAS = 3.0
 """The errors from which a value has a phase. Noise alone reaches that once in 8,000: e^{−9}."""
 _TEX = str.maketrans({"<": r"\langle ", ">": r"\rangle ", "ψ": r"\psi ", "φ": r"\varphi "})

@@ -11,16 +11,15 @@ from sandwich_cirq.hamiltonians.determinants import low_determinants
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.mean_field import mean_field_energy
 
-# The size of the search. More of each makes a state in the ground state's sector likelier and the
-# bound tighter, and reading a problem slower. benchmarks/energies.py shows the states chosen for
-# Hamiltonian files.
+# Limits on classical time, in the search for a state in the ground state's sector: the basis states
+# that a mixture keeps.
 _FEW_STATES = (4, 12, 32)  # after each round of growth
 _MANY_STATES = (*_FEW_STATES, 64, 128, 192, 256)
 _FINALISTS = 4  # mixtures that are grown to many states
 _MIXING_WORK = 10**7  # terms times states
 
-# Of the best determinant's weight, which Hartree–Fock must have to be kept. More replaces it more
-# often, for a few times fewer shots. No benchmark isolates it.
+# Hartree–Fock stays the default state while it has this share of the best determinant's weight.
+# Shots go as the inverse square of the weight, so it costs four times as many at most.
 _LEAST_REFERENCE_SHARE = 0.5
 
 _CAVEAT = "It can miss the ground state; give a state to be sure of what is measured."

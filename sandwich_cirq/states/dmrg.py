@@ -20,8 +20,8 @@ from sandwich_cirq.states.mps_state import GroundTensors, Tensors, operator_tens
 
 Array = NDArray[Any]
 
-# More passes along the chain, or more Lanczos vectors, settle a state with a smaller gap, and take
-# longer to give up on one. What is left enters the error.
+# Limits on classical time: the passes along the chain, and the Lanczos vectors. What they leave
+# unsettled enters the error.
 _MAX_PASSES = 24
 _MAX_LANCZOS = 40
 _REDUCTION = 1e-4  # of a residual in one visit: the neighbours' errors make more of no use

@@ -14,8 +14,7 @@ from sandwich_cirq.states.mps_state import Tensors, operator_tensors
 from sandwich_cirq.steps.clusters import apply_operation
 from sandwich_cirq.steps.step import Operation
 
-# The most sites that a circuit may entangle. More follows wider circuits, at twice the time and
-# memory for each site.
+# A limit on memory: the most sites that a circuit may entangle.
 MOST_ENTANGLED = 16
 _ROUNDING = 1e-12  # of a vector's norm: a smaller Schmidt value is dropped
 

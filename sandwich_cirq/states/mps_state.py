@@ -17,13 +17,11 @@ from sandwich_cirq.steps.matrices import PAULI_MATRICES
 
 Tensors = tuple[NDArray[np.complex128], ...]
 
-# When DMRG stops: the change between two sweeps, as a share of the sum of |coefficients|, and the
-# most sweeps. A smaller change or more sweeps buy a better state with time. No benchmark covers
-# this.
+# DMRG stops once a sweep changes the energy by less than this share of the sum of |coefficients|,
+# or after this many sweeps.
 _ENERGY_TOLERANCE = 1e-12
 _MAX_SWEEPS = 40
-# Up to here H is diagonalised whole. More gives exact states without DMRG, at eight times the work
-# for each site. No benchmark covers this.
+# A limit on classical time: up to this many sites H is diagonalised whole, without DMRG.
 _DENSE_SITES = 8
 _DEFAULT_BOND = 64
 

@@ -20,8 +20,7 @@ from sandwich_cirq.steps.step import Gate, Operation, Rotation, Step, check_gate
 
 Controls = tuple[tuple[int, int], ...]  # (site, the value at which the operation acts)
 
-# Up to this many controls c, a rotation becomes 2^c rotations. More keeps it made of Pauli strings,
-# at twice their number for each control. No benchmark covers this.
+# A rotation with c controls becomes 2^c Pauli rotations, for c up to this.
 _MOST_EXPANDED_CONTROLS = 3
 
 

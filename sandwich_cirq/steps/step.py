@@ -20,8 +20,7 @@ from sandwich_cirq.steps.matrices import pauli_matrix
 if TYPE_CHECKING:
     import cirq
 
-# The most operations that a rotation passes to merge with another. More can save rotations in large
-# Hamiltonians, and slows the making of a step. No benchmark covers this.
+# A limit on classical time: the most operations that a rotation passes to merge with another.
 _MOST_PASSED = 256
 
 

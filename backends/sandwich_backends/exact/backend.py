@@ -21,11 +21,10 @@ from sandwich_cirq.problem import Evolution, Operation, Problem, Rotation, Step
 from sandwich_cirq.states.dmrg import converge
 
 _VECTORS = 7  # the most state vectors that the code holds at once
-# For the states of different steps that wait to be evolved further. More saves evolving them again,
-# and takes memory. No benchmark covers this.
+# A limit on memory: the states of different steps that are kept, to be evolved further.
 _KEPT_BYTES = 2**29
-# The time of a Pauli rotation, in fused gates. More sends steps to the gate kernels, and gives up
-# the smaller basis of a symmetry sector. benchmarks/exact_speed.py times both kinds of step.
+# This affects speed alone: a Pauli rotation takes about as long as this many fused gates. It
+# decides which kernel runs a step.
 _STRING_COST = 2
 _ROUNDING = 4e-16  # the rounding error of one operation in double precision
 # How far a ground state is converged. A larger bond costs time, and what is left enters `errors`.

@@ -13,8 +13,8 @@ Floats = NDArray[np.float64]
 Four = tuple[complex, complex, complex, complex]
 
 LOWEST_BIT = 2  # the bits below it number the amplitudes within one SIMD vector
-# The qubits of a chunk. More lets more gates share one pass over memory, until a chunk no longer
-# fits a processor's second cache. See benchmarks/exact_speed.py.
+# This affects speed alone: the qubits of a chunk of the state, which must fit a processor's second
+# cache.
 CHUNK_BITS = 15
 _LINE = 64  # bytes in a line of the cache
 

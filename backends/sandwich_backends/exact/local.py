@@ -14,8 +14,7 @@ from sandwich_backends.simulator import Stage, stages_of
 from sandwich_cirq.experiments import LocalSandwichTest
 from sandwich_cirq.problem import Evolution, Problem, Step
 
-# For the states that tests share, and as much for distributions. More saves evolving them again.
-# No benchmark covers this.
+# A limit on memory: the states that tests share, and as much again for their distributions.
 _KEPT_BYTES = 2**28
 
 

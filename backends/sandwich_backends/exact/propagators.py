@@ -17,17 +17,16 @@ from sandwich_cirq.problem import Evolution, Gate, Operation, Rotation, Step
 
 Propagator = Callable[[Complex], Complex]
 
-# Neighbouring qubits whose gates become one matrix. More means fewer passes over the state, and
-# twice the arithmetic in each for every added qubit. See benchmarks/exact_speed.py.
+# This affects speed alone: gates within a window of this many neighbouring qubits become one
+# matrix. Each further qubit saves passes over the state, and doubles the arithmetic of a pass.
 _WINDOW = 4
-# Up to this many gates of a window are applied one by one. More saves the arithmetic of the
-# window's matrix, and costs a pass for each gate. See benchmarks/exact_speed.py.
+# This affects speed alone: up to this many gates of a window are applied one by one, and not as its
+# matrix.
 _PAIRS_IN_A_WINDOW = 10
-# On fewer qubits, gates are left to NumPy. More saves Numba's compilation, and slows each step. No
-# benchmark covers this.
+# This affects speed alone: on fewer qubits NumPy applies the gates, which saves Numba's
+# compilation.
 _SMALL = 11
-# The largest H that is kept as a sparse matrix. More speeds up order="exact" on larger problems,
-# and takes memory. See the molecule in benchmarks/exact_speed.py.
+# A limit on memory: the entries of the largest H that order="exact" keeps as a sparse matrix.
 _STORED_ENTRIES = 2**24
 _MAX_CHEBYSHEV_TERMS = 10**6  # a limit on input, so that one step ends
 

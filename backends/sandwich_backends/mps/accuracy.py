@@ -12,13 +12,13 @@ from sandwich_backends.mps.evolution import Sample
 from sandwich_backends.mps.threads import Meanwhile
 from sandwich_backends.simulator import LazyList
 
-# Between successive cutoffs; errors go about as the square root of the cutoff. More takes fewer
-# runs to meet a goal, and overshoots it by more. See benchmarks/mps_speed.py.
+# Each refinement divides the cutoff by this. Errors go about as the square root of the cutoff, so
+# they fall tenfold.
 _CUTOFF_RATIO = 100
 # The same for a ground state, whose error stays put until its next mode comes within the cutoff.
 _GROUND_RATIO = 10_000
-# Of a reference run's cap to that of the run it checks. More tightens the stated error, and makes
-# the reference slower. The times of benchmarks/mps_speed.py include the reference.
+# A run at a capped bond is checked against one whose cap is this share of its own. A share nearer 1
+# would give a tighter stated error, from a slower check.
 _BOND_RATIO = 0.7
 # Of the coarsest cutoff. A higher one is quicker at a loose tolerance, where the error estimate is
 # less sure. See benchmarks/mps_errors.py.

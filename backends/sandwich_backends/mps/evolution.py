@@ -17,11 +17,10 @@ from sandwich_cirq.states.dmrg import Converged, converge
 from sandwich_cirq.states.mps_state import GroundTensors
 from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES
 
-# The bond of the check that U is symmetric, which halves the work. More recognises steps that
-# entangle more, and slows the check. The times of benchmarks/mps_speed.py include it.
+# A limit on classical time: the bond with which U is tested for the symmetry that halves the work.
 _PROBE_BOND = 32
-# Of the cutoff of a ground state to that of the run, and the exponent of the coarsest. Less costs
-# passes of DMRG, and more leaves the state a larger part of the error.
+# A ground state's cutoff is this share of the run's, so that it adds a tenth of the run's error.
+# The second figure is the exponent of the coarsest cutoff that it may have.
 _GROUND_SHARE, _COARSEST_GROUND = 1e-2, -14
 
 

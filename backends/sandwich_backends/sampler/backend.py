@@ -36,16 +36,15 @@ from sandwich_cirq.experiments.simulation import DENSITY_OPERATOR, TRAJECTORIES
 from sandwich_cirq.experiments.sizes import SMALLEST
 from sandwich_cirq.problem import Problem
 
-# Jobs that an executor holds at once. More keeps more workers busy, and holds more circuits in
-# memory. No benchmark covers this.
+# A limit on memory: the jobs, with their circuits, that an executor holds at once.
 _JOBS_IN_FLIGHT = 64
 # Limits on input, past which a run is refused.
 _MAX_ROUND_SECONDS = 12 * 3600
 _MAX_SAMPLED_SHOTS = 10**8  # where each shot takes time
 _MAX_DRAWN_SHOTS = 10**11  # where they are drawn at once, and single precision would soon show
-# The accuracy of a density operator where the user sets none: the error of ln p in each step
-# outside an estimate, the share of ε that all k steps may take in one, and the cap on the bond.
-# Each buys accuracy with time. benchmarks/bitstrings.py shows both.
+# Tolerances of a simulated density operator, where the user sets none: the error of ln p in each
+# step outside an estimate; the share of ε that all k steps may take within one; and the largest
+# bond.
 _STEP_TOLERANCE = 2e-4
 _SHARE_OF_EPSILON = 0.1
 _DEFAULT_BOND = 256

@@ -12,9 +12,8 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.experiments.sizes import split_shots
 
-# The jobs of a round past which circuits get fewer twirled copies, and the fewest that they get for
-# that. More copies average coherent errors better, and take more turns in the queue.
-# benchmarks/machines.py counts the jobs.
+# Where a round would take more jobs than the first figure, each circuit gets fewer twirled copies,
+# but no fewer than the second. Copies average coherent errors, and jobs are turns in a queue.
 _FEW_JOBS = 20
 _FEWEST_COPIES = 16
 _TRIES = 3  # of a job that fails

@@ -25,8 +25,7 @@ from sandwich_cirq.steps.matrices import IDENTITY, X, Y, Z, kron
 _PAULIS = {1: np.array([IDENTITY, X, Y, Z])}
 _PAULIS[2] = np.array([kron(a, b) for a in _PAULIS[1] for b in _PAULIS[1]])
 _IDLE = np.eye(4)  # the transfer matrix of an idle wire
-# Layers whose channels are cached. More saves calls of the noise model, and takes memory.
-# benchmarks/noisy_shots.py times a circuit whose layers are cached.
+# A limit on memory: the layers whose noise channels are cached.
 _REMEMBERED_LAYERS = 20_000
 # Cirq's metaclass copies the default method into each model, so it is known by its name.
 _MOMENT_BY_MOMENT = ("NoiseModel.noisy_moments", "NoiseModelFromNoiseProperties.noisy_moments")

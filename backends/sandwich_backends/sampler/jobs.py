@@ -49,11 +49,11 @@ MAX_DENSITY_QUBITS = 13
 # quicker from here on. benchmarks/bitstrings.py times that.
 _MAX_DENSITY_SITES = 10
 MAX_CIRQ_DENSITY_QUBITS = 15  # a limit on Cirq's own density matrix: 8 GB in single precision
-# The time that a circuit may take on the sampler itself, where the density operator misses its
-# tolerance. More is exact more often, and slower. No benchmark covers this.
+# A limit on classical time: a circuit whose density operator misses its tolerance runs on the
+# sampler itself, if that takes no longer than this.
 _AFFORDABLE_SECONDS = 60
-# For the states that circuits share, and for the distributions of circuits that may recur. More
-# saves working them out again. benchmarks/bitstrings.py times circuits that share their start.
+# Limits on memory: the states that circuits share, and the distributions of circuits that may
+# recur.
 _KEPT_STATE_BYTES = 2**29
 _KEPT_OUTCOME_BYTES = 2**28
 _WAIT = 17  # layers, in the trial of decoupling; about a wave of the selective phase

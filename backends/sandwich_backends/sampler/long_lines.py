@@ -24,8 +24,9 @@ from sandwich_backends.matrix_product import MatrixProductDistribution, Outcomes
 from sandwich_backends.sampler.dense import READINGS
 from sandwich_backends.sampler.density_operator import FINEST_CUTOFF, DensityOperator, Real
 
-# The scale of X, Y and Z. Less lowers the bond at a given cutoff, and past this the accuracy faster
-# still. benchmarks/bitstrings.py shows the time and the error of a long line.
+# The coefficients of X, Y and Z are held at this scale beside the identity, so that truncation
+# drops long Pauli strings first. A smaller scale loses accuracy faster than it lowers the bond.
+# benchmarks/bitstrings.py shows the time and the error of a long line.
 _PAULI_SCALE = 0.7
 # The cutoff of the first run, of which each next one has a tenth. A coarser one is quicker where it
 # suffices, and makes the gap between two runs a less sure guide. The same benchmark shows this.

@@ -25,11 +25,11 @@ from sandwich_cirq.problem import Problem
 ASSUMED_LINK_ERROR = 0.01
 ASSUMED_GATE_ERROR = 0.001
 ASSUMED_READOUT_ERROR = 0.02
-# The gates on each link of a typical circuit. More chooses a line with better gates and worse
-# readout. No benchmark covers this.
+# A line of qubits is chosen for a typical circuit, taken to have this many gates on each link for
+# one readout of each qubit.
 _GATES_FOR_A_READOUT = 50
-# The errors on one typical qubit at the default max_depth. More allows deeper circuits, which keep
-# less signal. No benchmark covers this.
+# The default max_depth is the depth at which a typical qubit has met this many errors, which leaves
+# 5% of its signal.
 _ERRORS_AT_MAX_DEPTH = 3
 
 

@@ -18,7 +18,7 @@ _JOB_SECONDS = 300
 # Estimates of the time that counts towards that limit.
 _SHOT_SECONDS = 2e-4  # reset and readout, which allow 1.5 million shots in a job
 _CIRCUIT_SECONDS = 0.1  # to load one more circuit
-_JOBS_AT_ONCE = 20  # in the service's queue. More shortens a large round, and may exceed a quota
+_JOBS_AT_ONCE = 20  # in the service's queue, so as to stay within a quota
 
 
 def import_cirq_google() -> ModuleType:

@@ -12,8 +12,7 @@ from sandwich_cirq.late import nx
 
 Node = TypeVar("Node", bound=Hashable)
 
-# The width of the beam search, and the number of random walks. More finds lines that are better or
-# longer, and takes longer. No benchmark covers this.
+# Limits on classical time: the width of the beam search for a line, and the number of random walks.
 _BEAM = 400
 _WALKS = 3000
 

@@ -20,8 +20,8 @@ from sandwich_cirq.late import cirq
 
 Bonds = Mapping[tuple[int, int], int]  # how many gates join each pair of sites
 
-# Sites × qubits × partial placements that the search weighs, and the most of the last. More finds
-# a fit for floppier graphs, and takes longer. See benchmarks/layouts.py.
+# Limits on classical time: the product of sites, qubits and partial placements that the search
+# weighs, and the most partial placements.
 _WORK = 2 * 10**7
 _WIDEST_BEAM = 4000
 _WATCHED = 8  # placed sites that still lack a neighbour, and whose distance guides the next one

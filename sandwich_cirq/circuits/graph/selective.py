@@ -35,8 +35,8 @@ from sandwich_cirq.steps.step import Gate, Operation
 
 _SITE = 10**12  # the level of a site that no gate has read yet
 _RIB = 10**5  # the levels that one rib may use
-# Sites × plans that are tried, and the fewest and most tries of each kind of plan. More finds a
-# slightly shallower circuit, and takes longer. See benchmarks/layouts.py.
+# Limits on classical time: the product of sites and plans that are tried, and the fewest and the
+# most tries of each kind of plan.
 _WORK = 150
 _TRIES = (1, 12)
 _SPINE_TRIES = 16  # where spare qubits are too few; those plans vary most
