@@ -6,6 +6,7 @@ is over a hundred times the cost of auto's run is not run.
 
 import argparse
 import itertools
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -21,6 +22,14 @@ from sandwich_cirq.task import Task
 
 FAMILIES = ("amplitude",) * 4 + ("series",) * 2 + ("energy", "long chain", "noisy", "noisy")
 TOO_DEAR = 100
+HEADER = (
+    "Family",
+    "Cases",
+    "Forecasts",
+    "Within a factor of 2",
+    "`auto` within twice the least",
+    "With the bias",
+)
 
 
 def random_problem(rng, n, *, is_gentle=False):
@@ -79,15 +88,31 @@ def real_run(problem, task, backend, **options):
         return run.result(), run.stage.expense
 
 
+class Outcome(NamedTuple):
+    """`ratios` are the real shots over the forecast; infinite where only one of the two converged.
+
+    `excess` is the cost of auto's run over the least, and `weighted` the same for the cost times
+    1 + (noise_bias / ε)². Both are NaN where no method converged.
+    """
+
+    family: str
+    chosen: str
+    ratios: dict[str, float]
+    excess: float
+    weighted: float
+
+
 def measure(number):
-    """The real shots over the forecast for each method, and auto's cost over the least."""
     family, problem, task, backend, asked = random_case(number)
     adapted = adapt_backend(backend, problem)
     options = Options(method="auto", **asked).settled(adapted.defaults)
-    forecaster = Forecaster(problem, task, options, adapted)
-    asked["cost"] = options.cost
+    forecaster, asked["cost"] = Forecaster(problem, task, options, adapted), options.cost
+
+    def prices(result, cost):
+        return np.array([cost, cost * (1 + (np.max(result.noise_bias) / task.accuracy) ** 2)])
+
     auto, spent = real_run(problem, task, backend, method="auto", seed=1000 + number, **asked)
-    ratios, costs = {}, {}
+    ratios, costs = {}, []
     for each in candidates(forecaster):
         forecast = forecaster.forecast(each, TOO_DEAR * spent)
         if forecast.run is None or forecast.is_abandoned:
@@ -95,46 +120,39 @@ def measure(number):
         named = {"method": each.method, "leaf": each.leaf, "seed": 2000 + number}
         result, cost = real_run(problem, task, backend, **named, **asked)
         if result.converged:
-            costs[each.method] = cost
-        if result.converged != (not forecast.failures):
+            costs.append(prices(result, cost))
+        if result.converged == bool(forecast.failures):
             ratios[each.method] = np.inf
         elif result.converged:
             ratios[each.method] = max(1, result.cost.shots) / max(1, forecast.run.cost.shots)
-    least = min(costs.values(), default=np.inf)
-    excess = max(1.0, spent / least) if auto.converged else np.inf if costs else np.nan
-    return family, task, auto.method, ratios, excess
+    excess = np.full(2, np.inf if costs else np.nan)
+    if auto.converged:
+        excess = prices(auto, spent) / np.min([prices(auto, spent), *costs], axis=0)
+    return Outcome(family, auto.method, ratios, *excess.tolist())
 
 
 def row(name, cases):
-    ratios = np.array([x for case in cases for x in case[3].values()])
-    excess = np.array([case[4] for case in cases if not np.isnan(case[4])])
-    return (
-        f"| {name} | {len(cases)} | {len(ratios)} | {np.mean(abs(np.log2(ratios)) <= 1):.0%} "
-        f"| {np.median(ratios):.2f} | {np.sum(excess <= 2)} of {len(excess)} | {excess.max():.1f} |"
-    )
+    ratios = np.array([x for case in cases for x in case.ratios.values()])
+    cells = [name, len(cases), len(ratios), f"{np.mean(abs(np.log2(ratios)) <= 1):.0%}"]
+    for excess in np.transpose([(case.excess, case.weighted) for case in cases]):
+        known = excess[~np.isnan(excess)]
+        cells.append(f"{np.sum(known <= 2)} of {len(known)}, worst {known.max():.1f}")
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the number of the first case")
+    parser.add_argument("--first", type=int, default=100, help="the number of the first case")
     parser.add_argument("--cases", type=int, default=100)
     parser.add_argument("--each", action="store_true", help="print every case")
     arguments, cases = parser.parse_args(), []
     for number in range(arguments.first, arguments.first + arguments.cases):
-        cases.append(case := measure(number))
+        cases.append(measure(number))
         if arguments.each:
-            ratios = ", ".join(f"{name} {x:.2f}" for name, x in case[3].items())
-            print(
-                f"{number} {case[0]}, {case[1]}: auto is {case[2]}, {case[4]:.2f}; {ratios}",
-                flush=True,
-            )
-    print(
-        "| Family | Cases | Forecasts | Within a factor of 2 | Real / forecast, median "
-        "| `auto` within twice the least | Worst |"
-    )
-    print("|---" * 7 + "|")
-    for family in dict.fromkeys(case[0] for case in cases):
-        print(row(family, [case for case in cases if case[0] == family]))
+            print(number, cases[-1], flush=True)
+    print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
+    for family in dict.fromkeys(case.family for case in cases):
+        print(row(family, [case for case in cases if case.family == family]))
     print(row("all", cases))
 
 

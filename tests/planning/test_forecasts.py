@@ -31,6 +31,15 @@ def test_a_series_by_hadamard_tests_costs_what_two_angles_must():
         assert result.cost.shots < 1.05 * 16 * 4 / 0.01**2
 
 
+def test_a_series_that_is_just_short_in_one_value_gets_its_last_shots():
+    """Near an eigenstate the errors scatter most from one fit to the next."""
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(5, h=0.5, periodic=True), "0", dt=0.1)
+    for seed in range(8):
+        assert sw.estimate_series(
+            problem, 19, epsilon=0.016, method="hadamard", seed=seed
+        ).converged
+
+
 @pytest.mark.parametrize("cost", ["depth", "applications"])
 @pytest.mark.parametrize("series", [False, True])
 def test_auto_runs_what_compare_recommends_for_the_shots_that_it_forecasts(cost, series):

@@ -247,12 +247,13 @@ class _Allocation:
         gains = _gains(jacobian, weights, owners, self.directions)
         elasticity = max(spend @ gains / (self._multipliers @ variances), 1e-3)
         self.shortfall = float(variances.max() / self._goal)
-        # The step follows the groups' weighted mean. If it followed the worst, a cheap group would
-        # swing the total to and fro, and with it the variances of all others.
+        # The total rises only while the groups fall short on their weighted mean. If it followed
+        # the worst, a cheap group would swing it to and fro. It falls only once all meet the goal.
         mean = self._multipliers @ variances / self._multipliers.sum() / self._goal
-        growth = np.clip(np.log(mean) / elasticity, -1, 3)
+        followed = min(max(1.0, mean), self.shortfall)
+        growth = np.clip(np.log(followed) / elasticity, -1, 3)
         self.cost = min(self._most, self.cost * float(np.exp(growth)))
-        further = min(1.0, np.log(self.shortfall / mean) / elasticity)
+        further = min(1.0, np.log(self.shortfall / followed) / elasticity)
         self.sufficient_cost = min(self._most, self.cost * float(np.exp(further)))
         shares *= (
             discounts * gains / (gains.max() + 1e-300)

@@ -160,7 +160,9 @@ class JointEstimator(Estimator):
         def part(share: float) -> Shots:
             return added(engine.shots_of(plan, share), mending)
 
-        shots = part(1.0)
+        if not (shots := part(1.0)):  # the search found nothing, but more of the same always serves
+            excess = self._linear.variances(targets).max() / min(allowance.aim, 1.0) ** 2 - 1
+            return Design(super().survey(excess, allowance) if excess > 0 else {})
         if self._is_vague():
             return Design(shots, Certainty.VAGUE, "searching", thinned=part)
         is_small = self.setting.cost_models.of_shots(shots) <= FIRM_GROWTH * self.spent
