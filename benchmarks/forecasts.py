@@ -92,7 +92,7 @@ class Outcome(NamedTuple):
     """`ratios` are the real shots over the forecast; infinite where only one of the two converged.
 
     `excess` is the cost of auto's run over the least, and `weighted` the same for the cost times
-    1 + (noise_bias / ε)². Both are NaN where no method converged.
+    1 + (noise_bias / 2ε)². Both are NaN where no method converged.
     """
 
     family: str
@@ -109,7 +109,7 @@ def measure(number):
     forecaster, asked["cost"] = Forecaster(problem, task, options, adapted), options.cost
 
     def prices(result, cost):
-        return np.array([cost, cost * (1 + (np.max(result.noise_bias) / task.accuracy) ** 2)])
+        return np.array([cost, cost * (1 + (np.max(result.noise_bias) / 2 / task.accuracy) ** 2)])
 
     auto, spent = real_run(problem, task, backend, method="auto", seed=1000 + number, **asked)
     ratios, costs = {}, []

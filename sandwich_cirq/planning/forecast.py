@@ -24,7 +24,7 @@ from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION
 from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, failure
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
-from sandwich_cirq.tuning.driver import PLAN_EXCESS
+from sandwich_cirq.tuning.driver import BIAS_OVERSTATEMENT, PLAN_EXCESS
 
 # For a noisy backend that has no figures of its own: the errors of a CZ with its share of the other
 # gates, and of reading a site. They are about those of Google's Willow.
@@ -85,7 +85,7 @@ class Forecast:
         """
         if self.run is None or self.failures:
             return math.inf
-        return self.run.expense * (1 + (self.noise_bias / self.goal) ** 2)
+        return self.run.expense * (1 + (self.noise_bias / BIAS_OVERSTATEMENT / self.goal) ** 2)
 
 
 class Forecaster:

@@ -26,12 +26,10 @@ class Recommendation:
     Attributes:
         best: None where no method would converge as asked.
         nearest: That, or else the one that would come nearest; None where all refuse.
-        weighed: Every forecast that was made, some of them abandoned.
     """
 
     best: Forecast | None
     nearest: Forecast | None
-    weighed: tuple[Forecast, ...]
 
 
 def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recommendation:
@@ -51,14 +49,26 @@ def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recomme
         weighed.append(forecast := forecast_with_any_control(forecaster, options, to_beat))
         if forecast.score < to_beat:
             best, best_rank = forecast, rank
-    ended = (each for each in weighed if each.run and each.run.result)
-    nearest = best or min(ended, key=lambda each: each.total_error, default=None)
-    return Recommendation(best, nearest, tuple(weighed))
+    return Recommendation(best, best or _nearest(weighed))
+
+
+def _nearest(weighed: list[Forecast]) -> Forecast | None:
+    """The one of least error. Biases that rule out the accuracy are too rough to be ranked."""
+    ended = [each for each in weighed if each.run and each.run.result]
+    nearest = min(ended, key=lambda each: each.total_error, default=None)
+    biased = [each for each in ended if {x.code for x in each.failures} == {"noise_bias"}]
+    if not any(each is nearest for each in biased):
+        return nearest
+    return min(biased, key=lambda each: find_method(each.options.method).precedence or 0)
 
 
 def candidates(forecaster: Forecaster) -> Iterator[Options]:
     """The methods that may be recommended, by precedence, each with its cheapest leaf."""
-    asked, is_simulable = forecaster.options, _has_classical_leaf(forecaster.timed_problem)
+    asked, k = forecaster.options, forecaster.task.k
+    # A classical leaf that holds every step would answer from the simulation, and measure nothing.
+    is_simulable = (
+        _has_classical_leaf(forecaster.timed_problem) and (k or math.inf) > asked.max_leaf
+    )
     ranked = {name: find_method(name).precedence for name in methods_for(forecaster)}
     for _, name in sorted((rank, name) for name, rank in ranked.items() if rank is not None):
         method, leaf = find_method(name), asked.leaf

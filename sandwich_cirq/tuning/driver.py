@@ -57,6 +57,10 @@ PLAN_EXCESS = 1.4
 # forecast within the factor of 2 that `benchmarks/forecasts.py` asks of method="auto".
 FORECAST_SCATTER = 1.5
 
+# A stated `noise_bias` over the true one, where methods are weighed. The median is 1.7 in
+# `benchmarks/hard_cases.py`, and 4 or more for `reference` in `benchmarks/reference.py`.
+BIAS_OVERSTATEMENT = 2.0
+
 # Where nothing can be simulated, the chance that a site has left its first state. It gives
 # |z| ≈ e^{−0.015 n} at the least, about as for the Ising chain at h = 3 from |+…+>.
 ASSUMED_EXCITATION = 0.0075

@@ -66,6 +66,11 @@ def test_the_leaf_is_classical_unless_one_is_asked_for():
     assert choice(problem, task, Noisy(), leaf="hadamard").leaf == "hadamard"
 
 
+def test_a_single_step_is_measured_and_not_simulated():
+    result = sw.estimate_amplitude(ising(4, g=0.3), 1, method="auto", seed=1)
+    assert result.cost.shots > 0 and result.phase_error > 0
+
+
 def test_only_an_energy_may_have_another_order():
     assert choice(ising(4), Task("amplitude", 1e-6, 8)).order is None
     assert [choice(ising(4), Task("energy", x)).order for x in (0.1, 1e-5)] == [2, 4]

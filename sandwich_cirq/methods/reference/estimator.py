@@ -111,7 +111,8 @@ class ReferenceEstimator(Estimator):
                     self._add(shots, power, axis, scale, effort * efforts.sum() / error**2)
         for scale in readings.scales if self.setting.mitigate and shots else ():
             self._add(shots, 0, 0, scale, 4 / scale / error**2)
-        least = self.setting.cost_models.least_shots
+        # A series that grows may drop these circuits again, so it spends no time on filling them.
+        least = self.setting.cost_models.least_shots if self.wanted.count else lambda _: 0.0
         shots = {test: max(count, FEWEST_SHOTS, least(test)) for test, count in shots.items()}
         return Design(shots, purpose="first reading")
 
