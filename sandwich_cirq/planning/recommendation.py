@@ -53,13 +53,16 @@ def recommend(forecaster: Forecaster, excluded: Collection[str] = ()) -> Recomme
 
 
 def _nearest(weighed: list[Forecast]) -> Forecast | None:
-    """The one of least error. Biases that rule out the accuracy are too rough to be ranked."""
+    """The one of least error, or one before it by precedence that only noise keeps from the goal.
+
+    A forecast's model of noise is too rough to rank biases that rule out the accuracy.
+    """
     ended = [each for each in weighed if each.run and each.run.result]
-    nearest = min(ended, key=lambda each: each.total_error, default=None)
-    biased = [each for each in ended if {x.code for x in each.failures} == {"noise_bias"}]
-    if not any(each is nearest for each in biased):
-        return nearest
-    return min(biased, key=lambda each: find_method(each.options.method).precedence or 0)
+    rivals = sorted(ended, key=lambda each: each.total_error)[:1]
+    rivals += [each for each in ended if {x.code for x in each.failures} == {"noise_bias"}]
+    return min(
+        rivals, key=lambda each: find_method(each.options.method).precedence or 0, default=None
+    )
 
 
 def candidates(forecaster: Forecaster) -> Iterator[Options]:
