@@ -190,6 +190,10 @@ class FarStepSize(StepSize):
         def forecast(starts: list[int], each: float) -> float:
             return _FORECAST / (weight * self.dt * math.hypot(*starts, 1) * math.sqrt(each / 2))
 
+        # Blocks that overlap are read as one. A further one must start after the last of those,
+        # which is no longer than the series.
+        for block in self._far.blocks[-1:]:
+            first = max(first, int(block.steps[-1]) - first)
         known = self._far.starts(first, 0)
         excess = line.error / forecast(known, self._shots_so_far) if line and own else 1.0
         is_met = line is not None and line is self.line and line.error <= goal
@@ -243,8 +247,12 @@ class FarStepSize(StepSize):
         if not self._search_step:
             return False
         weight = self._facts.close_weight
-        latest = max((int(block.steps[0]) for block in self._far.blocks), default=0)
-        return latest < 0.55 * self._search_step or self._shots_so_far < 0.9 * _LOCK / weight**2
+        # The block before the one that is called for will do, as will an overlap that reaches it.
+        is_reached = any(
+            block.steps[0] >= 0.55 * self._search_step or block.steps[-1] >= self._search_step
+            for block in self._far.blocks
+        )
+        return not is_reached or self._shots_so_far < 0.9 * _LOCK / weight**2
 
     @property
     def _has_hint(self) -> bool:

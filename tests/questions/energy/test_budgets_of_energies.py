@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sandwich_cirq as sw
+from oracles import dense_terms
 from sandwich_backends import ExactBackend
 from spectra import light_below
 
@@ -37,6 +38,15 @@ def test_far_times_part_a_light_level_that_no_series_could():
     light, heavy = result.levels[:2]
     assert (light.weight, heavy.weight) == pytest.approx((0.03, 0.77), abs=0.01)
     assert abs(heavy.energy + 1) < 4 * heavy.error
+
+
+def test_a_search_ends_where_its_blocks_overlap():
+    chain = sw.models.ising(4, h=0.35, g=0.01)
+    problem, truth = sw.Problem.from_hamiltonian(chain, "1"), sum(dense_terms(chain))
+    for seed in range(4):
+        result = sw.estimate_energy(problem, 0.025, method="hadamard", seed=seed)
+        assert result.converged and result.cost.shots < 10**8
+        assert abs(result.energy - np.linalg.eigvalsh(truth)[0]) < 4 * result.energy_error
 
 
 def test_far_times_resume_and_go_on_to_a_finer_precision(tmp_path):
