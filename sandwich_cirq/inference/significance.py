@@ -1,15 +1,5 @@
-"""When a deviation counts as more than shot noise."""
+"""When a deviation counts as more than shot noise. It is defined where results can use it too."""
 
-import statistics
+from sandwich_cirq.results.significance import BOUND_SIGMAS, FALSE_ALARM_RATE, SIGNIFICANCE, sigmas
 
-FALSE_ALARM_RATE = 1e-3
-"""The chance that noise alone passes a test, anywhere among its trials."""
-
-
-def sigmas(trials: float = 1) -> float:
-    """The standard errors that normal noise exceeds in any of so many trials at that rate."""
-    return statistics.NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / trials)
-
-
-BOUND_SIGMAS = sigmas()
-"""The standard errors in an upper bound."""
+__all__ = ["BOUND_SIGMAS", "FALSE_ALARM_RATE", "SIGNIFICANCE", "sigmas"]

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from sandwich_cirq.results.significance import BOUND_SIGMAS, SIGNIFICANCE
 
-# Statistical thresholds, in standard errors. Normal noise exceeds the first at one point in 3
-# million, and the second at one in 740.
-SIGNIFICANCE = 5.0  # by which a peak must stand out, since many places are tried
-BOUND_SIGMAS = 3.0  # in an upper bound
+Reals = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
