@@ -14,18 +14,22 @@ from sandwich_cirq.methods.local.log_sum import Measured, Widths, log_sum
 from sandwich_cirq.methods.local.windows import WindowCounts
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
+from sandwich_cirq.tuning.local import (
+    DECAY_IF_EXCITED,
+    DECAY_IN_CONE,
+    DECAY_LENGTH,
+    DENSEST,
+    LEAST_WIDTH,
+    SAFE_BLOCK,
+    SHORT_CHAIN,
+    WIDTH_IN_CONE,
+)
 
 EMPTY = Span(0, 0)
 """W, W† and the readout."""
 
-_WIDEST_STEPS, _WIDEST = 64, 256  # the windows that are counted; wider ones are never seen to be 0
-_NEAR = 0.3  # the excitation of a block, up to which every error still lowers the rate of hits
-_SHORT_CHAIN = 16  # sites; up to here a few modes hold all excitations, and blocks are wider
-# Wider windows, and a longer decay beyond them, cost shots and cover more of the correlations
-# between distant sites. benchmarks/local_coverage.py shows both.
-_LEAST_STEPS, _SHARE_OF_CONE = 1.5, 1.1
-_DENSEST = 0.28  # −ln P(0) a site; beyond, windows need not converge, and the chain is read whole
-_DECAY_LENGTH, _DECAY_IN_CONE, _DECAY_IF_EXCITED = 0.5, 0.2, 2.0
+# Limits on memory: the widest window that is counted, in bandwidths and in sites.
+_WIDEST_STEPS, _WIDEST = 64, 256
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class LocalData:
         self._places = np.argsort(self.locality.order).astype(np.int64)
         self._widest = min(self.n, _WIDEST_STEPS * self.locality.bandwidth, _WIDEST)
         self._error_rate: float | None = None
-        self._block_steps = 4 if self.n <= _SHORT_CHAIN else 3
+        self._block_steps = 4 if self.n <= SHORT_CHAIN else 3
         self._excitations: dict[Span, Excitation] = {}
 
     def absorb(self, counts: Mapping[Test, Counts]) -> None:
@@ -88,9 +92,9 @@ class LocalData:
     def widths(self, steps: int, excited: float) -> Widths:
         """For circuits of so many steps, where a block is `excited` with this probability."""
         cone = self.locality.speed * steps
-        decay = _DECAY_LENGTH + cone * (_DECAY_IN_CONE + _DECAY_IF_EXCITED * excited)
-        least = math.ceil(_LEAST_STEPS + _SHARE_OF_CONE * cone)
-        if -math.log1p(-excited) > _DENSEST * self._block_steps:
+        decay = DECAY_LENGTH + cone * (DECAY_IN_CONE + DECAY_IF_EXCITED * excited)
+        least = math.ceil(LEAST_WIDTH + WIDTH_IN_CONE * cone)
+        if -math.log1p(-excited) > DENSEST * self._block_steps:
             least = self.n
         return Widths(self.n, self.locality.bandwidth, least, decay)
 
@@ -114,7 +118,7 @@ class LocalData:
         """In so many steps at scale 1. Far from ψ an error may add hits, so that does not count."""
         if self._error_rate is None:
             spans = self.spans
-            near = [x for x in spans if self.excitation(x).block < _NEAR] or spans[:1]
+            near = [x for x in spans if self.excitation(x).block < SAFE_BLOCK] or spans[:1]
             noise = sum(self.excitation(span).noise for span in near)
             self._error_rate = noise / sum(span.length for span in near) / self.n
         return self._error_rate * steps
@@ -126,7 +130,7 @@ class LocalData:
 
     def _excitation(self, span: Span) -> Excitation:
         block = self.locality.bandwidth * (self._block_steps - 1) + 1
-        width = -1 if self.n <= _SHORT_CHAIN else min(2 * block, self._widest)
+        width = -1 if self.n <= SHORT_CHAIN else min(2 * block, self._widest)
         blocks, variances, ones, losses = np.zeros(1), np.zeros(1), np.zeros(2), []
         for scale, share in zip(self.scales, richardson(self.scales), strict=True):
             own, empty = (self.windows[modulus_test(part, scale)] for part in (span, EMPTY))

@@ -12,7 +12,7 @@ from sandwich_cirq.methods.protocol import Shots
 
 PerTest = Callable[[Test], float]
 
-_MOST_ITERATIONS = 30
+_MOST_ITERATIONS = 30  # a limit on classical time
 
 
 def shots_for(quantity: Measured, gain: float, cost: PerTest) -> Shots:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import EMPTY, modulus_test
 from sandwich_cirq.methods.local.readings import Readings
@@ -11,8 +12,11 @@ from sandwich_cirq.results.diagnostics import Diagnostic, failure
 
 OTHER_METHOD = 'Use method="optimal", which crosses valleys, or fewer steps.'
 
-_FALSE_ONES = 5  # in the empty circuit, which has none without noise
-_LEAF_SIGMAS, _LEAF_SLACK = 6.0, 0.05  # by which a leaf's measured modulus must miss the simulated
+# Tolerances. Without noise the empty circuit reads no ones; from so many shots with a one, the
+# backend counts as noisy.
+_FALSE_ONES = 5
+# Beyond its shot noise, a leaf's ln |z| may miss the simulated one by this share of all its losses.
+_LEAF_SLACK = 0.05
 
 
 def contradictions(readings: Readings) -> list[Diagnostic]:
@@ -28,7 +32,7 @@ def contradictions(readings: Readings) -> list[Diagnostic]:
             noise = data.excitation(span).noise + data.readout_loss
             # Where a 1 is expected and none is seen, the counts understate their own error.
             error = measured.error + math.sqrt(-min(known, 0) / data.shots(modulus_test(span)))
-            if abs(measured.value - known) > _LEAF_SIGMAS * error + _LEAF_SLACK * (noise - known):
+            if abs(measured.value - known) > SIGNIFICANCE * error + _LEAF_SLACK * (noise - known):
                 message = (
                     f"The backend gives |{span}| = {math.exp(min(measured.value, 1)):.3g}, and the "
                     f"simulated leaf {abs(amplitude):.3g}. Check that it runs these circuits, and "

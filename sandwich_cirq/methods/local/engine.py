@@ -20,21 +20,24 @@ from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.local.splits import Grid
 from sandwich_cirq.methods.protocol import Allowance, Certainty, Design, Setting, Shots
 from sandwich_cirq.methods.sum_tree import Span, Split
-from sandwich_cirq.tuning.local import SIDE_SHARE
+from sandwich_cirq.tuning.energy import MOST_GROWTH
+from sandwich_cirq.tuning.local import (
+    AIM_PLAIN,
+    AIM_WINDOWS,
+    FEWEST_OPENING_SHOTS,
+    FIRST_ERROR,
+    LAST_SHARE,
+    MODULUS_CIRCUITS,
+    OPENING_SHARE,
+    PILOT_BITS,
+    PILOT_SHOTS,
+    SIDE_SHARE,
+    WARY_SHARE,
+)
 
-# These trade shots against a fourth round. benchmarks/whole_chip.py shows both.
-_PILOT_BITS, _PILOT_SHOTS = 2e5, (500, 4000)  # of each modulus: sites × shots, and their bounds
-_OPENING_SHARE = 0.25  # of the forecast shots of a safe split, in its first round
-_AIM_PLAIN, _AIM_WINDOWS = 0.95, 0.88  # of the error that is asked for
-_LAST_SHARE = 2.0  # of the forecast shots, where a split's first round is the last allowed
-_PILOT_CIRCUITS = 0.4  # of max_circuits; a larger pilot measures only the halves
-
-# These trade shots against wrong phases. benchmarks/local_coverage.py shows both.
-_WARY_SHARE = 0.05  # as the opening share, for a split that may prove invalid
-_FEWEST_SHOTS, _FIRST_ERROR = 200, 0.1  # of each circuit, and of a defect, in its first round
-_SHARE_OF_ALIASING = 0.35  # of the error, for all splits together
-_SAFE_CHECKS = 0.1  # of a sandwich's shots, for each modulus of a safe split in a last round
-_MOST_GAIN = 1e3  # in one round: a design is only as good as the variances behind it
+# A tolerance: the harmonics that the angles of all splits miss may take this share of the error,
+# which is an eighth of the variance.
+_SHARE_OF_ALIASING = 0.35
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,12 @@ class LocalEngine:
 
     def moduli_to_plan(self, spans: Sequence[Span], circuits: float) -> Shots:
         """The moduli that the planner lacks for these spans. With few `circuits`, their halves."""
-        shots = float(np.clip(_PILOT_BITS / self.setting.n, *_PILOT_SHOTS))
+        shots = float(np.clip(PILOT_BITS / self.setting.n, *PILOT_SHOTS))
         candidates = [EMPTY, *candidate_spans(spans, repeated=self.setting.repeated)]
         is_chosen = all(
             map(self.data.has, candidate_spans(spans, repeated=self.setting.repeated, few=True))
         )
-        if is_chosen or len(candidates) * len(self.data.scales) > _PILOT_CIRCUITS * circuits:
+        if is_chosen or len(candidates) * len(self.data.scales) > MODULUS_CIRCUITS * circuits:
             candidates = [EMPTY, *candidate_spans(spans, repeated=self.setting.repeated, few=True)]
         tests = (modulus_test(span, scale) for span in candidates for scale in self.data.scales)
         fits = self.setting.cost_models.fits
@@ -109,20 +112,20 @@ class LocalEngine:
         checks = [test for x, grid in grids.items() for test in readings.forecast(x).checks(grid)]
         weights = dict(zip(parts, reach.tolist(), strict=True))
         total = sum(weights[part] * readings.effort(part) for part in parts)
-        plans, needed = [dict.fromkeys(checks, float(_PILOT_SHOTS[0]))], 0.0
+        plans, needed = [dict.fromkeys(checks, float(PILOT_SHOTS[0]))], 0.0
         for part, variances in new.items():
             unit = Measured(0.0, variances, 1.0, 1 / GAINS).shots_at_unit_gain(cost)
             effort = math.sqrt(sum(cost(test) * shots for test, shots in unit.items()))
             gain = weights[part] * total / max(effort, 1e-300)
             safe = isinstance(part, Span) or readings.forecast(part).is_safe
-            portion = _LAST_SHARE if last else _OPENING_SHARE if safe else _WARY_SHARE
-            first = max(gain * portion, _FIRST_ERROR**-2)
-            plans.append({test: max(first * x, _FEWEST_SHOTS) for test, x in unit.items()})
+            portion = LAST_SHARE if last else OPENING_SHARE if safe else WARY_SHARE
+            first = max(gain * portion, FIRST_ERROR**-2)
+            plans.append({test: max(first * x, FEWEST_OPENING_SHOTS) for test, x in unit.items()})
             needed += max(gain, first) * sum(unit.values())
             if last and isinstance(part, Split):  # Jensen's formula gets no later look
-                typical = max(first * sum(unit.values()) / len(unit), _FEWEST_SHOTS)
+                typical = max(first * sum(unit.values()) / len(unit), FEWEST_OPENING_SHOTS)
                 moduli = readings.forecast(part).checks(grids[part])
-                plans.append(dict.fromkeys(moduli, typical * (_SAFE_CHECKS if safe else 1)))
+                plans.append(dict.fromkeys(moduli, typical * (SIDE_SHARE if safe else 1)))
         return Design(self._further(at_least(*plans)), Certainty.FIRM, "first sandwiches", needed)
 
     def design(self, targets: Targets, allowance: Allowance) -> Design:
@@ -147,13 +150,13 @@ class LocalEngine:
         # Shots cannot lower a floor, so they are spent only while they still matter beside it.
         if (now > np.maximum(1 - floors, floors / 4)).any():
             plain = all(quantity.column == -1 for quantity in quantities)
-            aim = (_AIM_PLAIN if plain else _AIM_WINDOWS) * max(1.0, allowance.aim)
+            aim = (AIM_PLAIN if plain else AIM_WINDOWS) * max(1.0, allowance.aim)
             room = np.maximum(aim**2 - floors, floors / 5)
             gains = best_gains(quantities, squares / room[:, None], cost).tolist()
             wanted = [shots_for(x, g, cost) for x, g in zip(quantities, gains, strict=True)]
             needed = sum(self._further(at_least(*wanted)).values())
             for plan, gain in zip(wanted, gains, strict=True):
-                plans.append({test: x * min(1, _MOST_GAIN / gain) for test, x in plan.items()})
+                plans.append({test: x * min(1, MOST_GROWTH / gain) for test, x in plan.items()})
         shots = at_least(self._further(at_least(*plans)), self.checks(targets.spans))
         if not shots:
             return Design()
@@ -178,7 +181,7 @@ class LocalEngine:
     def _checks(self, splits: Sequence[Split]) -> Shots:
         plans = []
         for reading in map(self.readings.splits.__getitem__, splits):
-            gain = min(gain_for(reading.excess, reading.excess_goal), _MOST_GAIN)
+            gain = min(gain_for(reading.excess, reading.excess_goal), MOST_GROWTH)
             plans.append(shots_for(reading.excess, gain, self.readings.cost))
         return self._further(at_least(*plans))
 

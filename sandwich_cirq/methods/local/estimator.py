@@ -23,12 +23,12 @@ from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import Allowance, Design, Estimator, Setting, Wanted
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.results.diagnostics import Diagnostic
-from sandwich_cirq.tuning.driver import PILOT_ERROR
-from sandwich_cirq.tuning.local import LEAST_MODULUS_SHOTS, SIDE_SHARE
+from sandwich_cirq.tuning.local import FEWEST_VALUES, FIRST_ERROR, LEAST_MODULUS_SHOTS, SIDE_SHARE
 
-_LOOSEST = 0.2  # radians; a larger error says too little of the windows and the guards
-_USELESS_ERROR = 1.0  # radians; from here on a phase counts as unknown
-_FEWEST_VALUES = 8  # where max_depth is short, a series that grows takes a stride that keeps these
+# A tolerance, in radians: up to this error of a phase, first-order errors of z hold to 2%. No run
+# aims for a larger one.
+_LOOSEST = 0.2
+_USELESS_ERROR = 1.0  # radians; a label: from this error on, a phase is reported as unknown
 # A limit on memory: sites × shots in one round. A series that grows ends before it would need more.
 _MOST_PILOT_BITS = 2e9
 
@@ -39,7 +39,7 @@ class LocalEstimator(Estimator):
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         super().__init__(setting, wanted)
         self._grows = wanted.count is None
-        self._error = min(wanted.error, PILOT_ERROR / 1.5 if self._grows else _LOOSEST)
+        self._error = min(wanted.error, FIRST_ERROR if self._grows else _LOOSEST)
         if (wanted.count or 0) > limits.MAX_FITTED_SPANS:
             raise InputError(
                 f"A series holds at most {limits.MAX_FITTED_SPANS:,} amplitudes. Use a smaller k."
@@ -51,7 +51,7 @@ class LocalEstimator(Estimator):
         )
         if self._grows:
             self.stride = 1
-            deepest = self._deepest(_FEWEST_VALUES * wanted.stride) // _FEWEST_VALUES
+            deepest = self._deepest(FEWEST_VALUES * wanted.stride) // FEWEST_VALUES
             self.stride = max(1, min(wanted.stride, LONGEST_STRIDE, deepest))
         elif not self._is_simulated and self._deepest(len(self._asked)) < len(self._asked):
             test, models = self._deepest_test(len(self._asked)), setting.cost_models

@@ -12,10 +12,12 @@ import numpy as np
 import scipy.special
 
 from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
 from sandwich_cirq.methods.sum_tree import Span, Split
+from sandwich_cirq.tuning.driver import USUAL_ROUNDS
 
-_FALSE_ALARM = 1e-4
-_EXACT = 1e-9  # the variance of a classical leaf, beside the least of any other part
+# A guard against rounding: the variance of a classical leaf, over the least of any other part.
+_EXACT = 1e-9
 
 Part = Span | Split
 """A leaf, whose value is its phase; or a split, whose value is its defect."""
@@ -76,7 +78,8 @@ class PhaseFit:
         phases = uses @ data
         phases += uses @ (data - design @ phases)
         chi_squared = float(np.square((design @ phases - data) / errors)[variances > 0].sum())
-        consistent = scipy.special.chdtrc(freedom, chi_squared) > _FALSE_ALARM
+        # The test is made again after each round.
+        consistent = scipy.special.chdtrc(freedom, chi_squared) > FALSE_ALARM_RATE / USUAL_ROUNDS
         widening = 1.0 if consistent else chi_squared / freedom
         return cls(spans, parts, phases, uses, variances * widening, bool(consistent))
 

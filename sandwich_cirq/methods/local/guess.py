@@ -11,12 +11,12 @@ from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import Excitation, LocalData
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
-
-# Larger guesses take more shots and angles, and fall short of ε less often.
-_LOSS_A_SITE = 0.01  # of one step, where no simulator gives it
-_SATURATION = 6.0  # the loss grows as the square of the steps, up to this many times the first
-_ERRORS_A_STEP = 0.007  # on each site, and in its readout
-_LARGEST_BLOCK = 0.35
+from sandwich_cirq.tuning.local import (
+    GUESSED_BLOCK,
+    GUESSED_ERRORS,
+    GUESSED_LOSS,
+    GUESSED_SATURATION,
+)
 
 
 class GuessedData(LocalData):
@@ -26,7 +26,7 @@ class GuessedData(LocalData):
         super().__init__(setting)
         self._spans = list(spans)
         first = classical_amplitude(setting, Span(0, 1))
-        self._loss = -2 * math.log(abs(first)) if first else _LOSS_A_SITE * self.n
+        self._loss = -2 * math.log(abs(first)) if first else GUESSED_LOSS * self.n
 
     @property
     def spans(self) -> list[Span]:
@@ -37,10 +37,10 @@ class GuessedData(LocalData):
         return self.n * self.errors_per_site(1)
 
     def errors_per_site(self, steps: int) -> float:
-        return _ERRORS_A_STEP * steps * self.setting.mitigate
+        return GUESSED_ERRORS * steps * self.setting.mitigate
 
     def _excitation(self, span: Span) -> Excitation:
-        loss = max(self._loss, 1e-6) * min(span.length**2, _SATURATION)
+        loss = max(self._loss, 1e-6) * min(span.length**2, GUESSED_SATURATION)
         block = -math.expm1(-loss * min(1.0, (self._block_steps + 1) / self.n))
         noise = self.n * self.errors_per_site(span.length)
-        return Excitation(loss, min(block, _LARGEST_BLOCK), self.locality.period, noise)
+        return Excitation(loss, min(block, GUESSED_BLOCK), self.locality.period, noise)

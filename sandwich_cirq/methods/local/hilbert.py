@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sandwich_cirq.inference.series_algebra import Reals
 
 ANGLE_COUNTS = (3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48)
+"""The grids that a split may have. They are labels: a refit knows a stored grid by its angles."""
 
 
 @functools.cache

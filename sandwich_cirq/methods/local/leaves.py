@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 from sandwich_cirq.experiments import HadamardTest, Test
 from sandwich_cirq.inference.fringe import FringeFit
+from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.local.data import LocalData
 from sandwich_cirq.methods.local.log_sum import GAINS, Measured
 from sandwich_cirq.methods.sum_tree import Span
-
-_LEAST_SNR = 4.0  # from which a phase is close enough to linear in the rates
-_RADIANS_PER_ERROR = 0.3  # a shot with an error still interferes; see benchmarks/noise.py
+from sandwich_cirq.tuning.local import LEAF_RADIANS_PER_ERROR
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,8 @@ def read_leaf(data: LocalData, span: Span) -> LeafReading | None:
     # A rate is 1/2 plus half of the fringe.
     weights = 2 * FringeFit([test.angle for test in tests], offset=True).weights
     signal = complex(weights @ list(rates.values())) or 1e-100
-    floor = _LEAST_SNR / math.sqrt(min(map(data.shots, tests)))
+    # Each part of the signal is the difference of two rates, with a variance of up to 1/(2 shots).
+    floor = SIGNIFICANCE / math.sqrt(2 * min(map(data.shots, tests)))
     each: dict[Test, float] = {
         test: rate * (1 - rate) * (weight / signal).imag ** 2
         for (test, rate), weight in zip(rates.items(), weights, strict=True)
@@ -54,5 +54,5 @@ def read_leaf(data: LocalData, span: Span) -> LeafReading | None:
     bias = 0.0
     if data.setting.mitigate:
         lost = -math.log(abs(signal)) - data.excitation(span).loss / 2
-        bias = _RADIANS_PER_ERROR * max(lost, data.setting.cost_models.decay.of(tests[0]), 0.0)
+        bias = LEAF_RADIANS_PER_ERROR * max(lost, data.setting.cost_models.decay.of(tests[0]), 0.0)
     return LeafReading(Measured(cmath.phase(signal), each, noise, noise / GAINS), bias)

@@ -18,18 +18,14 @@ import numpy as np
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.tuning.local import LEAD, LEAST_PRIOR, PLAIN_PREMIUM, SMOOTHNESS
 
 GAINS = 1.08 ** np.arange(270)
-"""The factors by which a design may raise the precision of a sum: up to 1e9."""
+"""The factors by which a design may raise the precision of a sum: a grid up to 1e9."""
 
-# These trade shots against the cover of slow tails; benchmarks/local_coverage.py shows both.
+# Limits on classical effort: the grids over which the envelope is marginalised, and the increments.
 _DECAY_LENGTHS = np.geomspace(0.3, 30, 14)  # ξ, in steps of width
-_SMOOTHNESS = (0.5, 0.9)  # the correlation of neighbouring increments
-_LEAST_PRIOR = 1e-3  # of a ξ far beyond the expected one, so that clear data overrule it
-_LEAD = 3  # increments within the light cone that help to show the envelope
-_PLAIN_PREMIUM = 1.3  # the factor in variance that is paid for reading the whole chain
-
-_SIZES = 24  # of the envelope that are tried
+_SIZES = 24  # values of A
 _FITTED, _SUMMED = 36, 160  # increments that are read, and that the tail is summed over
 
 
@@ -104,15 +100,15 @@ def log_sum(
         1 :: widths.step
     ]
     least = widths.least
-    if least + 1 >= len(values) or plain.variance <= _PLAIN_PREMIUM * noise[least]:
+    if least + 1 >= len(values) or plain.variance <= PLAIN_PREMIUM * noise[least]:
         return plain
-    first = max(1, least - _LEAD)
+    first = max(1, least - LEAD)
     increments = np.diff(values)[first:][:_FITTED]
     variances = np.maximum(np.diff(noise), 1e-4 * noise[1:])[first:][:_FITTED]
     count = min(_SUMMED, math.ceil((widths.n - 1) / widths.step) - first)
     tail, forecast = _tail(increments, variances, least - first, count, widths.decay_length)
     forecast = forecast + noise[least] / GAINS
-    if plain.variance <= _PLAIN_PREMIUM * forecast[0]:
+    if plain.variance <= PLAIN_PREMIUM * forecast[0]:
         return plain
     counted = least + int(np.searchsorted(np.maximum.accumulate(noise[least:-1]), forecast[0]))
     window = at_width(weights, counts, 1 + counted * widths.step)
@@ -128,11 +124,11 @@ def _tail(
     errors = np.sqrt(variances)
     spectra, axes = np.linalg.eigh(kernels / np.outer(errors, errors))
     data, loads = (increments / errors) @ axes, np.einsum("ki,kij->kj", crossed / errors, axes)
-    largest = 30 * max(np.abs(increments[: _LEAD + 2]).max(), errors[0])
+    largest = 30 * max(np.abs(increments[: LEAD + 2]).max(), errors[0])
     sizes = np.geomspace(0.03 * errors[0], largest, _SIZES)[:, None, None] ** 2
     signal = sizes * spectra.clip(0)  # over the noise, by size, shape and axis
-    lengths = np.repeat(_DECAY_LENGTHS, len(_SMOOTHNESS))
-    scores = np.log(np.exp(-((lengths / decay_length) ** 2)) + _LEAST_PRIOR)
+    lengths = np.repeat(_DECAY_LENGTHS, len(SMOOTHNESS))
+    scores = np.log(np.exp(-((lengths / decay_length) ** 2)) + LEAST_PRIOR)
     scores = scores - (np.log1p(signal) + data**2 / (1 + signal)).sum(axis=2) / 2
     posterior = np.exp(scores - scores.max())
     posterior /= posterior.sum()
@@ -157,7 +153,7 @@ def _kernels(fitted: int, first: int, count: int) -> tuple[Reals, Reals, Reals]:
         [
             np.exp(-(places[:, None] + places) / length) * smoothness**apart
             for length in _DECAY_LENGTHS
-            for smoothness in _SMOOTHNESS
+            for smoothness in SMOOTHNESS
         ]
     )
     crossed = whole[:, :, first:].sum(axis=2)

@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from sandwich_cirq.late import nx
 from sandwich_cirq.methods.sum_tree import Span, Split
+from sandwich_cirq.tuning.local import ALL_LENGTHS
 
-# More candidates find cheaper trees and more ways round an invalid split, for a circuit each.
-# benchmarks/whole_chip.py shows the shots and the circuits.
-_ALL_LENGTHS = 16
-_MOST_CUTS = 12  # of one span
-_HALVES = 0.9  # on the effort of equal parts, which share all their circuits
+_MOST_CUTS = 12  # a limit on classical time: the splits of one span that are weighed
 
 
 def candidate_spans(targets: Sequence[Span], *, repeated: bool, few: bool = False) -> list[Span]:
@@ -20,7 +17,7 @@ def candidate_spans(targets: Sequence[Span], *, repeated: bool, few: bool = Fals
     found, waiting = set(), list(targets)
     longest = max(span.length for span in targets)
     if len(targets) == 1 and not few:
-        waiting += [Span(0, m) for m in range(1, min(longest, _ALL_LENGTHS))]
+        waiting += [Span(0, m) for m in range(1, min(longest, ALL_LENGTHS))]
         waiting += [Span(0, m) for m in (longest // 3, longest - longest // 3) if m and repeated]
     while waiting:
         if (span := waiting.pop()) not in found:
@@ -61,7 +58,7 @@ def cheapest_splits(
         if isinstance(node, Split):
             parts = efforts[node.first] + efforts[node.second]
             own = split_effort(node) if parts < math.inf else 0.0
-            efforts[node] = parts + own * (_HALVES if node.first == node.second else 1)
+            efforts[node] = parts + own
             continue
         best = min(graph.successors(node), key=efforts.__getitem__, default=None)
         leaf = leaf_effort(node)

@@ -25,14 +25,15 @@ from sandwich_cirq.methods.local.planner import cheapest_splits, split_graph
 from sandwich_cirq.methods.local.splits import SplitForecast, SplitReading
 from sandwich_cirq.methods.protocol import Shots
 from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
+from sandwich_cirq.tuning.local import (
+    CHECKED_WITHIN,
+    HOPELESS_RATIO,
+    IN_HAND,
+    RISK,
+    TYPICAL_ALIASING,
+)
 
-# These trade shots and rounds against runs that give up. benchmarks/local_coverage.py shows both.
-_HOPELESS_RATIO = 2.0  # of `SplitForecast`; a zero in the disc is then all but certain
-_RISK = 8.0  # how much dearer a split counts at a ratio of 1
-_IN_HAND = 0.3  # on the effort of a split that has passed its guards
-_TYPICAL_TOLERANCE = 0.005  # of aliasing, in weighing a split before its uses are known
-_CHECKED_WITHIN = 1.5  # times the goal for the excess
-_THIRD_SCALE = 3.0
+_THIRD_SCALE = 3.0  # a label: the scale of noise that follows 1 and 2 in a modulus's parabola
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Readings:
             variances = {test: x * spread for test, x in measured.shot_variances.items()}
         elif isinstance(part, Split):
             forecast = self.forecast(part)
-            variances = forecast.shot_variances(forecast.grid(_TYPICAL_TOLERANCE))
+            variances = forecast.shot_variances(forecast.grid(TYPICAL_ALIASING))
         elif self.setting.classical_leaf:
             return 0.0 if classical_amplitude(self.setting, part) else math.inf
         elif part.length <= self.setting.max_leaf and fits(leaf_tests(part)[0]):
@@ -126,9 +127,9 @@ class Readings:
 
     def _weighed_effort(self, split: Split) -> float:
         if reading := self.splits.get(split):
-            return math.inf if reading.is_invalid else _IN_HAND * self.effort(split)
+            return math.inf if reading.is_invalid else IN_HAND * self.effort(split)
         ratio = self.forecast(split).ratio
-        return self.effort(split) * (1 + _RISK * ratio**4) if ratio < _HOPELESS_RATIO else math.inf
+        return self.effort(split) * (1 + RISK * ratio**4) if ratio < HOPELESS_RATIO else math.inf
 
     def measured(self, part: Part) -> Measured | None:
         """A split's defect or a leaf's phase, if its circuits have run."""
@@ -193,7 +194,7 @@ class Readings:
         return [
             x.forecast.split
             for x in splits
-            if not x.forecast.is_safe and x.excess.error > _CHECKED_WITHIN * x.excess_goal
+            if not x.forecast.is_safe and x.excess.error > CHECKED_WITHIN * x.excess_goal
         ]
 
     def noise_bias(self, uses: Reals) -> float:

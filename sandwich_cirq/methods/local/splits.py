@@ -8,29 +8,34 @@ import numpy as np
 
 from sandwich_cirq.experiments import LocalSandwichTest, Test
 from sandwich_cirq.inference.noise.extrapolation import richardson
+from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.local import hilbert
 from sandwich_cirq.methods.local.data import EMPTY, LocalData, modulus_test
 from sandwich_cirq.methods.local.log_sum import Measured, at_width, log_sum
 from sandwich_cirq.methods.sum_tree import Split
+from sandwich_cirq.tuning.local import (
+    CLOSER_LOOK,
+    CURVATURE,
+    CURVATURE_IN_VALLEY,
+    DEEPEST_DIP,
+    EXCESS_ERROR,
+    MOST_FIRST_ANGLES,
+    NOISE_ALLOWANCE,
+    SAFE_BLOCK,
+    SELF_CHECKING,
+    SHARE_OF_BOUND,
+    SHARED_TAIL,
+    SLOW_DECAY,
+    TRIPLED_BELOW,
+    UNEVEN_FOLDING,
+)
 
-# These trade circuits, shots and refusals against wrong phases. benchmarks/local_coverage.py
-# shows all four.
-_SHARE_OF_BOUND = 0.5  # of the bound on the harmonics that the angles miss, taken as an error
-_SELF_CHECKING = 8  # angles from which the measured harmonics may overrule that bound
-_MOST_FIRST_ANGLES = 12
-_TREND_SIGMAS = 3.5  # by which a harmonic must stand out to count
+# Standard errors by which a harmonic must stand out, or Jensen's formula must fail. Each split is
+# tested, and a tree of 16 steps has four.
+_GUARD_SIGMAS = sigmas(4)
+
+# A tolerance, in radians: a split of which the finest grid still misses more is dropped.
 _LARGEST_ALIASING = 0.1
-_SAFE_RATIO, _SAFE_BLOCK = 0.45, 0.3  # below both, a zero in the disc is not to be expected
-_ZERO_SIGMAS, _ZERO_EXCESS = 3.5, 0.02  # by which Jensen's formula must fail
-_EXCESS_ERROR, _CLOSER_LOOK = 0.04, 3.0
-_SHARED_TAIL, _SLOW_DECAY = 0.4, 6.0  # of a defect's error, from this decay length on
-_DEEPEST_DIP = 1.6
-_NOISE_ALLOWANCE = 0.3  # of the excess that raising the noise adds
-
-# A higher second scale costs fewer shots, and leaves more of the curvature in the noise.
-# benchmarks/whole_chip.py shows both, and the stated bias beside the true one.
-_TRIPLED_BELOW = 0.05  # errors a site
-_CURVATURE, _CURVATURE_IN_VALLEY, _UNEVEN_FOLDING = 0.75, 2.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -62,21 +67,22 @@ class SplitForecast:
 
     @property
     def is_safe(self) -> bool:
-        return self.ratio < _SAFE_RATIO and self.excited < _SAFE_BLOCK
+        """Whether both parts stay so near ψ that no zero in the disc is to be expected."""
+        return self.excited < SAFE_BLOCK
 
     def aliasing(self, count: int) -> float:
         cluster = math.sqrt(self.first.cluster * self.second.cluster)
         orders = max(1.0, count / max(1.0, cluster / self.data.locality.period))
-        return _SHARE_OF_BOUND * hilbert.aliased(self.size, 1, self.ratio, orders)
+        return SHARE_OF_BOUND * hilbert.aliased(self.size, 1, self.ratio, orders)
 
     def grid(self, tolerance: float) -> Grid:
         """The fewest angles that should miss no more than `tolerance`."""
         fewest = hilbert.ANGLE_COUNTS[0 if self.is_safe else 3]
-        counts = (x for x in hilbert.ANGLE_COUNTS if fewest <= x < _MOST_FIRST_ANGLES)
-        count = next((x for x in counts if self.aliasing(x) <= tolerance), _MOST_FIRST_ANGLES)
+        counts = (x for x in hilbert.ANGLE_COUNTS if fewest <= x < MOST_FIRST_ANGLES)
+        count = next((x for x in counts if self.aliasing(x) <= tolerance), MOST_FIRST_ANGLES)
         if not self.data.setting.mitigate:
             return Grid(count, (1.0,))
-        quiet = self.errors < _TRIPLED_BELOW and self.is_safe
+        quiet = self.errors < TRIPLED_BELOW and self.is_safe
         return Grid(count, (1.0, 3.0 if quiet else 2.0))
 
     def tests(self, count: int, scale: float) -> list[Test]:
@@ -144,7 +150,7 @@ class SplitReading:
     @property
     def excess_goal(self) -> float:
         """The error to which Jensen's formula is checked: finer, where it hints at a zero."""
-        goal = _EXCESS_ERROR / (_CLOSER_LOOK if self.hidden_zero else 1)
+        goal = EXCESS_ERROR / (CLOSER_LOOK if self.hidden_zero else 1)
         return max(goal, self.allowance / 3)
 
     @functools.cached_property
@@ -153,12 +159,12 @@ class SplitReading:
         if len(self.grid.scales) == 1:
             return 0.0
         added = self._near(self._jensen([-1.0, 1.0]))
-        return _NOISE_ALLOWANCE * abs(added.value) * 3 / (self.grid.scales[1] ** 2 - 1)
+        return NOISE_ALLOWANCE * abs(added.value) * 3 / (self.grid.scales[1] ** 2 - 1)
 
     @property
     def has_zero(self) -> bool:
-        margin = _ZERO_SIGMAS * self.excess.error + self.allowance + _ZERO_EXCESS
-        return self.excess.value > margin + min(2 * self.aliasing(self.grid.count), _EXCESS_ERROR)
+        margin = _GUARD_SIGMAS * self.excess.error + self.allowance + EXCESS_ERROR / 2
+        return self.excess.value > margin + min(2 * self.aliasing(self.grid.count), EXCESS_ERROR)
 
     @functools.cached_property
     def is_invalid(self) -> bool:
@@ -169,8 +175,8 @@ class SplitReading:
     def is_aliased(self, tolerance: float) -> bool:
         """Whether more angles are needed for this, where more shots would not do."""
         count = self.grid.count
-        expected = self.forecast.aliasing(count) if count < _SELF_CHECKING else 0.0
-        return max(expected, self._trend(count, -_TREND_SIGMAS)) > tolerance
+        expected = self.forecast.aliasing(count) if count < SELF_CHECKING else 0.0
+        return max(expected, self._trend(count, -_GUARD_SIGMAS)) > tolerance
 
     @functools.cached_property
     def hidden_zero(self) -> float:
@@ -178,12 +184,12 @@ class SplitReading:
 
         A zero x adds about its excess over |1 − x|. One near 1 makes a dip there.
         """
-        hint = self.excess.value - 2 * self.excess.error - self.allowance - _ZERO_EXCESS / 2
+        hint = self.excess.value - 2 * self.excess.error - self.allowance - EXCESS_ERROR / 4
         if self.forecast.is_safe or hint <= 0:
             return 0.0
         whole = self._data.excitation(self.forecast.split.whole)
         dip = (whole.loss - self.forecast.first.loss - self.forecast.second.loss) / 2
-        return hint * math.exp(np.clip(dip, 0, _DEEPEST_DIP))
+        return hint * math.exp(np.clip(dip, 0, DEEPEST_DIP))
 
     @functools.cached_property
     def systematic_error(self) -> float:
@@ -194,15 +200,15 @@ class SplitReading:
         """The part of the windows' error that alike splits share, as slow tails have one sign."""
         if self.defect.column == -1:
             return 0.0
-        slowness = min(1.0, self.forecast.widths.decay_length / _SLOW_DECAY)
-        return _SHARED_TAIL * slowness * self.defect.error
+        slowness = min(1.0, self.forecast.widths.decay_length / SLOW_DECAY)
+        return SHARED_TAIL * slowness * self.defect.error
 
     def aliasing(self, count: int) -> float:
         """What so many angles miss, by the measured harmonics and by the forecast."""
         expected = self.forecast.aliasing(count)
-        if self.grid.count >= _SELF_CHECKING:
+        if self.grid.count >= SELF_CHECKING:
             expected = min(expected, self._trend(count, 1.0))
-        return max(expected, self._trend(count, -_TREND_SIGMAS))
+        return max(expected, self._trend(count, -_GUARD_SIGMAS))
 
     @functools.cached_property
     def noise_bias(self) -> float:
@@ -226,16 +232,16 @@ class SplitReading:
             # The move is mostly below the shot noise here, so its expected size is its prior.
             signal = max(signal, forecast.size / 2)  # its terms may cancel by chance
             trust = 1 / (1 + noise / max(signal * forecast.errors, 1e-100) ** 2)
-            clear = max(0.0, math.sqrt(seen) - _TREND_SIGMAS * max(x.error for x in moves))
+            clear = max(0.0, math.sqrt(seen) - _GUARD_SIGMAS * max(x.error for x in moves))
             move = max(math.sqrt(trust**2 * seen + trust * noise), clear)
-        rate = max(_CURVATURE * forecast.errors, _CURVATURE_IN_VALLEY * clear / signal)
-        return move * (scale * rate + _UNEVEN_FOLDING)
+        rate = max(CURVATURE * forecast.errors, CURVATURE_IN_VALLEY * clear / signal)
+        return move * (scale * rate + UNEVEN_FOLDING)
 
-    def _trend(self, count: int, sigmas: float) -> float:
+    def _trend(self, count: int, errors: float) -> float:
         """The miss if the last harmonics, moved by so many errors, go on falling as they have."""
         sizes, misses = self._harmonics, [0.0]
         for order in range(max(2, len(sizes) - 1), len(sizes) + 1):
-            size = max(0.0, sizes[order - 1][0] + sigmas * sizes[order - 1][1])
+            size = max(0.0, sizes[order - 1][0] + errors * sizes[order - 1][1])
             earlier = [(m, max(x, error)) for m, (x, error) in enumerate(sizes[: order - 1], 1)]
             earlier[0] = 1, max(earlier[0][1], self.forecast.size / 2)  # its terms may cancel
             ratio = min((order * size / (m * x)) ** (1 / (order - m)) for m, x in earlier)

@@ -16,8 +16,10 @@ from sandwich_cirq.experiments.bitstrings import Bitstrings
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local.kernels import count_runs
 
-_FEWEST_CONDITIONED = 10  # shots; with fewer, the next narrower window stands in for the estimate
-_RAREST = 1e-100  # keeps the variance of a window that is never seen finite
+# A tolerance: a conditional rate is read from so many shots at least, which give it to a third.
+# With fewer, the next narrower window stands in for it.
+_FEWEST_CONDITIONED = 10
+_RAREST = 1e-100  # a guard against rounding: a window that is never seen keeps a finite variance
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,22 +16,23 @@ from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, scaled
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.tuning.energy import (
+    HINT_SIGMAS,
+    LEAST_SEARCH_CELLS,
+    MOST_MODEL_GAIN,
+    PROBE_SHARE,
+    SEARCH_AIM,
+    SEARCH_CELLS,
+)
 
 SEARCH = "search"
 """The role of its rounds."""
 
-# More of any of these finds a level more surely, and costs shots or depth. See
-# benchmarks/hard_levels.py, and `benchmarks/energies.py files` for the cost.
-_BUDGET = np.array([1.0, 100.0])  # times the shots, and the cost, of all the rest of the run
-_PROBE = 0.03  # the share of that which is spent where the whole would not rule the level out
-_CELLS = 0.35  # the series is long enough once the distance that is sought spans so many
-_MOST_ROUNDS = 8  # in a row
-_MOST_SITES = 20  # a simulator does not reach such times on more
-
-# More of any of these saves shots, and misses more. See the same benchmarks.
-_HINT = 2.0  # standard errors
-_AIM = 0.4  # the error of the hidden weight, as a share of the weight that is sought
-_LEAST_CELLS = 0.005  # on the longest series; below, the allowed cost would show nothing
+# What a run promises: without a hint of a level, the search takes at most these multiples of the
+# shots, and of the cost, of all the rest of the run.
+_BUDGET = np.array([1.0, 100.0])
+_MOST_ROUNDS = 8  # in a row; a guard against searching without end
+_MOST_SITES = 20  # a limit on a simulator's time, which the long series would exceed on more
 
 
 class CloseSearch:
@@ -66,20 +67,21 @@ class CloseSearch:
         cells = self._distance / cell
         farthest = series.farthest(MOST_REACH)
         # A hint is followed up whatever it costs. Noise gives one in about 40 searches.
-        is_hint, used = weight > _HINT * error, float((self._spent / self._budget).max())
-        if cells * farthest / series.reach < _LEAST_CELLS or (used > 0.75 and not is_hint):
+        is_hint, used = weight > HINT_SIGMAS * error, float((self._spent / self._budget).max())
+        is_spent = used > 0.75 and not is_hint  # the last quarter is not worth a round
+        if cells * farthest / series.reach < LEAST_SEARCH_CELLS or is_spent:
             return {}
-        if cells < _CELLS and series.reach < farthest:
+        if cells < SEARCH_CELLS and series.reach < farthest:
             return series.pilot(min(farthest, 2 * series.reach), size.allowance).shots
-        gain = np.clip(error / (_AIM * self._weight), 2, 4 if is_hint else None)
+        gain = np.clip(error / (SEARCH_AIM * self._weight), 2, MOST_MODEL_GAIN if is_hint else None)
         target = Functionals.of(gain * gradient[None] / size.longest_signal.shot_error(gradient))
         shots = series.design(target, Allowance()).shots
         if is_hint or not shots:
             return shots
         needed = float((_cost(shots, setting) / self._budget).max())
         allowed = 1 - used
-        if needed * _AIM**2 > allowed:
-            allowed = _PROBE - used if used < _PROBE / 2 else 0.0
+        if needed * SEARCH_AIM**2 > allowed:
+            allowed = PROBE_SHARE - used if used < PROBE_SHARE / 2 else 0.0
         return scaled(shots, min(1.0, allowed / needed)) if allowed > 0 else {}
 
 

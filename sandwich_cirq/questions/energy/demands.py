@@ -11,7 +11,7 @@ from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.protocol import Allowance, Design, Shots, scaled
 from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
-from sandwich_cirq.questions.energy.facts import EnergyFacts
+from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION, EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FAR, FarStepSize
 from sandwich_cirq.questions.energy.noise_bias import (
     lasting_bias,
@@ -22,23 +22,12 @@ from sandwich_cirq.questions.energy.noise_bias import (
 from sandwich_cirq.questions.energy.step_choice import StepChoice, noise_goal
 from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.protocol import Demand, longest_pilot
-from sandwich_cirq.tuning.driver import LAST_AIM, PILOT_CIRCUITS
+from sandwich_cirq.tuning.driver import LAST_AIM, PILOT_CIRCUITS, SEARCH_GROWTH
+from sandwich_cirq.tuning.energy import HOPELESS_PRECISIONS, LEAST_ROUND
 
-# A round has at least so many shots. More saves rounds that fall just short, and costs shots. See
-# `benchmarks/energies.py budgets`.
-_LEAST_ROUND = 1000
-
-# Precisions of noise bias from which a run stops after its pilot. More spends shots on a precision
-# that is out of reach, and trusts the pilot's figure less. See `benchmarks/energies.py noisy`.
-_HOPELESS = 3.0
-
-# The error goes no lower than this share of the noise bias. More saves shots that would hardly
-# lower the miss. See `benchmarks/energies.py noisy`.
+# A tolerance: an error of this share of the noise bias adds 3% to their sum in quadrature, so no
+# shots are spent on a smaller one.
 _SHARE_OF_BIAS = 0.25
-
-# Times the shots so far, in a round that settles whether noise rules out the precision. More saves
-# rounds, and spends more on a run that is then given up. The same benchmark shows it.
-_BIAS_STEP = 6.0
 
 
 def extrapolate(sizes: list[StepSize], facts: EnergyFacts) -> ExtrapolatedLevel | None:
@@ -107,8 +96,8 @@ class NextDemand:
         excess = self._lasting_bias / self._facts.precision
         is_limited = self._budget.limits_rounds
         is_near_best = estimate.noise <= 2 * self._goal
-        is_hopeless = likely_bias(self._sizes, estimate) > _HOPELESS * self._facts.precision
-        return (excess > 1 and is_near_best) or (is_hopeless and not is_limited)
+        likely = likely_bias(self._sizes, estimate) / self._facts.precision
+        return (excess > 1 and is_near_best) or (likely > HOPELESS_PRECISIONS and not is_limited)
 
     @property
     def _goal(self) -> float:
@@ -118,7 +107,7 @@ class NextDemand:
             return max(facts.goal, _SHARE_OF_BIAS * noise_bias(sizes, self._estimate))
         has_room = self._budget.circuits >= self._facts.limits.circuits / 4
         if 0 < len(sizes) < facts.formula.points and not (len(sizes) < self._points and has_room):
-            return max(facts.goal, facts.lone_bias(sizes[-1].dt) / 3)
+            return max(facts.goal, facts.lone_bias(sizes[-1].dt) / ERRORS_IN_PRECISION)
         return facts.goal
 
     @property
@@ -140,7 +129,7 @@ class NextDemand:
             return None
         doubts = shot_parts(sizes, estimate)
         size = sizes[int(np.argmax(doubts))]
-        shots = scaled(size.series.sent, _BIAS_STEP)
+        shots = scaled(size.series.sent, SEARCH_GROWTH / 2)
         if max(doubts) < precision / 10 or sum(shots.values()) > budget.shots / 4:
             return None
         return self._demand(size, Design(shots, purpose="measuring the noise"))
@@ -173,7 +162,7 @@ class NextDemand:
             dt = max(rivals, key=shares.__getitem__)
             plan, most = rivals[dt], shares[dt]
         size, design = plan
-        least = design.total if is_last else _LEAST_ROUND
+        least = design.total if is_last else LEAST_ROUND
         shots = scaled(design.shots, max(1.0, least / sum(design.shots.values())))
         return self._demand(size, Design(shots, needed=design.total), most_shots=most)
 

@@ -9,15 +9,7 @@ import numpy as np
 from sandwich_cirq.inference.levels.lines import SpectralLine
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.results.energy import Level
-
-# The next term of the bias beside the last, for each power of dt; near the largest ratio among
-# chains and molecules. More covers the remainder more surely, and calls for a finer, costlier step.
-# See `benchmarks/energies.py coverage`.
-_NEXT_ORDER = 1 / 48
-
-# Of one level's weights at two step sizes. More tells a pair from its lower half more often, and
-# may take one level for two where the formula mixes it. See benchmarks/hard_levels.py.
-_LEAST_WEIGHT_RATIO = 0.4
+from sandwich_cirq.tuning.energy import LEAST_WEIGHT_RATIO, NEXT_ORDER
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +38,7 @@ class Formula:
 
     def next_order(self, dt: float) -> float:
         """The likely size of a term of the bias at `dt`, beside the term before it."""
-        return min(1.0, _NEXT_ORDER * max(self.powers, default=0) * (self.frequency * dt) ** 2)
+        return min(1.0, NEXT_ORDER * max(self.powers, default=0) * (self.frequency * dt) ** 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +91,7 @@ class ExtrapolatedLevel:
 
 def is_other_level(light: SpectralLine, heavy: SpectralLine) -> bool:
     """Whether the lowest lines of two step sizes differ too much in weight to be one level."""
-    return light.weight < _LEAST_WEIGHT_RATIO * heavy.weight
+    return light.weight < LEAST_WEIGHT_RATIO * heavy.weight
 
 
 def _merging(line: SpectralLine, split: SpectralLine) -> float:

@@ -11,20 +11,15 @@ from sandwich_cirq.methods.method import Method
 from sandwich_cirq.methods.protocol import Estimator, Setting, Wanted
 from sandwich_cirq.options import MIN_WEIGHT
 from sandwich_cirq.questions.energy.extrapolation import Formula
+from sandwich_cirq.tuning.energy import COUNTS_FROM
 
 # What `precision` means: a normal miss exceeds it in about 3 runs in 1,000.
 ERRORS_IN_PRECISION = 3.0
 
-# Unless `min_weight` is given, a level of this weight is looked for, however loose the precision.
-# More saves shots, and may miss a heavier level. See `benchmarks/energies.py coverage` with a loose
-# `--precision`.
+# What a run promises. Unless `min_weight` is given, it seeks a level of this weight however loose
+# the precision.
 LOOSEST_THRESHOLD = 0.05
-
-# Of a weight that must be found: a level that is fitted lighter than this does not count. More
-# spends shots on fewer levels that nobody asked for, and loses one at the limit more often.
-COUNTS_FROM = 0.7
-
-# Precisions below a line from which a light level is sought; a miss from there on is five errors.
+# It seeks a light level from so many precisions below a line. To miss a nearer one is tolerated.
 _CLOSE_DISTANCE = 1.5
 
 
@@ -40,7 +35,6 @@ class EnergyFacts:
         moments: The mean and the standard deviation of H, where the state is a product.
         most_steps: Of a circuit at far times. None where the backend could never follow them, so
             that a survey must narrow the band.
-        may_pair: Whether the lowest level is likely to be nearly degenerate.
         given_dt: The problem's own time step, if it has one.
         limits: The budget as it was before the first round.
         setting: For a time step.
@@ -55,7 +49,6 @@ class EnergyFacts:
     moments: tuple[float, float] | None
     most_steps: int | None
     formula: Formula
-    may_pair: bool
     given_dt: float | None
     method: Method
     limits: Budget
@@ -90,7 +83,11 @@ class EnergyFacts:
 
     @property
     def detection_threshold(self) -> float:
-        """The weight down to which a lower level must be sure to show."""
+        """The weight down to which a lower level must be sure to show.
+
+        A weight w takes shots as 1/w², and the energy as 1/(precision × dt)². By default the two
+        keep in proportion, so that a loose precision is not paid for by the search.
+        """
         loose = min(4 * self.precision * self.short_dt, LOOSEST_THRESHOLD)
         return self.min_weight or max(MIN_WEIGHT, loose)
 

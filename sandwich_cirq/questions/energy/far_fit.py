@@ -29,7 +29,7 @@ _RIVAL = sigmas(2) ** 2
 # Limits on classical effort.
 _SOUGHT = 8  # cells of the latest block beside a known level, within which a further one is sought
 _NEAREST_HIDDEN = 2.0**-10  # such cells below a line, from which on the hidden weight is bounded
-_LENGTHS = (1, 4, 8, 16, 32, 64, 128)  # that are tried for a block
+_LENGTHS = (1, 4, 8, 16, 32, 64, 128)  # the numbers of samples that are tried for a block
 _LEAST_DIRECTION = 1e-2  # of a block's strongest; a weaker one holds 1e-4 of its information
 _SURE_GAIN = 10 * _RIVAL  # in χ²; a rival to such a level would need a side lobe of 95%
 

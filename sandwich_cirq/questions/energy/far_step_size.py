@@ -16,28 +16,27 @@ from sandwich_cirq.inference.levels.lines import SpectralLine
 from sandwich_cirq.methods.far_values import FarValues
 from sandwich_cirq.methods.protocol import Allowance, Design, Shots
 from sandwich_cirq.questions.energy.far_fit import NEAR, FarWindow, block_length
-from sandwich_cirq.questions.energy.step_size import FIRST_REACH, StepSize
+from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.tuning.energy import (
+    BLOCK_EXCESS,
+    BLOCK_MARGIN,
+    BLOCK_SHOTS,
+    FEWEST_BLOCK_SHOTS,
+    FIRST_REACH,
+    HINT_SIGMAS,
+    MOST_GROWTH,
+    PAIR_TURN,
+    SEARCH_TURN,
+    UNSEEN_WEIGHT,
+)
 
 FAR = "far"
 """The role of a round that may hold tests beyond the series."""
 
-# The shots of each block are this over the square of the lightest weight that matters, and at least
-# the second figure. More of either counts the turns of the phase more surely and needs a shorter
-# time, for more shots. See benchmarks/hard_levels.py and `benchmarks/energies.py budgets`.
-_LOCK, _FEWEST_SHOTS = 24.0, 3000.0
-
-# More of any of these costs shots or depth, and saves a round more often. The same benchmarks show
-# them.
-_FORECAST = 1.5  # the error of a line over that which the shot noise of its blocks alone gives
-_AIM = 1.25  # the goal over the error that is planned
-_SEARCH_TURN = 2.2  # radians by which the nearest level that is sought falls behind the line
-_PAIR_TURN = 5.0  # likewise for a neighbour that has shown
-_LEAST_GAIN = 4.0  # in time over the series, for blocks to be used at all
-
-_LEAST_TURN = 0.5  # a search that cannot reach this would show nothing
-_MOST_GROWTH = 1e3  # of the shots of a block in one round, where the time can grow no more
-_MOST_FOLLOW_UPS = 3  # of a hint, each with four times the shots
-_UNSEEN_WEIGHT = 0.3  # of a line that no round has shown yet
+# A tolerance, in radians. A level of weight w that falls no further behind the line lowers |z| by
+# under w/8, which is below the noise of a block. A search that cannot go further is left out.
+_LEAST_TURN = 0.5
+_MOST_FOLLOW_UPS = 3  # of a hint, each with four times the shots; a guard against an endless search
 
 
 class FarStepSize(StepSize):
@@ -56,7 +55,6 @@ class FarStepSize(StepSize):
         assert fringe is not None
         self._fringe = functools.partial(fringe, self.setting)
         self._far = FarValues(self._fringe, self.series.stride, self.setting.n)
-        self._first_reach = min(self._first_reach, FIRST_REACH)
         self.searches, self.circuits = False, math.inf
 
     def absorb_far(self, counts: Mapping[Test, Counts]) -> None:
@@ -120,7 +118,9 @@ class FarStepSize(StepSize):
     def goes_far(self) -> bool:
         """Whether the limits on depth and circuits leave room for blocks."""
         reach = max(self.reach, self._first_reach)
-        fits = self._facts.goes_far and self._most_step >= _LEAST_GAIN * reach * self.series.stride
+        # They must gain as much time as the longest series does over the first.
+        least = MOST_REACH // FIRST_REACH * reach * self.series.stride
+        fits = self._facts.goes_far and self._most_step >= least
         return fits and (bool(self._far.blocks) or self.circuits >= 16)
 
     def opening(
@@ -135,7 +135,7 @@ class FarStepSize(StepSize):
         ):
             line = guide.line if guide else None
             self.searches |= guide is None  # no later round could
-            shots = self._block_shots(line.weight if line else _UNSEEN_WEIGHT)
+            shots = self._block_shots(line.weight if line else UNSEEN_WEIGHT)
             length = FIRST_REACH // 2
             if guide and line:
                 length = block_length(guide.signal, line.energy, self.floor, shots)
@@ -172,7 +172,7 @@ class FarStepSize(StepSize):
             weight = min(weight, self.expected[1])
         if self._search_step:
             weight = min(weight, self._facts.close_weight)
-        return max(_FEWEST_SHOTS, _LOCK / weight**2, self._shots_so_far)
+        return max(FEWEST_BLOCK_SHOTS, BLOCK_SHOTS / weight**2, self._shots_so_far)
 
     def _blocks(
         self,
@@ -185,10 +185,10 @@ class FarStepSize(StepSize):
     ) -> tuple[Shots, bool]:
         """The blocks that place a line like this one, and whether a limit kept their time short."""
         first, own = reach * self.series.stride, line is self._far_line and line is not None
-        weight = line.weight if line else _UNSEEN_WEIGHT
+        weight = line.weight if line else UNSEEN_WEIGHT
 
         def forecast(starts: list[int], each: float) -> float:
-            return _FORECAST / (weight * self.dt * math.hypot(*starts, 1) * math.sqrt(each / 2))
+            return BLOCK_EXCESS / (weight * self.dt * math.hypot(*starts, 1) * math.sqrt(each / 2))
 
         # Blocks that overlap are read as one. A further one must start after the last of those,
         # which is no longer than the series.
@@ -200,19 +200,19 @@ class FarStepSize(StepSize):
         gap = min(line.gap if line else math.inf, self.expected[0] if self.expected else math.inf)
         last = self._search_step
         if self.expected or not is_met:
-            last = max(last, round(min(self._most_step, _PAIR_TURN / gap / self.dt)))
+            last = max(last, round(min(self._most_step, PAIR_TURN / gap / self.dt)))
         # Beside a neighbour that is not resolved, the error falls far faster than 1/T.
-        if known and _PAIR_TURN / gap / self.dt > known[-1]:
+        if known and PAIR_TURN / gap / self.dt > known[-1]:
             excess = 1.0
         most = len(known) + circuits / (2 * length)
         starts = self._far.starts(first, last)
         while len(starts) > most:
             starts.pop()
-        while not is_met and (error := _AIM * excess * forecast(starts, shots)) > goal:
+        while not is_met and (error := BLOCK_MARGIN * excess * forecast(starts, shots)) > goal:
             step = min(self._most_step, math.ceil(max([first, *starts]) * min(error / goal, 1.5)))
             longer = self._far.starts(first, step)
             if len(longer) > most or longer[-1:] <= starts[-1:] or longer[-1] > self._most_step:
-                more = shots * min((error / goal) ** 2, _MOST_GROWTH)
+                more = shots * min((error / goal) ** 2, MOST_GROWTH)
                 return self._far.request(starts, length, more), True
             starts = longer
         return self._far.request([x for x in starts if x <= self._most_step], length, shots), False
@@ -225,7 +225,7 @@ class FarStepSize(StepSize):
     @functools.cached_property
     def _most_step(self) -> int:
         """The latest start of a block that the backend, `max_depth` and noise allow."""
-        models, block = self.setting.cost_models, FIRST_REACH * 4 * self.series.stride
+        models, block = self.setting.cost_models, MOST_REACH * self.series.stride
         step = (self._facts.most_steps or 0) - block
         while step > 0:
             test = self._fringe(step + block, 0.0)
@@ -238,7 +238,7 @@ class FarStepSize(StepSize):
     def _search_step(self) -> int:
         """The start of the last block that the search calls for; 0 if there is no search."""
         distance = self._facts.close_distance
-        step = min(self._most_step, round(_SEARCH_TURN / distance / self.dt))
+        step = min(self._most_step, round(SEARCH_TURN / distance / self.dt))
         possible = distance < self.room and distance * step * self.dt > _LEAST_TURN
         return step if self.searches and possible and step * self.dt > self.time else 0
 
@@ -252,16 +252,17 @@ class FarStepSize(StepSize):
             block.steps[0] >= 0.55 * self._search_step or block.steps[-1] >= self._search_step
             for block in self._far.blocks
         )
-        return not is_reached or self._shots_so_far < 0.9 * _LOCK / weight**2
+        return not is_reached or self._shots_so_far < 0.9 * BLOCK_SHOTS / weight**2
 
     @property
     def _has_hint(self) -> bool:
         """Whether a level close below, of the weight that is sought, is just short of showing."""
         weight = self._facts.close_weight
-        most = 0.9 * 4**_MOST_FOLLOW_UPS * _LOCK / weight**2
+        most = 0.9 * 4**_MOST_FOLLOW_UPS * BLOCK_SHOTS / weight**2
         if not (self._search_step and (line := self._far_line)) or self._shots_so_far > most:
             return False
         hidden = line.hidden
         sought = (self._facts.close_distance < hidden.distances) & (hidden.distances < self.room)
-        hints = hidden.weights > np.maximum(2 * hidden.errors, weight - 2 * hidden.errors)
+        noise = HINT_SIGMAS * hidden.errors
+        hints = hidden.weights > np.maximum(noise, weight - noise)
         return bool((sought & hints).any())

@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.step_size import StepSize
-
-# Standard errors of a line that a measured bias may owe to shot noise. More gives a run up less
-# often, and later. See `benchmarks/energies.py noisy`.
-_FROM_SHOTS, _MEAN_FROM_SHOTS = 2.5, 0.5
-_MANY_ERRORS = 0.1  # expected in a shot of the longest circuit; more does the same
+from sandwich_cirq.tuning.energy import FORETELLING_ERRORS, FORETOLD_SIGMAS
 
 
 def noise_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> float:
@@ -24,13 +21,13 @@ def lasting_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> floa
 def likely_bias(sizes: Sequence[StepSize], estimate: ExtrapolatedLevel) -> float:
     """The same, with less allowed for chance once the device's figures and a second look agree."""
     errors = max(size.setting.cost_models.decay.step * size.time / size.dt for size in sizes)
-    is_foretold = errors > _MANY_ERRORS and any(size.is_past_pilot for size in sizes)
-    sigmas = _MEAN_FROM_SHOTS if is_foretold else _FROM_SHOTS
+    is_foretold = errors > FORETELLING_ERRORS and any(size.is_past_pilot for size in sizes)
+    sigmas = FORETOLD_SIGMAS if is_foretold else BOUND_SIGMAS
     return noise_bias(sizes, estimate) - sum(shot_parts(sizes, estimate, sigmas))
 
 
 def shot_parts(
-    sizes: Sequence[StepSize], estimate: ExtrapolatedLevel, sigmas: float = _FROM_SHOTS
+    sizes: Sequence[StepSize], estimate: ExtrapolatedLevel, sigmas: float = BOUND_SIGMAS
 ) -> list[float]:
     """Of each step size's part of the noise bias, how much may be shot noise."""
     parts = []

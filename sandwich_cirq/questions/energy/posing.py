@@ -19,9 +19,10 @@ from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
-from sandwich_cirq.problem import Hamiltonian, PauliTerm, Problem
+from sandwich_cirq.problem import Hamiltonian, Problem
 from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import EnergyFacts, phase_goal
 from sandwich_cirq.questions.energy.question import EnergyQuestion
@@ -35,21 +36,11 @@ from sandwich_cirq.task import Task
 # A guard against rounding: no phase is computed more finely than this share of the largest energy.
 _ROUNDING = 1e-13
 
-_EIGENSTATES = {"X": "+-", "Y": "rl", "Z": "01"}
-
-# A statistical threshold: standard errors by which a level must lie above a bound for a warning.
-_ABOVE_BOUND = 4.0
-
-# Up to here a nearly degenerate pair is looked for. More finds few further pairs, since the gap
-# falls exponentially with n, and pays for longer series. No benchmark isolates it.
-_MOST_PAIRED_SITES = 20
-
-# Each further site halves the steps of a circuit at far times, as long as a state vector may
-# answer. More saves shots on such sizes, and doubles a simulator's time for each site.
+# A limit on a simulator's time. Each further site doubles the time of a step on a state vector, and
+# so halves the steps of a circuit at far times.
 _QUICK_SITES = 13
 
-# Pairs of terms whose commutators are found at once. More tries more terms of a long sum, for a
-# surer bound, and costs memory. No benchmark isolates it.
+# A limit on memory: the pairs of terms whose commutators are found at once.
 _PAIRS_AT_ONCE = 4_000_000
 
 
@@ -92,7 +83,6 @@ def pose_energy(
         moments=spread,
         most_steps=_most_steps(problem.n, apparatus),
         formula=formula,
-        may_pair=_breaks_a_flip_symmetry(problem),
         given_dt=None if problem.dt is None else abs(problem.dt),
         method=apparatus.method,
         limits=copy.deepcopy(apparatus.budget),
@@ -138,7 +128,7 @@ class _Checked(EnergyQuestion):
         if not result.levels:
             return result
         bound, state = self._bound()
-        if bound >= result.energy - _ABOVE_BOUND * result.energy_error - result.noise_bias:
+        if bound >= result.energy - BOUND_SIGMAS * result.energy_error - result.noise_bias:
             return result
         remedy = f"--state {state if len(set(state)) > 1 else state[0]}"
         if state == result.state:
@@ -176,47 +166,27 @@ class _Constant(Question[EnergyResult]):
         )
 
 
-def _breaks_a_flip_symmetry(problem: Problem) -> bool:
-    """Whether H commutes with one Pauli on every site, and a product state is no eigenstate of it.
-
-    In an ordered phase, such a state overlaps two lowest levels that are very close.
-    """
-    state, hamiltonian = problem.state_name, problem.hamiltonian
-    is_product = set(state) <= set("".join(_EIGENSTATES.values()))
-    if hamiltonian is None or not is_product or problem.n > _MOST_PAIRED_SITES:
-        return False
-    return any(
-        all((len(x.letters) - x.letters.count(pauli)) % 2 == 0 for x in hamiltonian.terms)
-        for pauli, eigenstates in _EIGENSTATES.items()
-        if not set(state) <= set(eigenstates)
-    )
-
-
 def _formula(hamiltonian: Hamiltonian, order: object) -> Formula:
     """The powers of dt in the bias of a level.
 
     Reversing the order of real terms transposes the step, and so does turning dt to −dt and
     inverting. The levels of a first-order formula are then even in dt, like those of a palindrome.
     """
-    terms = [term for term in hamiltonian.terms if term.sites and term.coefficient]
-    frequency = 0.0 if order == "exact" else _frequency(terms, hamiltonian.n)
+    frequency = 0.0 if order == "exact" else formula_frequency(hamiltonian)
     if frequency == 0:
         return Formula()
-    if order == 1 and any(term.letters.count("Y") % 2 for term in terms):
+    if order == 1 and any(x.coefficient and x.letters.count("Y") % 2 for x in hamiltonian.terms):
         return Formula(powers=(1, 2), frequency=frequency)
     return Formula(powers=(4,) if order == 4 else (2,), frequency=frequency)
 
 
 def formula_frequency(hamiltonian: Hamiltonian) -> float:
-    """The rate ω by which the bias of a product formula goes as a power of ω dt."""
-    return _frequency([x for x in hamiltonian.terms if x.sites and x.coefficient], hamiltonian.n)
+    """The rate ω by which the bias of a product formula goes as a power of ω dt.
 
-
-def _frequency(terms: list[PauliTerm], n: int) -> float:
-    """The largest bound 2 Σ|c| on ‖[H, P]‖, summed over the terms that anticommute with a term P.
-
-    It is 0 where all terms commute. In a long sum only the heaviest terms are tried as P.
+    It is the largest bound 2 Σ|c| on ‖[H, P]‖, summed over the terms that anticommute with a term
+    P, and so 0 where all terms commute. In a long sum only the heaviest terms are tried as P.
     """
+    terms = [term for term in hamiltonian.terms if term.sites and term.coefficient]
     sizes = np.array([abs(term.coefficient) for term in terms])
     cells: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
     for row, term in enumerate(terms):
@@ -228,7 +198,7 @@ def _frequency(terms: list[PauliTerm], n: int) -> float:
                 np.ones(len(cells[letter]), int),
                 tuple(np.array(cells[letter], int).reshape(-1, 2).T),
             ),
-            shape=(len(terms), n),
+            shape=(len(terms), hamiltonian.n),
         )
         for letter in "XYZ"
     )

@@ -14,14 +14,15 @@ from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
 from sandwich_cirq.questions.energy.demands import NextDemand, extrapolate
 from sandwich_cirq.questions.energy.extrapolation import is_other_level
-from sandwich_cirq.questions.energy.facts import COUNTS_FROM, EnergyFacts
+from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FAR, FarStepSize
 from sandwich_cirq.questions.energy.report import Report
 from sandwich_cirq.questions.energy.step_choice import StepChoice
-from sandwich_cirq.questions.energy.step_size import FIRST_REACH, StepSize
+from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.energy.survey import Band, Survey
 from sandwich_cirq.questions.protocol import Demand, Question, Stop
 from sandwich_cirq.results.energy import EnergyResult
+from sandwich_cirq.tuning.energy import COUNTS_FROM, FIRST_REACH
 
 _MOST_STEP_SIZES = 6  # a guard against refining without end
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.hidden import clearest_hint, hiding_distance
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine
+from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel, is_other_level
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.noise_bias import noise_bias
@@ -17,13 +18,14 @@ from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.energy import EIGENPHASE, ENERGY, EnergyResult, Level
 
-# A statistical threshold: standard deviations by which χ² must be too large for a warning.
-_BAD_FIT = 8.0
+# Standard deviations by which χ² must be too large for a fit to fail. Its tail is heaviest at two
+# degrees of freedom, where it exceeds x of them with the chance exp(−1 − x). A result rests on up
+# to three fits.
+_BAD_FIT = math.log(3 / FALSE_ALARM_RATE) - 1
 
-# The factor by which the noise may exceed what the detection threshold needs. More lets more runs
-# converge, of which more may have missed a lower level. See `benchmarks/energies.py coverage`.
-_MOST_DETECTION_SHORTFALL = 3.0
-_MOST_SHORTFALL_IF_ASKED = 1.25  # likewise where `min_weight` was given
+# Tolerances: a run converges only if a lower level of so many times the detection threshold would
+# stand out. The second holds where the user has set that threshold by `min_weight`.
+_MOST_DETECTION_SHORTFALL, _MOST_SHORTFALL_IF_ASKED = 3.0, 1.25
 
 
 class Report:

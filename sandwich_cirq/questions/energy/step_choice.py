@@ -10,30 +10,28 @@ from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FarStepSize
-from sandwich_cirq.questions.energy.step_size import MOST_REACH, PHASE_NOISE, StepSize
-from sandwich_cirq.questions.energy.survey import Band
+from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.questions.energy.survey import FIRST_PILOT, Band
+from sandwich_cirq.tuning.driver import AIM
+from sandwich_cirq.tuning.energy import (
+    CHECK_AIM,
+    FEW_CIRCUITS,
+    FIRST_RATIO,
+    LEAST_RATIO,
+    LONGEST_STEP,
+    MOST_RATIO,
+    NOISY_RATIO,
+    PHASE_NOISE,
+)
 
-# The choice of step sizes. More of any of these keeps a step longer or the steps further apart,
-# which saves leaf shots or rounds, and leaves more to the extrapolation. See
-# `benchmarks/energies.py coverage`.
-_FIRST_RATIO = 2.3  # between the first step sizes, before the bias is known
-_NOISY_RATIO = 1.7  # likewise under noise, whose bias grows with the number of steps
-_LEAST_RATIO = 1.6  # closer steps would amplify the noise too much
-_MOST_RATIO = 4.0  # beyond, two further step sizes end at a longer step than one
-_REMAINDER_SHARE = 0.6  # of the standard error, at most
-_REMAINDER_AIM = 0.7  # of that
-_LONGEST_STEP = 2.0  # times the formula's frequency; the bias is no longer a power of dt beyond
-
-# Of one step size. With fewer, a stride must be linked in its first round. More shortens the stride
-# more often, and leaves more circuits to the design. See `benchmarks/energies.py budgets`.
-_FEW_CIRCUITS = 300
-
-_FIRST_PILOT = 4  # not tuning: the steps that a joint fit reaches in a round, and then doubles
+# A tolerance: the share of the standard error that the extrapolation may leave of the bias. The
+# shot noise then keeps 0.8 of it.
+_REMAINDER_SHARE = 0.6
 
 
 def noise_goal(goal: float, remainder: float) -> float:
     """What the remainder of the bias, and a simulator's truncation, leave of the goal."""
-    return 0.98 * math.sqrt(goal**2 - min(remainder, _REMAINDER_SHARE * goal) ** 2)
+    return AIM * math.sqrt(goal**2 - min(remainder, _REMAINDER_SHARE * goal) ** 2)
 
 
 class StepChoice:
@@ -51,7 +49,7 @@ class StepChoice:
     def __init__(self, facts: EnergyFacts, band: Callable[[], Band]) -> None:
         self._facts, self._band, self.survey_dt = facts, band, facts.short_dt
         self._setting = facts.setting(self.survey_dt)
-        self.ratio = _NOISY_RATIO if self._setting.mitigate else _FIRST_RATIO
+        self.ratio = NOISY_RATIO if self._setting.mitigate else FIRST_RATIO
         self.points = _affordable_points(facts)
 
     @property
@@ -64,14 +62,14 @@ class StepChoice:
         setting = facts.setting(dt)
         circuits = facts.limits.circuits / self.points
         rounds = facts.limits.rounds // self.points if facts.limits.limits_rounds else math.inf
-        if circuits < _FEW_CIRCUITS:  # a pilot of one round shows at once how many it takes
+        if circuits < FEW_CIRCUITS:  # a pilot of one round shows at once how many it takes
             rounds = 1
-        if stride is None and not facts.is_direct and circuits < _FEW_CIRCUITS / 3:
+        if stride is None and not facts.is_direct and circuits < FEW_CIRCUITS / 3:
             stride = max(1, min(setting.max_leaf, int(band.interval / dt)))
         if stride is None and not (facts.is_direct or setting.classical_leaf):
             # The leaf's phase must be carried to the end of a stride within the pilot.
-            doublings = min(self.pilot_rounds - 1, 10) if circuits >= _FEW_CIRCUITS else 0
-            linked = max(setting.max_leaf, _FIRST_PILOT * 2**doublings)
+            doublings = min(self.pilot_rounds - 1, 10) if circuits >= FEW_CIRCUITS else 0
+            linked = max(setting.max_leaf, FIRST_PILOT * 2**doublings)
             stride = linked if linked * dt < band.interval else None
         kind = FarStepSize if facts.is_direct else StepSize
         return kind(facts, dt, band, stride, rounds)
@@ -117,18 +115,18 @@ class StepChoice:
         if budget.circuits < facts.limits.circuits / 2:
             return None
         remainder = (bias + error) * facts.formula.next_order(sizes[1].dt)
-        excess = remainder / (_REMAINDER_AIM * allowed)
+        excess = remainder / (CHECK_AIM * allowed)
         ratio = excess ** (1 / power)
-        if ratio > _MOST_RATIO:
-            ratio = (excess / _FIRST_RATIO**power) ** (1 / (power + 2))
+        if ratio > MOST_RATIO:
+            ratio = (excess / FIRST_RATIO**power) ** (1 / (power + 2))
         ratio = min(
-            max(_LEAST_RATIO, ratio), finest.dt * facts.method.longest_stride / finest.band.interval
+            max(LEAST_RATIO, ratio), finest.dt * facts.method.longest_stride / finest.band.interval
         )
         if not facts.is_direct:
             # On a finer step, the shots that are left would lose more than the remainder gains.
             noise = PHASE_NOISE / finest.dt / math.sqrt(budget.shots)
             ratio = min(ratio, (estimate.remainder / noise) ** (1 / (power + 1)))
-        if ratio < _LEAST_RATIO:
+        if ratio < LEAST_RATIO:
             return None
         size = self.at(self._distinct(finest.dt / ratio))
         needed = min(
@@ -143,7 +141,7 @@ class StepChoice:
             return 1.0
         longest = interval
         if facts.formula.powers:
-            longest = min(interval, _LONGEST_STEP / facts.formula.frequency)
+            longest = min(interval, LONGEST_STEP / facts.formula.frequency)
         if self.points < facts.formula.points:
             longest = min(longest, self._lone_dt())
         if facts.given_dt is not None and facts.given_dt <= longest:
@@ -161,9 +159,9 @@ class StepChoice:
         dt = math.sqrt(error / curvature)
         if not (facts.is_direct or setting.classical_leaf):
             dt = max(dt, (PHASE_NOISE / math.sqrt(facts.limits.shots) / curvature) ** (1 / 3))
-        has_few_steps = facts.limits.circuits < _FEW_CIRCUITS and not facts.is_direct
+        has_few_steps = facts.limits.circuits < FEW_CIRCUITS and not facts.is_direct
         if has_few_steps or setting.mitigate or setting.cost_models.max_depth < math.inf:
-            dt = max(dt, _LONGEST_STEP * unit / _FIRST_RATIO**2)
+            dt = max(dt, LONGEST_STEP * unit / FIRST_RATIO**2)
         return max(dt, self._band().interval / facts.method.longest_stride)
 
     def _distinct(self, dt: float) -> float:

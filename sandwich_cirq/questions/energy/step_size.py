@@ -15,61 +15,34 @@ from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, SIDE_LOBE_FLOOR, 
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.inference.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.methods.protocol import Allowance, Design, Shots, scaled
-from sandwich_cirq.questions.energy.facts import COUNTS_FROM, LOOSEST_THRESHOLD, EnergyFacts
+from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts
 from sandwich_cirq.questions.energy.survey import OUTSIDE_MARGIN, Band
+from sandwich_cirq.tuning.driver import LEAST_GROWTH, SEARCH_GROWTH
+from sandwich_cirq.tuning.energy import (
+    CHECK_AIM,
+    COUNTS_FROM,
+    DESIGN_AIM,
+    FIRST_REACH,
+    GAP_SHARE,
+    HINT_SIGMAS,
+    LOOSE_PHASE,
+    MOST_GROWTH,
+    MOST_MODEL_GAIN,
+    NOISY_SAMPLES,
+    PHASE_NOISE,
+    SPREAD_SHARE,
+)
 
-# The length of a series, in strides. More resolves closer levels, with deeper circuits and a slower
-# fit. See benchmarks/energy_qmegs.py.
+# A limit on classical time: the most values of a series, whose fit takes dense matrices.
 MOST_REACH = 128
-FIRST_REACH = 32
 
-# More of any of these saves shots or depth. See `benchmarks/energies.py coverage`.
-#
-# Of a goal. More often falls just short, and needs a further round.
-_AIM = 0.93
-# A series is extended to resolve this share of a gap. More relies on a gap that is uncertain.
-_SPARE = 0.8
-# More sees less of a hidden pair. At this value the search costs about as much as the energy.
-_SPREAD_SHARE = 3.0
-# Radians a stride. More may carry levels across the ends of the branch, which have room for several
-# times this.
+# A tolerance, in radians a stride, on the error of the phase that all values share. A shift by it
+# moves every level, and the ends of the widest branch have room for nine times this.
 _MOST_SHIFT_ERROR = 0.05
 
-# More of any of these costs shots or depth. See the same benchmark.
-#
-# Radians a stride; from such a precision on, or under noise, half the first reach will do. More
-# keeps the full resolution at looser precisions.
-_LOOSE = 0.03
-# In any error in one round. More saves rounds, but a design is only as good as the fit behind it.
-_MOST_GAIN = 20.0
-# Likewise where the levels near the line are in doubt, so that the fit may yet change.
-_MOST_MODEL_GAIN = 4.0
-# Of one step size. More lets a hard case converge.
-_MOST_ROUNDS = 26
-# Times the shots, for which a neighbour may fail to become clearer. More does the same.
-_STALLED = 300
-
-# Under noise, the factor by which a further pilot must lengthen the series. More saves rounds, and
-# keeps a shorter series. See `benchmarks/energies.py noisy`.
-_WORTH_A_ROUND = 1.45
-
-# Under noise, the length of a series in intervals of a band that the state's variance has set. More
-# hardly lowers the error, and raises the bias and the circuits. The same benchmark shows it.
-_NOISY_SAMPLES = 8
-
-# How many times more finely the width of a line is measured where the level may be nearly
-# degenerate. More finds a closer pair, and costs shots. No benchmark isolates it.
-_PAIR_REFINEMENT = 3.0
-
-# Roughly the error of an energy, times √shots and the time whose phase is read: one step for a
-# leaf. More spends more in a round that has no successor, and stops refining the step sooner on a
-# short budget. See `benchmarks/energies.py budgets` and `chain`.
-PHASE_NOISE = 10.0
-
-# Standard errors from which a peak below the line is followed up. More saves a round more often,
-# and misses more levels at the threshold. See benchmarks/hard_levels.py.
-_HINT = 3.0
-_SEARCH_GROWTH = 8.0  # of the shots, in one round, where a series shows no level yet
+# Guards against refining without end: the rounds of one step size, and the growth of its shots over
+# which the error from a neighbour may fail to fall by a third.
+_MOST_ROUNDS, _STALLED = 26, 300
 
 
 class StepSize:
@@ -104,13 +77,12 @@ class StepSize:
         self.series = facts.series(dt, stride or math.floor(band.interval / dt * (1 + 1e-9)))
         self._most_rounds = most_rounds
         self.interval = dt * self.series.stride
-        coarse = setting.mitigate or precision * self.interval >= _LOOSE
-        self._expects_pair = facts.may_pair and not coarse
-        self._first_reach = FIRST_REACH // 2 if coarse else FIRST_REACH * (1 + self._expects_pair)
+        coarse = setting.mitigate or precision * self.interval >= LOOSE_PHASE
+        self._first_reach = FIRST_REACH // 2 if coarse else FIRST_REACH
         self.is_past_pilot = False
         self._resolved = RESOLVED / 2 if setting.mitigate else RESOLVED
         if setting.mitigate and band.outside:
-            samples = math.ceil(_NOISY_SAMPLES * band.interval / self.interval)
+            samples = math.ceil(NOISY_SAMPLES * band.interval / self.interval)
             self._first_reach = min(self._first_reach, samples)
         self.rounds = self.rounds_to_a_line = self.reach = 0
         self._model_errors: list[tuple[int, float]] = []  # after so many shots, while they dominate
@@ -269,8 +241,8 @@ class StepSize:
         """The points below `line` at which a level may be just short of showing."""
         spectrum, below = self.signal.spectrum, self._below(line)
         weights, errors = spectrum.weights[below], spectrum.errors[below]
-        doubtful = (_HINT * errors < weights) & (weights < SIGNIFICANCE * errors)
-        doubtful &= weights + 2 * errors > self.detection_threshold
+        doubtful = (BOUND_SIGMAS * errors < weights) & (weights < SIGNIFICANCE * errors)
+        doubtful &= weights + HINT_SIGMAS * errors > self.detection_threshold
         return below[doubtful & (not self.setting.mitigate)]
 
     @property
@@ -280,7 +252,7 @@ class StepSize:
         gap = line.gap if line and self._shift_shortfall <= 1 else math.inf
         if self.reach <= self._first_reach:
             return gap
-        return min(gap, self._resolved * self.signal.cell / _SPARE)
+        return min(gap, self._resolved * self.signal.cell / GAP_SHARE)
 
     @property
     def _shift_shortfall(self) -> float:
@@ -297,14 +269,15 @@ class StepSize:
         if self._facts.is_direct and not self.setting.mitigate:  # then in one round
             return MOST_REACH if self.reach_for(gap) > wanted else wanted
         if reach >= first and self.reach_for(gap) > reach:
-            wanted = min(MOST_REACH, 2 * reach, max(3 * reach // 2, self.reach_for(_SPARE * gap)))
+            needed = max(int((1 + LEAST_GROWTH) * reach), self.reach_for(GAP_SHARE * gap))
+            wanted = min(MOST_REACH, 2 * reach, needed)
         return reach if self.setting.mitigate and reach >= 2 and self.is_longest else wanted
 
     @property
     def is_longest(self) -> bool:
         """Whether the method, `max_depth` or noise allows no series that is worth another round."""
         reach = self.series.reach
-        return reach < MOST_REACH and self.series.farthest(2 * reach) < _WORTH_A_ROUND * reach
+        return reach < MOST_REACH and self.series.farthest(2 * reach) < (1 + LEAST_GROWTH) * reach
 
     def opening(
         self, pilot: Shots, reach: int, goal: float, guide: "StepSize | None", *, last: bool
@@ -343,7 +316,7 @@ class StepSize:
         line, signal = self.series_line, self.signal
         if line is None:
             noisy = SIGNIFICANCE * signal.spectrum.errors.max() > self.detection_threshold
-            return Design(self.series.survey(_SEARCH_GROWTH, Allowance()) if noisy else {})
+            return Design(self.series.survey(SEARCH_GROWTH, Allowance()) if noisy else {})
         # The model error falls with the noise of the data that would show or rule out a neighbour.
         room = max(goal**2 - line.model_error**2, goal**2 / 2)
         spread_goal = self._spread_goal(goal)
@@ -353,16 +326,17 @@ class StepSize:
             )
         rows = np.vstack(
             [
-                line.gradient / min(math.sqrt(room), 0.7 * _MOST_SHIFT_ERROR / self.interval),
+                line.gradient / min(math.sqrt(room), CHECK_AIM * _MOST_SHIFT_ERROR / self.interval),
                 line.spread_gradient / spread_goal,
                 signal.noisiest_filters(self._below(line), 4)
                 * SIGNIFICANCE
-                / (0.7 * self.detection_threshold),
+                / (CHECK_AIM * self.detection_threshold),
                 *self._model_rows(line, goal),
             ]
         )
-        repeats = max(1.0, float(signal.shot_error(rows).max()) / _MOST_GAIN) ** 2
-        rows /= np.maximum(_AIM, signal.shot_error(rows) / _MOST_GAIN)[:, None]
+        beyond_a_round = signal.shot_error(rows) / math.sqrt(MOST_GROWTH)
+        repeats = max(1.0, float(beyond_a_round.max())) ** 2
+        rows /= np.maximum(DESIGN_AIM, beyond_a_round)[:, None]
         shots = self.shots_for(rows, allowance)
         if not shots and line.error > goal and line.gap < math.inf:
             # Beside a neighbour, much of the error comes through the nuisance, which no row shows.
@@ -374,7 +348,7 @@ class StepSize:
         """Rows, each over the error asked of it, that settle which levels lie near the line."""
         rows = []
         if line.model_error > goal / math.sqrt(2) or line.unconfirmed:
-            gain = np.clip(2 * line.model_error / goal, 2, _MOST_MODEL_GAIN)
+            gain = np.clip(2 * line.model_error / goal, 2, MOST_MODEL_GAIN)
             errors = self.signal.shot_error(line.model_gradients)
             # Shots are of no use where a device's noise, and not theirs, makes most of the error.
             useful = (2 * errors > self.signal.error_of(line.model_gradients)) | (
@@ -404,12 +378,10 @@ class StepSize:
         """Two levels a `precision` apart should show as a spread, where that can be afforded."""
         if self.setting.mitigate:  # the loss to noise hides a width in any case
             return math.inf
-        affordable = _SPREAD_SHARE * goal / self.time
+        affordable = SPREAD_SHARE * goal / self.time
         if not self._facts.is_direct:  # beside the leaf, the rest of the series is cheap
             affordable *= math.sqrt(self.dt / self.time)
-        return max(self._facts.precision**2 / 4, affordable) / (
-            _PAIR_REFINEMENT if self._expects_pair else 1
-        )
+        return max(self._facts.precision**2 / 4, affordable)
 
     def _below(self, line: SpectralLine) -> NDArray[np.intp]:
         """The points of the spectrum below `line` that no level's peak covers."""

@@ -11,34 +11,28 @@ from sandwich_cirq.inference.levels.spectrum import SIDE_LOBE_FLOOR, Signal
 from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.protocol import Allowance, Design
 from sandwich_cirq.questions.energy.facts import EnergyFacts
+from sandwich_cirq.tuning.energy import (
+    BAND_MARGIN,
+    BRANCH_SLACK,
+    CHECK_AIM,
+    FIRST_REACH,
+    HIGH_MODULUS,
+    MOST_GROWTH,
+    SECTOR_SLACK,
+    SURVEY_CIRCUITS,
+    SURVEY_ROUNDS,
+    SURVEY_SITES,
+    WORTHWHILE_NARROWING,
+)
 
-# The effort of the survey. More of any of these knows the band better, which may allow a longer
-# step, and costs shots first. See `benchmarks/energies.py chain`.
-_FIRST_REACH = 4  # steps that show how fast |z| falls
-_REACH = 32
-_MOST_ROUNDS = 12
+FIRST_PILOT = 4
+"""The steps that a joint fit reaches in its first round. Each further round doubles them."""
 
-# More of either skips the survey more often, which saves its shots and keeps the widest band. See
-# `benchmarks/energies.py coverage`.
-_LEAST_STEPS_HIGH = 3.0  # for which |z| must stay high, for a narrower band to be of use
-_FEWEST_SITES = 5  # on fewer the bounds are tight already
+_MOST_ROUNDS = 12  # a guard against surveying without end
 
-# More of any of these is safer, and shortens the interval, so that a series resolves less. See the
-# same benchmark.
-_HIGH = 0.55  # the phase of z_s enters the whole series, so its modulus must not be small
-_SLACK = 1.18  # the branch is this much wider than the bounds, so that its ends do not meet
-_MARGIN = 1.5  # cells added on each side of what the survey saw
-_SECTOR_SLACK = 1.35  # likewise for a sector's bounds, which a formula's levels may pass a little
-
-# Where no survey can narrow the band, it leaves out this weight at most, unless `min_weight` asks
-# for less. More allows a longer step, and may miss a heavier level. See `benchmarks/energies.py
-# noisy`.
+# What a run promises: unless `min_weight` is given, a band from the variance of H leaves out this
+# weight at most.
 _CHEBYSHEV_WEIGHT = 0.04
-_WORTHWHILE = 3.0  # how many times narrower a band from the terms of H must be, to be relied on
-
-# With a smaller budget there is no survey. More keeps the widest band more often, and leaves all of
-# the budget to the step sizes. See `benchmarks/energies.py budgets`.
-_FEWEST_ROUNDS, _FEWEST_CIRCUITS = 16, 1000
 
 OUTSIDE_MARGIN = 1.5
 """A level counts only if it is this much heavier than one that may have come from outside."""
@@ -77,19 +71,20 @@ class Survey:
         series, setting, most = self.series, self._setting, self._facts.limits.shots
         if not self.series.rounds and self._is_skipped():
             return Design()
-        if series.reach < series.farthest(_FIRST_REACH) and self.series.rounds < _FIRST_REACH:
-            return series.pilot(_FIRST_REACH, Allowance())
+        if series.reach < series.farthest(FIRST_PILOT) and self.series.rounds < FIRST_PILOT:
+            return series.pilot(FIRST_PILOT, Allowance())
+        # It takes a tenth of the shots at most, and a weight w takes shots as 1/w².
         short_of_shots = most < 1e4 / floor**2 or series.sent.total() > most / 10
         if (
             short_of_shots
             or setting.mitigate
-            or setting.n < _FEWEST_SITES
+            or setting.n < SURVEY_SITES
             or self.series.rounds >= _MOST_ROUNDS
-            or series.farthest(_REACH) < _REACH
-            or self._steps_high() < _LEAST_STEPS_HIGH
+            or series.farthest(FIRST_REACH) < FIRST_REACH
+            or self._steps_high() < WORTHWHILE_NARROWING
         ):
             return Design()
-        if pilot := series.pilot(_REACH, Allowance()):
+        if pilot := series.pilot(FIRST_REACH, Allowance()):
             return pilot
         signal = self._signal()
         empty, goal = self._empty_points(signal), floor / (2 * SIGNIFICANCE)
@@ -97,15 +92,17 @@ class Survey:
         if worst <= goal:
             return Design()
         filters = Functionals.of(signal.noisiest_filters(empty, 8))
-        return series.design(filters.over(max(0.7 * goal, worst / 30)), Allowance())
+        error = max(CHECK_AIM * goal, worst / math.sqrt(MOST_GROWTH))
+        return series.design(filters.over(error), Allowance())
 
     def band(self) -> Band:
         """The band by the counts so far, whatever precision they were taken for."""
-        low, high = self._centre - _SLACK * self._radius, self._centre + _SLACK * self._radius
+        half = BRANCH_SLACK * self._radius
+        low, high = self._centre - half, self._centre + half
         outside = 0.0
         if not self.series.rounds:
             return self._band_before_counts(low, high)
-        if self.series.reach >= _REACH and not self.series.diagnostics():
+        if self.series.reach >= FIRST_REACH and not self.series.diagnostics():
             signal = self._signal()
             seen_low, seen_high = self._seen(signal)
             low, high = max(low, seen_low), min(high, seen_high)
@@ -118,10 +115,10 @@ class Survey:
         sector = facts.sector or (-math.inf, math.inf)
         return (
             facts.goes_far
-            or _WORTHWHILE * (sector[1] - sector[0]) < 2 * self._radius
+            or WORTHWHILE_NARROWING * (sector[1] - sector[0]) < 2 * self._radius
             or (setting.mitigate and (facts.is_direct or facts.moments is not None))
-            or facts.limits.rounds < _FEWEST_ROUNDS
-            or facts.limits.circuits < _FEWEST_CIRCUITS
+            or facts.limits.rounds < SURVEY_ROUNDS
+            or facts.limits.circuits < SURVEY_CIRCUITS
         )
 
     def _band_before_counts(self, low: float, high: float) -> Band:
@@ -129,15 +126,16 @@ class Survey:
         facts, outside = self._facts, 0.0
         high_time = math.inf if facts.is_direct else self._dt * self._steps_high()
         if sector := facts.sector:
-            middle, half = (sector[0] + sector[1]) / 2, _SECTOR_SLACK * (sector[1] - sector[0]) / 2
+            middle, half = (sector[0] + sector[1]) / 2, SECTOR_SLACK * (sector[1] - sector[0]) / 2
             half = max(half, facts.formula.frequency / 4, 1e-3 * self._radius)
             low, high = max(low, middle - half), min(high, middle + half)
         if facts.moments:
             mean, deviation = facts.moments[0], max(facts.moments[1], 1e-3 * self._radius)
-            high_time = max(high_time, math.sqrt(2 * (1 - _HIGH)) / deviation)  # |z| ≥ 1 − σ²t²/2
+            # |z(t)| ≥ 1 − σ²t²/2
+            high_time = max(high_time, math.sqrt(2 * (1 - HIGH_MODULUS)) / deviation)
             weight = facts.floor / OUTSIDE_MARGIN if facts.min_weight else _CHEBYSHEV_WEIGHT
             half = max(deviation / math.sqrt(weight), facts.formula.frequency)
-            if 2 * _WORTHWHILE * half < high - low and not facts.goes_far:
+            if 2 * WORTHWHILE_NARROWING * half < high - low and not facts.goes_far:
                 low, high, outside = mean - half, mean + half, (deviation / half) ** 2
         interval = min(2 * math.pi / (high - low), high_time)
         return Band(low=low, high=high, interval=interval, outside=outside)
@@ -150,7 +148,8 @@ class Survey:
         seen = signal.spectrum.energies[signal.spectrum.stands_out(SIDE_LOBE_FLOOR)]
         if not len(seen):
             return signal.bottom, signal.top
-        return float(seen[0] - _MARGIN * signal.cell), float(seen[-1] + _MARGIN * signal.cell)
+        margin = BAND_MARGIN * signal.cell
+        return float(seen[0] - margin), float(seen[-1] + margin)
 
     def _empty_points(self, signal: Signal) -> NDArray[np.intp]:
         """The points of the spectrum where a level could be, but none was seen."""
@@ -160,10 +159,10 @@ class Survey:
 
     def _steps_high(self) -> float:
         """For how many steps |z| is known to stay high."""
-        sure = math.acos(_HIGH) / (self._radius * self._dt)  # |z(t)| ≥ cos(radius t)
+        sure = math.acos(HIGH_MODULUS) / (self._radius * self._dt)  # |z(t)| ≥ cos(radius t)
         moduli = np.abs(self.series.estimate.values)
-        if moduli.min() >= _HIGH:
+        if moduli.min() >= HIGH_MODULUS:
             return max(sure, len(moduli) - 1)
-        first = int(np.argmax(moduli < _HIGH))
-        overshoot = (_HIGH - moduli[first]) / (moduli[first - 1] - moduli[first])
+        first = int(np.argmax(moduli < HIGH_MODULUS))
+        overshoot = (HIGH_MODULUS - moduli[first]) / (moduli[first - 1] - moduli[first])
         return max(sure, first - float(overshoot))
