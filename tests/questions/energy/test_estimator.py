@@ -39,7 +39,8 @@ def test_trotter_bias_is_measured_and_removed_with_no_finer_step_than_that_needs
     bias = formula - exact_levels(CHAIN, "+++")[0][0]
     assert 0.005 < bias < 0.02
     assert abs(result.trotter_bias - bias) < result.energy_error < bias / 2  # it has shot noise
-    assert "dt = 0.2 was refined" in result.notes[-1]
+    (note,) = (x for x in result.diagnostics if x.code == "time_step")
+    assert "dt = 0.2 was refined" in note.message
 
 
 def test_other_levels_are_those_of_h():
