@@ -76,3 +76,10 @@ def test_only_the_limit_that_was_reached_is_blamed(limit, size):
     asked = {"max_shots": 10**13, "max_rounds": 40, "max_circuits": 10**4, limit: size}
     result = sw.estimate_energy(ising(3, h=2.0, g=0.4), 0.01, seed=1, **asked)
     assert not result.converged and set(codes(result)) & asked.keys() == {limit}
+
+
+def test_shots_are_not_blamed_where_depth_keeps_two_levels_together():
+    problem = sw.Problem.from_hamiltonian(sw.models.xxz(4), "0101", dt=0.1)
+    result = sw.estimate_energy(problem, 0.05, method="reference", max_depth=120, seed=1)
+    assert not result.converged and "max_shots" not in codes(result)
+    assert "max_depth allows no longer series" in result.warnings[0]

@@ -18,7 +18,7 @@ COVERING_ERRORS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Allowance:
+class NeighbourAllowance:
     """One further level at each of some energies, taken one at a time.
 
     Attributes:
@@ -43,7 +43,7 @@ class Allowance:
         *,
         crowded: float,
         apart: float = APART_CELLS,
-    ) -> "Allowance":
+    ) -> "NeighbourAllowance":
         """The weights to allow for, beside a fit of at least one level.
 
         A weight that the residuals hint at counts as its root mean square, given the probability

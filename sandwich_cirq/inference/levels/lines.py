@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from sandwich_cirq.inference.levels.allowance import COVERING_ERRORS, Allowance
+from sandwich_cirq.inference.levels.allowance import COVERING_ERRORS, NeighbourAllowance
 from sandwich_cirq.inference.levels.hidden import (
     CLOSE_WEIGHT,
     HiddenWeight,
@@ -236,15 +236,17 @@ class Window:
             model_gradients=self._gradients(np.array(model_rows)),
         )
 
-    def _allowance(self) -> Allowance:
+    def _allowance(self) -> NeighbourAllowance:
         """For the levels that the fit left out.
 
         A noisy device keeps a series so short that only a neighbour within a cell is a sign of
         crowding. Its loss of modulus also widens a line, so a hint within a cell means nothing.
         """
         if self._bias:
-            return Allowance.of(self.fit, self.modes, self._inflation, crowded=1.0, apart=1.0)
-        return Allowance.of(self.fit, self.modes, self._inflation, crowded=RESOLVED)
+            return NeighbourAllowance.of(
+                self.fit, self.modes, self._inflation, crowded=1.0, apart=1.0
+            )
+        return NeighbourAllowance.of(self.fit, self.modes, self._inflation, crowded=RESOLVED)
 
     def _spread(self, index: int) -> tuple[float, Reals]:
         """The variance of energy within a line, and its functional of the whitened series."""
@@ -276,7 +278,7 @@ class Window:
         depths = self.modes.energies[index] - self.modes.energies[open_levels]
         return float(depths[depths < self.cell].max(initial=0.0)) / COVERING_ERRORS
 
-    def _weight_error(self, index: int, allowance: Allowance) -> float:
+    def _weight_error(self, index: int, allowance: NeighbourAllowance) -> float:
         """A line's weight is that of all the levels that it stands for, those left out included."""
         modes = self.modes
         distances = np.abs(allowance.energies - modes.energies[index])
@@ -284,7 +286,7 @@ class Window:
         moves = allowance.moves[len(modes.energies) + index] + is_part * allowance.weights
         return min(1.0, math.hypot(self._weight_errors[index], np.abs(moves).max()))
 
-    def _weight_below(self, index: int, allowance: Allowance) -> float:
+    def _weight_below(self, index: int, allowance: NeighbourAllowance) -> float:
         """The most weight of a lower level, whether the fit holds it or left it out."""
         bounds = self.modes.weights + BOUND_SIGMAS * self._weight_errors
         left_out = allowance.most_weight(self.signal.bottom, self.modes.energies[index])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.inference.levels.allowance import Allowance
+from sandwich_cirq.inference.levels.allowance import NeighbourAllowance
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.samples import Samples
 from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL
@@ -114,7 +114,7 @@ class SampleFit(LevelFit):
         levels: tuple[Level, ...] = ()
         decay_error, decay_hint, missed_weight = 0.0, 0.0, math.inf
         if len(modes.energies):
-            allowance = Allowance.of(self, modes, scale, crowded=_CROWDED)
+            allowance = NeighbourAllowance.of(self, modes, scale, crowded=_CROWDED)
             errors = self._whole_errors(modes, scale, allowance)
             levels, missed_weight = _levels(modes, errors), self._missed(modes, scale, allowance)
             if self.fits_decay:
@@ -136,13 +136,13 @@ class SampleFit(LevelFit):
             decay_hint=decay_hint,
         )
 
-    def _whole_errors(self, modes: Modes, scale: float, allowance: Allowance) -> Reals:
+    def _whole_errors(self, modes: Modes, scale: float, allowance: NeighbourAllowance) -> Reals:
         """Of each parameter, from the noise and from a level that was left out."""
         pulls, count = np.abs(allowance.moves).max(axis=1), len(modes.energies)
         pulls[:count] = pulls[:count].clip(max=self.cell)  # first order holds no further
         return np.hypot(scale * self.errors(modes), pulls)
 
-    def _missed(self, modes: Modes, scale: float, allowance: Allowance) -> float:
+    def _missed(self, modes: Modes, scale: float, allowance: NeighbourAllowance) -> float:
         """The most weight of a lower level; at least that which a lone one needs to be found."""
         lone_error = scale / float(np.linalg.norm(self.columns(modes.energies[:1], modes.decay)))
         below = allowance.most_weight(-math.inf, modes.energies[0])
