@@ -253,6 +253,9 @@ class Report:
         code, cause = self._stop or Stop(
             "method_limit", "More shots would not help: ask for less, or use a better state."
         )
+        too_short = (x.is_longest and x.line and x.line.model_error > x.line.noise for x in tried)
+        if code == "max_shots" and any(too_short):
+            code, cause = "method_limit", "A longer series would lower it far sooner than shots."
         sentences = [state, cause]
         for size in self._step_sizes[-1:]:
             if size.line and size.line.gap * size.longest_time < RESOLVED * math.pi:
