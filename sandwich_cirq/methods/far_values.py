@@ -19,10 +19,7 @@ from sandwich_cirq.experiments.counts import merge_counts
 from sandwich_cirq.inference.fringe import FringeFit
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.protocol import Shots
-
-# Between the starts of two blocks, at most. More saves circuits, and needs more shots in each block
-# to count the turns of the phase. See benchmarks/hard_levels.py.
-_RATIO = 1.7
+from sandwich_cirq.tuning.reference import BLOCK_RATIO
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +66,8 @@ class FarValues:
         first = max([first, *known])
         if last <= first:
             return known
-        last = max(last, round(_RATIO * first))
-        count = math.ceil(math.log(last / first, _RATIO) - 0.01)
+        last = max(last, round(BLOCK_RATIO * first))
+        count = math.ceil(math.log(last / first, BLOCK_RATIO) - 0.01)
         return known + np.geomspace(first, last, count + 1)[1:].round().astype(int).tolist()
 
     def request(self, starts: list[int], length: int, shots: float) -> Shots:
@@ -80,7 +77,7 @@ class FarValues:
         for start in starts:
             block = known.get(start)
             lacking = shots - (block.shots if block else 0)
-            if lacking > 0.1 * shots:
+            if lacking > 0.1 * shots:  # less would lower the error by about 5% at most
                 steps = block.steps.tolist() if block else start + self._stride * np.arange(length)
                 tests = [self._fringe(int(m), angle) for m in steps for angle in (0.0, math.pi / 2)]
                 request |= dict.fromkeys(tests, lacking / len(tests))

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from sandwich_cirq.experiments import Counts, EchoTest, ReadoutTest, SandwichTest, Test
+from sandwich_cirq.tuning.noise import FEWEST_READOUT_SHOTS, READOUT_SHARE
 
 EMPTY_CIRCUIT = SandwichTest((0,))
 """W, W† and the readout."""
@@ -20,13 +21,10 @@ EMPTY_CIRCUIT = SandwichTest((0,))
 BARE_LAYER = SandwichTest((0, 0), (0.0,))
 """The same around one selective phase."""
 
-# The readout is calibrated on at most this many sites, since each takes a circuit of its own.
+# A limit on circuits: the readout is calibrated on at most this many sites, with one for each.
 _MOST_SITES = 16
-# The shots that read an error rate of 2.5% to a tenth of itself: of the first calibration. Each
-# later round repeats it, since readout drifts, with a share of its own shots or a least number.
+# The first calibration reads an error rate p = 2.5% to a tenth of itself, in 100 / p shots.
 _READOUT_SHOTS = 4000
-_READOUT_SHARE = 0.02
-_FEWEST_READOUT_SHOTS = 200
 
 
 def reference_circuit(test: SandwichTest) -> SandwichTest:
@@ -46,11 +44,11 @@ def readout_shots(n: int, shots: float = _READOUT_SHOTS) -> dict[Test, float]:
 
 
 def with_readout(shots: Mapping[Test, float], n: int) -> dict[Test, float]:
-    """A round with a calibration of its own. No shots stay none."""
+    """A round with a calibration of its own, since readout drifts. No shots stay none."""
     if not shots or has_readout(shots):
         return dict(shots)
-    share = _READOUT_SHARE * sum(shots.values())
-    return {**shots, **readout_shots(n, max(_FEWEST_READOUT_SHOTS, share))}
+    share = READOUT_SHARE * sum(shots.values())
+    return {**shots, **readout_shots(n, max(FEWEST_READOUT_SHOTS, share))}
 
 
 def is_flawless(counts: Mapping[Test, Counts]) -> bool:
@@ -76,5 +74,5 @@ def misread_ratios(rounds: Sequence[Mapping[Test, Counts]]) -> list[float]:
     hits = np.array([sum(count.hits for count in each) for each in seen], dtype=float)
     singles = np.array([sum(count.singles for count in each) for each in seen], dtype=float)
     pooled = hits.sum() / singles.sum() if singles.any() else 0.0
-    ratios = (hits + _FEWEST_READOUT_SHOTS * pooled) / (singles + _FEWEST_READOUT_SHOTS)
+    ratios = (hits + FEWEST_READOUT_SHOTS * pooled) / (singles + FEWEST_READOUT_SHOTS)
     return (np.minimum(1.0, ratios) * singles.any()).tolist()

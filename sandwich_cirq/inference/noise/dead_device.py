@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
+from sandwich_cirq import limits
 from sandwich_cirq.experiments import (
     Counts,
     HadamardTest,
@@ -19,9 +20,10 @@ from sandwich_cirq.experiments import (
     VerifiedTest,
 )
 from sandwich_cirq.inference.noise.calibration import EMPTY_CIRCUIT
+from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
 
-# A statistical threshold: −ln of the probability with which a working device shows a sign.
-_SURPRISE = 20.0
+# −ln of the chance that a working device shows one sign, of about 20 in each round of a run.
+_SURPRISE = math.log(20 * limits.MAX_ROUNDS / FALSE_ALARM_RATE)
 # The least share of hits that W, W† and the readout leave on a device that counts as working.
 _LEAST_EMPTY_RATE = 0.2
 
@@ -45,7 +47,10 @@ def dead_device_sign(counts: Mapping[Test, Counts]) -> str | None:
 
 
 def _looks_random(counts: Counts) -> bool:
-    """Whether about half of the bits are 1, where all should be 0."""
+    """Whether about half of the bits are 1, where all should be 0.
+
+    By Hoeffding's bound, these shots rule out a device that gets up to 8% of its bits wrong.
+    """
     if counts.shots < 5 * _SURPRISE or (histogram := counts.histogram()) is None:
         return False
     bits, repeats = histogram

@@ -9,20 +9,16 @@ from sandwich_cirq.methods.joint.fit import Fit, phase_penalty, refine
 from sandwich_cirq.methods.joint.likelihood import Data
 from sandwich_cirq.methods.joint.model import Model
 
-# The search for the right branch. More of any of these finds it more often, and costs classical
-# time. benchmarks/error_bars.py shows the first, and benchmarks/cost_against_k.py the second.
-_WINDOW = 48  # spans that are refitted after each new one
-_VALLEY = 0.15  # the modulus below which a branch may be wrong
-_RESTART_SIZE = 800  # coordinates, summed over the valleys that are tried in one round
-_GIVE_UP_GAP = 50  # of deviance above the best fit, beyond which a restart is dropped
-_REWEIGHTINGS = 4  # restarts under random weights
+# Limits on the classical time of the search for the best fit. They spend no shots.
+_WINDOW = 48  # the latest spans, which are refitted as the fit grows
+_REFIT_GROWTH = 1.15  # all spans are refitted whenever their number has grown by this factor
+_VALLEY = 0.15  # restarts are tried only across moduli below this
+_RESTART_SIZE = 800  # the most coordinates, summed over the restarts of one kind in a round
+_MOST_VALLEYS = 3  # that are tried in a round
+_REWEIGHTINGS = 4  # the most restarts under random weights
+_GIVE_UP_GAP = 50  # a restart is dropped once it cannot come within this deviance of the best fit
 
-# All spans are refitted whenever their number has grown by this factor. More saves time, and lets
-# early errors reach further. See the same two benchmarks.
-_REFIT_GROWTH = 1.15
-
-# Per radian, of the penalty that moves the last phase. More holds it closer to its aim, and makes
-# the fit harder to converge. See benchmarks/error_bars.py.
+# A penalty holds a phase to within 0.01 rad, which is small beside its steps of π/4.
 _PENALTY_STIFFNESS = 100.0
 
 
@@ -119,7 +115,7 @@ def local_optima(fit: Fit, since: int = 0) -> list[Fit]:
     found = [fit]
     if not fit.model.span_index.repeated:
         return found
-    allowed = min(3, _RESTART_SIZE // max(1, fit.model.lasting_size))
+    allowed = min(_MOST_VALLEYS, _RESTART_SIZE // max(1, fit.model.lasting_size))
     for run in [run for run in valleys(fit) if run[-1] + 1 >= since][:allowed] if allowed else []:
         best = found[0]
         for rotation in (1j, -1, -1j):

@@ -12,14 +12,10 @@ from sandwich_cirq.inference.noise.calibration import BARE_LAYER, EMPTY_CIRCUIT,
 from sandwich_cirq.methods.joint.model import Model
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import HADAMARD, VERIFIED, Row, Table, row_of
+from sandwich_cirq.tuning.joint import ANGLE_STEPS
 
-# Angles are multiples of 2π over this, so that a circuit can come up again in a later round. More
-# gives a slightly cheaper design, and more different circuits. See benchmarks/cost.py. The pilot's
-# angles count these steps, and must change with it.
-ANGLE_STEPS = 48
-
-# The pool of tests with a control holds about this many, or 8 for each span. More gives finer
-# angles to a baseline, and costs classical time. See benchmarks/cost_against_k.py.
+# A limit on classical time. The pool of tests with a control takes coarser angles to stay within
+# this size, down to 8 angles for each span.
 _LEAF_ANGLES = 400
 
 
@@ -106,9 +102,8 @@ class CandidateTests:
     def leaves(self, span_index: SpanIndex, first: int, count: int) -> Table:
         """The pool of tests with a control, for the spans from `first` up to `count`."""
         spans = range(first, min(count, span_index.count_within(self.max_leaf)))
-        spacing = next(
-            (gap for gap in (1, 2, 3) if len(spans) * ANGLE_STEPS <= gap * _LEAF_ANGLES), 6
-        )
+        fitting = (gap for gap in (1, 2, 3) if len(spans) * ANGLE_STEPS <= gap * _LEAF_ANGLES)
+        spacing = next(fitting, ANGLE_STEPS // 8)
         angle_steps = range(0, ANGLE_STEPS, spacing)
         return Table.of(
             row

@@ -20,46 +20,27 @@ from numpy.typing import NDArray
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.methods.joint.candidates import CandidateTests
 from sandwich_cirq.methods.joint.fit import Fit
-from sandwich_cirq.methods.joint.likelihood import CEILING_GAP
 from sandwich_cirq.methods.joint.model import Matrix, Vector, factor, gram, solve
 from sandwich_cirq.methods.joint.search import climb, random_sandwiches
 from sandwich_cirq.methods.joint.table import BALANCE, RETURN, SANDWICH, Table
+from sandwich_cirq.tuning.joint import (
+    BIAS_WEIGHT,
+    CEILING_GAP,
+    NEW_CIRCUIT_DISCOUNT,
+    RATE_MARGIN,
+    SPARSITY_POWER,
+)
 
-# Errors by which a rate is taken to be further from 0 and 1 than it is fitted. More wastes fewer
-# shots where the fit is wrong, and gains less from extreme rates where it is right. See
-# benchmarks/cost.py.
-_RATE_MARGIN = 0.5
-
-# The weight of a noise model's bias, beside shot noise. More lowers the bias, and costs shots. See
-# benchmarks/noise.py.
-_BIAS_WEIGHT = 0.7
-
-# Each different circuit costs a user time. These two halve their number for 2% more shots. A lower
-# discount or a higher power goes further. See benchmarks/cost.py.
-_NEW_CIRCUIT_DISCOUNT = 0.9  # the factor on the gain of a circuit that has not run yet
-_SPARSITY_POWER = 0.04  # of a share, by which the larger of two alike tests takes over
-
-# The effort of one design. More of any of these brings it nearer the optimum, and costs classical
-# time. benchmarks/cost.py shows the first, and benchmarks/cost_against_k.py the second.
-_DRAWS = 6  # from the fit's covariance, to find the error of each rate
-_SEARCHES = 4  # for new tests
+# Limits on the classical time of one design, which iterates towards its optimum.
+_SEARCHES = 4  # for new tests; a fit of more than _LARGE coordinates gets half as many
+_LARGE = 800
 _GENERATIONS = 20  # of hill climbing in a search
 _SWEEPS = 8  # updates of the shares after a search
-_LARGE = 800  # coordinates; a larger fit gets half as many searches
-
-# Random mixtures that stand for many targets in the search. More scores tests more exactly, and
-# costs time. Only a series has that many targets, and no benchmark runs one.
-_SKETCH = 8
-
-# Of an even share; a test with less is dropped. More saves time, and may drop a test that would
-# have grown. See benchmarks/cost.py.
-_NEGLIGIBLE = 1e-3
-
-# Where circuits are few: the share of them that is dropped at once, and the rise above the least
-# total at which that ends. Less of the first, or more of the second, finds a cheaper design, and
-# costs time. See benchmarks/budgets.py.
-_DROPPED = 0.25
-_GIVE_UP = 1.5
+_DRAWS = 6  # from the fit's covariance, to estimate the error of each rate
+_SKETCH = 8  # random mixtures of the targets, which stand for them in a search if they are more
+_NEGLIGIBLE = 1e-3  # a test with less than this part of an even share leaves the pool
+_DROPPED = 0.25  # the part of the circuits that one step of thinning drops
+_GIVE_UP = 1.5  # thinning ends once the total cost is this many times the least so far
 
 # The power of its gain by which a share grows in one update, and of its variance by which a group's
 # multiplier does. For groups with no test in common, the two updates are a linear recursion in the
@@ -81,7 +62,7 @@ class _InformationPerCost:
 
     def __init__(self, fit: Fit, candidates: CandidateTests, rng: np.random.Generator) -> None:
         self._model, self._candidates = fit.model, candidates
-        self._bias_weight = _BIAS_WEIGHT * np.sqrt(fit.data.shots @ candidates.cost(fit.data.table))
+        self._bias_weight = BIAS_WEIGHT * np.sqrt(fit.data.shots @ candidates.cost(fit.data.table))
         self._deviations = fit.draw_deviations(_DRAWS, rng)
 
     def rows(self, table: Table) -> tuple[scipy.sparse.csr_array, Vector, NDArray[np.intp]]:
@@ -97,7 +78,7 @@ class _InformationPerCost:
         probabilities = np.clip(probabilities, 0, 1)
         shots_per_cost[verified] *= probabilities[len(probabilities) - len(verified) :]
         # A rate near 0 or 1 promises much, but only if the fit is right about it.
-        rate_error = _RATE_MARGIN * np.sqrt(np.square(jacobian @ self._deviations).mean(axis=1))
+        rate_error = RATE_MARGIN * np.sqrt(np.square(jacobian @ self._deviations).mean(axis=1))
         variances = (probabilities + rate_error + 1e-30) * (
             1 - probabilities + rate_error + CEILING_GAP
         )
@@ -115,17 +96,16 @@ def design(
     targets: Matrix,
     goal: float,
     *,
-    most_growth: float = math.inf,
     rng: np.random.Generator,
     groups: NDArray[np.intp] | None = None,
     most_new: float = math.inf,
 ) -> TableDesign:
-    """The cheapest shots that meet `goal`, or the best at `most_growth` times the cost so far.
+    """The cheapest shots that meet `goal`.
 
     Args:
         targets: Gradients, one a row, of the quantities whose variances are summed.
         groups: Labels of the rows. Each group's sum must then meet the goal by itself.
-        most_new: Of the circuits that have not run yet.
+        most_new: The most circuits that have not run yet.
     """
     model, per_cost = fit.model, _InformationPerCost(fit, candidates, rng)
     reach = int(model.span_index.stops[: len(model.z)].max())
@@ -135,7 +115,7 @@ def design(
     )
     seeds = fit.data.table[fit.data.table.kinds != RETURN]
     spent = float(fit.data.shots @ candidates.cost(fit.data.table))
-    allocation = _Allocation(fit, targets, groups, goal, most_growth, spent)
+    allocation = _Allocation(fit, targets, groups, goal, spent)
     taken = set(seeds.labels())
     pool, searches = seeds[:0], _SEARCHES if model.size <= _LARGE else _SEARCHES // 2
     for search in range(searches):
@@ -149,10 +129,10 @@ def design(
         allocation.shares = np.r_[
             allocation.shares, np.zeros(len(offered) - len(allocation.shares))
         ][distinct]
-        allocation.shares += 0.25 / len(pool)
+        allocation.shares += 0.25 / len(pool)  # updates multiply, so no share may start at 0
         jacobian, weights, owners = per_cost.rows(pool)
         discounts = np.array(
-            [1.0 if key in taken else _NEW_CIRCUIT_DISCOUNT for key in pool.labels()]
+            [1.0 if key in taken else NEW_CIRCUIT_DISCOUNT for key in pool.labels()]
         )
         for _ in range(_SWEEPS * (2 if search == searches - 1 else 1)):
             allocation.improve(jacobian, weights, owners, discounts)
@@ -220,7 +200,6 @@ class _Allocation:
         targets: Matrix,
         groups: NDArray[np.intp] | None,
         goal: float,
-        most_growth: float,
         spent: float,
     ) -> None:
         self._information, self._targets, self._goal = fit.information, targets, goal
@@ -228,8 +207,8 @@ class _Allocation:
         self._multipliers = np.ones(self._groups.max() + 1)
         variances = self._weigh(solve(fit.lower, targets.T))
         # Repeating the shots so far would meet the goal, so no design need cost much more.
-        self._most = max(1.0, spent) * min(most_growth, 2 * max(1.0, variances.max() / goal))
-        self.cost, self.shares = min(self._most, max(1.0, spent)), np.zeros(0)
+        self._most = 2 * max(1.0, spent) * max(1.0, variances.max() / goal)
+        self.cost, self.shares = max(1.0, spent), np.zeros(0)
 
     def improve(
         self,
@@ -251,7 +230,7 @@ class _Allocation:
         self.cost = min(self._most, self.cost * float(np.exp(growth)))
         shares *= (
             discounts * gains / (gains.max() + 1e-300)
-        ) ** _STEP * shares**_SPARSITY_POWER + 1e-12
+        ) ** _STEP * shares**SPARSITY_POWER + 1e-12
         self.shares = shares / shares.sum()
 
     def _weigh(self, solved: Matrix) -> Vector:
@@ -284,7 +263,7 @@ def _new_columns(
     if not candidates.max_layers:
         return seeds[:0]
     spans = len(model.z) - 1
-    population = min(150 + 6 * spans, 1000 + spans)
+    population = min(150 + 6 * spans, 1000 + spans)  # a limit on classical time
 
     def score(table: Table) -> Vector:
         if (held := span_index.holds(table.cuts, table.sizes)).all():
@@ -316,4 +295,4 @@ def _new_columns(
         max_layers=candidates.max_layers,
         generations=_GENERATIONS,
         rng=rng,
-    )[0]
+    )

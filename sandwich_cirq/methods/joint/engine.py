@@ -32,25 +32,11 @@ from sandwich_cirq.methods.joint.table import (
     UNFLIPPED,
     Table,
 )
-from sandwich_cirq.methods.protocol import Setting, Shots, added
+from sandwich_cirq.methods.protocol import Setting, Shots, added, scaled
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.tuning.driver import FEWEST_SHOTS
+from sandwich_cirq.tuning.joint import FIRST_REACH, MOST_SURVEYS, RULED_OUT
 from sandwich_cirq.tuning.noise import NOISE_FLOOR
-
-# Steps of the first pilot round. More saves rounds, but picks more tests before any modulus is
-# known. See benchmarks/cost.py.
-_FIRST_REACH = 4
-
-# A test with fewer shots may be dropped. More saves circuits, and departs further from the design.
-# See benchmarks/cost.py.
-_FEWEST_SHOTS = 10
-
-# Repeats of the pilot after a poor fit. More mends more wrong branches (benchmarks/error_bars.py),
-# and wastes shots on noise that is not mitigated (benchmarks/noise.py).
-_MOST_SURVEYS = 2
-
-# A statistical threshold: the deviance above the best fit from which a local optimum is ignored. It
-# is a likelihood ratio of e^15.
-_RULED_OUT = 30.0
 
 
 def candidates_for(setting: Setting, family: CircuitFamily) -> CandidateTests:
@@ -173,7 +159,7 @@ class JointEngine:
         gaps = (
             (optimum.model.z, optimum.deviance - self.fit.deviance) for optimum in self.other_optima
         )
-        return [(z, math.sqrt(gap + 1)) for z, gap in gaps if gap < _RULED_OUT]
+        return [(z, math.sqrt(gap + 1)) for z, gap in gaps if gap < RULED_OUT]
 
     def absorb(self, counts: Mapping[Test, Counts], *, last: bool = False) -> None:
         """Takes in one round, and refits. After the `last`, it searches harder for the branch."""
@@ -219,7 +205,7 @@ class JointEngine:
             count = len(self.fit.model.z)
             baseline = self.candidates.max_layers == 0
             length = (
-                k if baseline else max(2 * self.reach, _FIRST_REACH, self.span_index.lengths[count])
+                k if baseline else max(2 * self.reach, FIRST_REACH, self.span_index.lengths[count])
             )
             length = max(length, next_reach(k, self.reach, self.rounds, rounds))
             shots = self._pilot_of(range(count, self.span_index.count_within(min(k, length))), k)
@@ -229,7 +215,7 @@ class JointEngine:
 
     def mending(self, cost: float) -> Shots:
         """The pilot again at this cost, if the fit has just failed its test."""
-        return self.survey(cost) if 0 < self.poor_fit_rounds <= _MOST_SURVEYS else {}
+        return self.survey(cost) if 0 < self.poor_fit_rounds <= MOST_SURVEYS else {}
 
     def farthest(self, k: int) -> int:
         """The longest reach, up to k, that the tests within `max_depth` can read."""
@@ -254,10 +240,7 @@ class JointEngine:
         """The pilot of every measured span again, chosen afresh and scaled to `cost`."""
         model = self.fit.model
         shots = self._pilot_of(range(model.first, len(model.z)), self.reach)
-        scale = cost / max(
-            1.0, sum(self.setting.cost_models.of(test) * n for test, n in shots.items())
-        )
-        return {test: count * scale for test, count in shots.items()}
+        return scaled(shots, cost / max(1.0, self.setting.cost_models.of_shots(shots)))
 
     def optimise(
         self,
@@ -265,7 +248,6 @@ class JointEngine:
         goal: float,
         *,
         groups: NDArray[np.intp] | None = None,
-        most_growth: float = math.inf,
         most_new: float = math.inf,
         by_shots: bool = False,
     ) -> TableDesign:
@@ -275,27 +257,21 @@ class JointEngine:
             models = dataclasses.replace(candidates.cost_models, cost=FREE, circuit=FREE)
             candidates = dataclasses.replace(candidates, cost_models=models)
         return design(
-            self.fit,
-            candidates,
-            targets,
-            goal,
-            most_growth=most_growth,
-            rng=rng,
-            groups=groups,
-            most_new=most_new,
+            self.fit, candidates, targets, goal, rng=rng, groups=groups, most_new=most_new
         )
 
     def shots_of(self, plan: TableDesign, share: float) -> Shots:
         """A share of a design, without the tests that add too little to be worth a circuit.
 
         Each kind is thinned by itself: the leaf may take nearly all of the cost, while the
-        answer rests on the cheap sandwiches just as much.
+        answer rests on the cheap sandwiches just as much. At most a tenth of a kind's cost moves
+        to its other tests.
         """
         shots, costs = plan.shots * share, plan.shots * self.candidates.cost(plan.table)
         for kind in np.unique(plan.table.kinds):
             rows = np.flatnonzero(plan.table.kinds == kind)
             rows, total = rows[np.argsort(costs[rows])], costs[rows].sum()
-            minor = (shots[rows] < _FEWEST_SHOTS) | (
+            minor = (shots[rows] < FEWEST_SHOTS) | (
                 costs[rows] < 0.05 * total / self.fit.model.lasting_size
             )
             minor &= np.cumsum(costs[rows]) < 0.1 * total

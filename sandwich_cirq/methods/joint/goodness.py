@@ -7,23 +7,16 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
+from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS
+from sandwich_cirq.inference.significance import BOUND_SIGMAS, FALSE_ALARM_RATE
 from sandwich_cirq.methods.joint.fit import Fit, phase_penalty, refine
 from sandwich_cirq.methods.joint.model import Vector, solve
+from sandwich_cirq.tuning.noise import COHERENT_ANGLE
 
-# A statistical threshold: about how often a correct fit fails, for each width of window.
-_FALSE_ALARM = 1e-5
-
-# Standard errors at which the likelihood is profiled. More covers its further tails, and widens the
-# error, which costs shots. See benchmarks/error_bars.py.
-_PROFILE_REACH = 3.0
-
-# Under mitigation, the scatter that coherent errors may add before a fit fails its test, in
-# radians of the final state. It is then stated as a bias. More lets more runs converge, and sees
-# fewer wrong branches. See benchmarks/hard_noise.py.
-_COHERENT_ANGLE = 0.02
-
-# A statistical threshold: the errors by which the deviance must exceed its mean to show a bias.
-_EXCESS_ERRORS = 2.0
+# The widths, in spans, of the windows in which a fit is tested. All spans make one more.
+_WIDTHS = (1, 4, 16, 64, 256)
+# The chance that a correct fit fails at one width, in one of a run's 20 or so rounds.
+_FALSE_ALARM = FALSE_ALARM_RATE / (20 * (len(_WIDTHS) + 1))
 
 
 def expected_deviances(fit: Fit) -> Vector:
@@ -40,7 +33,7 @@ def _unexplained_deviances(fit: Fit) -> Vector:
     """The deviances, less what the model of the noise was never expected to explain."""
     allowed = (2 * fit.discrepancies) ** 2
     if fit.model.noise is not None and fit.model.noise.unfitted is None:
-        allowed += (_COHERENT_ANGLE * _rate_per_angle(fit)) ** 2
+        allowed += (COHERENT_ANGLE * _rate_per_angle(fit)) ** 2
     return fit.deviances / (1 + fit.weights * allowed)
 
 
@@ -58,7 +51,7 @@ def coherent_discrepancies(fit: Fit, rows: NDArray[np.bool_]) -> Vector:
     slopes, freedom = _rate_per_angle(fit) * rows, expected_deviances(fit) @ rows
     free = 1 - fit.leverages()
     expected = (expected_deviances(fit) * free) @ rows
-    excess = fit.deviances @ rows - expected - _EXCESS_ERRORS * math.sqrt(2 * freedom)
+    excess = fit.deviances @ rows - expected - SHIFT_SIGMAS * math.sqrt(2 * freedom)
     gain = (fit.weights * free) @ slopes**2
     return slopes * math.sqrt(excess / gain) if excess > 0 and gain > 0 else 0 * slopes
 
@@ -74,7 +67,7 @@ def first_poor_fit(fit: Fit) -> int | None:
         for weights in (_unexplained_deviances(fit), expected_deviances(fit))
     ]
     failures = []
-    for width in {min(spans, width) for width in (1, 4, 16, 64, 256, spans)}:
+    for width in {min(spans, width) for width in (*_WIDTHS, spans)}:
         deviance, freedom = (total[width:] - total[:-width] for total in sums)
         # Each span's two coordinates take about one degree of freedom from its own tests.
         freedom = np.maximum(freedom - width, freedom / 2) + 2
@@ -93,14 +86,14 @@ def excess_scatter(fit: Fit) -> float:
 def profile_stretch(fit: Fit, span: int) -> float:
     """How many times wider the likelihood of a span's phase is than its curvature says.
 
-    The phase is held three errors to each side and all else is refitted. The deviance should rise
-    by nine; where it rises less, the error must grow.
+    The phase is held at its bound on each side and all else is refitted. The deviance should rise
+    by BOUND_SIGMAS²; where it rises less, the error must grow.
     """
     value = fit.model.z[span]
     gradient = fit.model.gradient_of(span, 1j / value.conjugate())
     error = math.sqrt(fit.variance(gradient))
     stretch = 1.0
-    for shift in (_PROFILE_REACH * error, -_PROFILE_REACH * error):
+    for shift in (BOUND_SIGMAS * error, -BOUND_SIGMAS * error):
         penalty = phase_penalty(span, value * cmath.exp(1j * shift), 5 / error)
         start = fit.model.moved(solve(fit.lower, gradient) * shift / error**2)
         held = refine(start, fit.data, steps=12, tolerance=0.05, penalty=penalty)

@@ -11,11 +11,7 @@ from sandwich_cirq.inference.noise.calibration import misread_ratios
 from sandwich_cirq.methods.joint.model import Vector
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import BALANCE, RETURN, UNFLIPPED, Row, Table, row_of
-
-# A rate is never trusted to be closer to 1 than this. Near an eigenstate the exact likelihood is so
-# stiff that no step can follow it. More eases the fit, and makes the error bar more cautious, which
-# costs shots. See the family "few levels" of benchmarks/error_bars.py.
-CEILING_GAP = 2e-3
+from sandwich_cirq.tuning.joint import CEILING_GAP
 
 
 @dataclass(frozen=True)

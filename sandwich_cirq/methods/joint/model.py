@@ -17,12 +17,11 @@ from sandwich_cirq.methods.joint.table import Table
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 
-# Up to here BLAS on the filled matrix beats the sparse loop. It changes only the time and the
-# rounding. See benchmarks/cost_against_k.py.
+# Up to this many columns, BLAS on the filled matrix is faster than the sparse loop.
 _DENSE_COLUMNS = 260
 
-# An amplitude below this moves along a line, and a larger one along a circle. More is steadier near
-# 0, and follows a rotation less well. See benchmarks/error_bars.py.
+# A step of the fit moves an amplitude below this along a line, and a larger one along a circle.
+# That shapes the path to an optimum, and not the optimum.
 _SMALL_MODULUS = 0.05
 
 # A prior precision so large that it holds a coordinate fixed.

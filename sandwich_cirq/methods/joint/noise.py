@@ -16,6 +16,13 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import CostModel
 from sandwich_cirq.methods.joint.table import BALANCE, HADAMARD, REVERSAL, UNFLIPPED, Table
+from sandwich_cirq.tuning.noise import (
+    ABSOLUTE_DISCREPANCY,
+    DRIFT_SPREADS,
+    NOISE_SPREADS,
+    RELATIVE_DISCREPANCY,
+    UNVERIFIED_DISCREPANCIES,
+)
 
 Vector = NDArray[np.float64]
 Rounds = NDArray[np.intp] | None
@@ -24,28 +31,8 @@ Rounds = NDArray[np.intp] | None
 # the ancilla's contrast.
 BASE, STEP, LAYER, CONTROLLED_STEP, CONTRAST, CONTRAST_STEP = range(6)
 BACKGROUND, ANCILLA_OFFSET, LAYER_DEPHASING, CONTROL_DEPHASING = range(6, 10)
-_LOSSES = 6
-
-# The prior's standard deviation of each. More relies less on the expected noise, and takes more
-# shots to measure it. See benchmarks/noise.py.
-_SPREADS = np.array([1.0, 0.3, 1.0, 1.0, 0.5, 0.5, 0.1, 0.1, 0.05, 0.3])
-
-# Those that drift, and the prior's standard deviation of that drift from one round to the next.
-# More follows a larger jump, and takes more calibration in each round. See
-# benchmarks/hard_noise.py.
+_LOSSES, _SHARED = 6, 10
 _DRIFTING = np.array([BASE, STEP, LAYER, CONTROLLED_STEP, CONTRAST, ANCILLA_OFFSET])
-_DRIFT_SPREADS = np.array([0.1, 0.02, 0.1, 0.1, 0.05, 0.02])
-_SHARED = len(_SPREADS)
-
-# Of the shots with an error, the share that the model may get wrong. More makes the stated bias
-# cover the true one more often, and warns of more results that are sound. With these, it is about
-# twice the true one under depolarising noise; see benchmarks/noise.py.
-_ABSOLUTE_DISCREPANCY = 0.005
-_RELATIVE_DISCREPANCY = 0.03  # times the probability of a hit
-
-# The same in a Hadamard and a reversal test, where such shots still interfere, at another energy.
-# No benchmark runs those; tests/methods/joint/test_noise.py holds them to the true bias.
-_UNVERIFIED_DISCREPANCIES = {HADAMARD: 0.1, REVERSAL: 0.05}
 
 
 @dataclass(frozen=True)
@@ -74,7 +61,7 @@ class Noise:
         Without `corrects_moduli` the loss in a step is left in the amplitudes, since nothing
         would tell it from their own decay.
         """
-        centres, spreads = np.zeros(len(_SPREADS)), _SPREADS.copy()
+        centres, spreads = np.zeros(_SHARED), np.array(NOISE_SPREADS)
         centres[[BASE, STEP, LAYER]] = decay.base, decay.step, decay.layer
         if not corrects_moduli:
             centres[STEP], spreads[STEP] = 0.0, 1e-9
@@ -99,7 +86,7 @@ class Noise:
             self,
             values=np.r_[self.values[:kept], drift],
             centres=np.r_[self.centres[:kept], drift],
-            spreads=np.r_[self.spreads[:kept], _DRIFT_SPREADS],
+            spreads=np.r_[self.spreads[:kept], DRIFT_SPREADS],
         )
 
     def survival(self, table: Table, rounds: Rounds = None) -> Vector:
@@ -123,10 +110,10 @@ class Noise:
         else:
             losses = table.costs(self.unfitted)
             losses = np.where(losses > 0, losses, np.inf)
-        absolute = np.full(len(table), _ABSOLUTE_DISCREPANCY)
-        for kind, share in _UNVERIFIED_DISCREPANCIES.items():
+        absolute = np.full(len(table), ABSOLUTE_DISCREPANCY)
+        for kind, share in zip((HADAMARD, REVERSAL), UNVERIFIED_DISCREPANCIES, strict=True):
             absolute[table.kinds == kind] = share
-        return -np.expm1(-losses) * (absolute + _RELATIVE_DISCREPANCY * probabilities)
+        return -np.expm1(-losses) * (absolute + RELATIVE_DISCREPANCY * probabilities)
 
     def apply(
         self,

@@ -8,34 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.inference.noise.calibration import reference_circuit
-from sandwich_cirq.methods.joint.candidates import ANGLE_STEPS, CandidateTests, grid_angle
+from sandwich_cirq.methods.joint.candidates import CandidateTests, grid_angle
 from sandwich_cirq.methods.joint.model import Model
 from sandwich_cirq.methods.joint.noise import LAYER
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import SANDWICH, Row, Table, row_of
+from sandwich_cirq.tuning.driver import TYPICAL_MODULUS
+from sandwich_cirq.tuning.joint import (
+    ANGLE_STEPS,
+    LEAF_SHOTS,
+    MOST_BOOST,
+    SANDWICH_SHOTS,
+    STRONG_FRINGE,
+)
+from sandwich_cirq.tuning.noise import CALIBRATION_SHOTS, LEAST_SURVIVAL
 
-# The size of the pilot. More of any of these starts the fit on the right branch more often
-# (benchmarks/error_bars.py), with shots that no design has placed (benchmarks/cost.py).
-_SHOTS = 60  # of each test of the longest span
-_LEAF_SHOTS = 100
-_STRONG = 0.25  # |z_a z_b| above which one layer needs no help
-_NEAR = 0.7  # the modulus down to which a state counts as near ψ; more adds layers
-_MOST_BOOST = 30.0  # of the shots of a weak or noisy test
-
-# Evenly spaced angles, in steps of `grid_angle`. The modulus test supplies the angle 0 of a
-# sandwich.
+# Four, four and six evenly spaced angles, in steps of `grid_angle`. The modulus test supplies the
+# angle 0 of a sandwich.
 _RIGHT_ANGLES = range(0, ANGLE_STEPS, ANGLE_STEPS // 4)
-_ONE_LAYER = (12, 24, 36)
-_LAYERS = (8, 16, 24, 32, 40)
-
-# Stands for a modulus that is not measured yet. More saves shots, and risks a weak pilot. See
-# benchmarks/error_bars.py.
-_ASSUMED_MODULUS = 0.5
-
-# Under noise; see benchmarks/noise.py. More calibration gives the first design a better noise
-# model, and costs shots. More loss allows more layers, of which fewer shots survive.
-_CALIBRATION_SHOTS = 600
-_MOST_LOSS = 1.5  # −log of the survival of a pilot test's layers
+_ONE_LAYER = _RIGHT_ANGLES[1:]
+_LAYERS = range(0, ANGLE_STEPS, ANGLE_STEPS // 6)[1:]
 
 
 def pilot_shots(
@@ -49,26 +41,25 @@ def pilot_shots(
     """
     span_index, moduli, noise = model.span_index, abs(model.z), model.noise
     if noise is not None:
-        affordable = max(1, int(_MOST_LOSS / max(noise.values[LAYER], 1e-3)))
+        affordable = max(1, int(-math.log(LEAST_SURVIVAL) / max(noise.values[LAYER], 1e-3)))
         candidates = dataclasses.replace(
             candidates, max_layers=min(candidates.max_layers, affordable)
         )
     known = np.r_[moduli, np.full(len(span_index) - len(moduli), np.nan), np.nan]
-    near = int(span_index.lengths[np.argmax(~(known[:-1] >= _NEAR))]) - 1
     rows: list[Row] = []
     shots: list[float] = []
     for span in spans:
         start, stop = int(span_index.starts[span]), int(span_index.stops[span])
         weight = math.sqrt(k / (stop - start)) if span_index.repeated else 1.5
         if leaves := candidates.leaf_rows(start, stop, _RIGHT_ANGLES):
-            new, each = leaves, _LEAF_SHOTS * weight
+            new, each = leaves, LEAF_SHOTS * weight
             if candidates.max_layers and stop - start == 1:
                 each *= 2
         elif stop - start == 1:
-            new, each = [], _LEAF_SHOTS * weight
+            new, each = [], LEAF_SHOTS * weight
         else:
-            new, boost = _sandwiches(span_index, known, start, stop, near, candidates)
-            each = _SHOTS * weight * boost
+            new, boost = _sandwiches(span_index, known, start, stop, candidates)
+            each = SANDWICH_SHOTS * weight * boost
         if candidates.max_layers:
             new = [*new, (SANDWICH, (start, stop), ())]
             if noise is not None:
@@ -81,8 +72,8 @@ def pilot_shots(
         return Table.of(rows), np.array(shots)
     calibrations = candidates.calibrations(model, max(cuts[-1] for _, cuts, _ in rows))
     table = Table.join(Table.of(rows), calibrations)
-    counts = np.r_[shots, np.full(len(calibrations), _CALIBRATION_SHOTS)]
-    return table, counts / np.clip(noise.survival(table), 1 / _MOST_BOOST, 1)
+    counts = np.r_[shots, np.full(len(calibrations), CALIBRATION_SHOTS)]
+    return table, counts / np.clip(noise.survival(table), 1 / MOST_BOOST, 1)
 
 
 def _sandwiches(
@@ -90,7 +81,6 @@ def _sandwiches(
     known: NDArray[np.float64],
     start: int,
     stop: int,
-    near: int,
     candidates: CandidateTests,
 ) -> tuple[list[Row], float]:
     """The sandwiches of one span, and by how much their weakness raises their shots."""
@@ -102,7 +92,7 @@ def _sandwiches(
     unmeasured = np.isnan(strengths).all()
     if unmeasured:
         offsets = abs(2 * inner - start - stop)
-        strengths = np.where(offsets <= max(2, offsets.min()), _ASSUMED_MODULUS, 0) + 1e-3 * (
+        strengths = np.where(offsets <= max(2, offsets.min()), TYPICAL_MODULUS, 0) + 1e-3 * (
             inner == inner[len(inner) // 2]
         )
     best = int(np.nanargmax(strengths))
@@ -110,27 +100,28 @@ def _sandwiches(
         ((start, int(inner[best]), stop), _ONE_LAYER)
     ]
     strength, layers = strengths[best], candidates.layers_within(stop - start)
-    if strength < _STRONG and layers > 1:
-        cuts = _even_cuts(span_index, start, stop, inner, near, layers)
+    if strength < STRONG_FRINGE and layers > 1:
+        cuts = _even_cuts(span_index, start, stop, inner, layers)
         if len(cuts) > 3:
             shapes.append((cuts, _LAYERS))
             links = known[span_index.numbers[np.array(cuts[:-1]) * span_index.stride + cuts[1:]]]
             strength = max(
-                strength, np.nan_to_num(links, nan=_ASSUMED_MODULUS).prod() * (len(cuts) - 2) ** 2
+                strength, np.nan_to_num(links, nan=TYPICAL_MODULUS).prod() * (len(cuts) - 2) ** 2
             )
     rows: list[Row] = [
         (SANDWICH, cuts, [0.0] + [float(grid_angle(step))] * (len(cuts) - 2))
         for cuts, angle_steps in shapes
         for step in angle_steps
     ]
-    return rows, float(np.clip((0.6 * _STRONG / (strength + 1e-12)) ** 2, 1, _MOST_BOOST))
+    # A fringe well below a strong one gets the shots that keep its signal-to-noise ratio.
+    return rows, float(np.clip((0.6 * STRONG_FRINGE / (strength + 1e-12)) ** 2, 1, MOST_BOOST))
 
 
 def _even_cuts(
-    span_index: SpanIndex, start: int, stop: int, inner: NDArray[np.int64], near: int, layers: int
+    span_index: SpanIndex, start: int, stop: int, inner: NDArray[np.int64], layers: int
 ) -> tuple[int, ...]:
-    """Cuts about `near` steps apart, or further if `layers` are too few for that."""
-    gap = max(near, math.ceil((stop - start) / (layers + 1)), 1)
+    """Cuts as close together as `layers` and the spans that are held allow."""
+    gap = math.ceil((stop - start) / (layers + 1))
     cuts = [start]
     for cut in inner.tolist():
         if cut - cuts[-1] >= gap and all(span_index.number(other, cut) >= 0 for other in cuts):

@@ -2,6 +2,7 @@
 
 There are far too many ways to choose the layers' places and angles to list them. A population of
 sandwiches does hill climbing instead, each keeping a random change where it raises the score.
+The odds of the kinds of change set only how fast it climbs.
 """
 
 from collections.abc import Callable
@@ -10,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.methods.joint.candidates import ANGLE_STEPS
 from sandwich_cirq.methods.joint.kernels import helper, kernel
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import SANDWICH, Table
+from sandwich_cirq.tuning.joint import ANGLE_STEPS
 
 Array = NDArray[Any]
 Score = Callable[[Table], NDArray[np.float64]]
@@ -54,8 +55,8 @@ def climb(
     max_layers: int,
     generations: int,
     rng: np.random.Generator,
-) -> tuple[Table, NDArray[np.float64]]:
-    """The sandwiches after they have climbed, none beyond step `reach`, and their scores."""
+) -> Table:
+    """The sandwiches after they have climbed, none beyond step `reach`."""
     every_row = np.arange(len(table))
     table = table.widened(max_layers + 2)[every_row]
     scores = score(table)
@@ -67,7 +68,7 @@ def climb(
         better = trial_scores > scores
         for kept, tried in zip((*table.arrays, scores), (*trial.arrays, trial_scores), strict=True):
             kept[better] = tried[better]
-    return table, scores
+    return table
 
 
 @helper

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 
-# For different steps. More of either gives the layers more places, and so a cheaper design, and
-# makes the fit slower. No benchmark runs different steps.
-_GRID_SPANS = 300  # the finest grid that stays within this many spans is used
-_WIDEST_GRID = 13  # blocks
+# Limits on classical time, for different steps. The finest grid is used that has at most so many
+# blocks, and holds at most so many spans or 2.5 for each step.
+_WIDEST_GRID, _GRID_SPANS = 13, 300
 
 
 class SpanIndex:

@@ -19,6 +19,7 @@ from sandwich_cirq.experiments import CostModel, Counts, ReadoutTest, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
+from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
 from sandwich_cirq.methods.joint.engine import JointEngine
 from sandwich_cirq.methods.method import LONGEST_STRIDE
@@ -32,33 +33,21 @@ from sandwich_cirq.methods.protocol import (
     added,
 )
 from sandwich_cirq.results.diagnostics import Diagnostic
-from sandwich_cirq.results.spectrum import BOUND_SIGMAS, SIGNIFICANCE
+from sandwich_cirq.tuning.joint import FEWEST_SAMPLES
+from sandwich_cirq.tuning.noise import LEAST_SURVIVAL
 
-# More of either makes a short fit longer, which is slower but has a freer choice of tests. See
-# `benchmarks/energies.py chain`; a second link needs a precision finer than its defaults.
+# Limits on classical time, which grows as the cube of the length of a fit.
 _ONE_LINK = 32  # the longest stride that one short fit spans
 _FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
+_MOST_SEQUENTIAL = 512  # steps; the sequential method fits every z_m on the way
 
-# Of a fit's cost in one round. More saves rounds, and spends more shots on the design of a poorer
-# fit. See `benchmarks/energies.py coverage`.
-_MOST_GROWTH = 1e3
-
-# No benchmark isolates the next four; tests/questions/energy/test_estimator.py runs such cases.
-#
-# The cost of a phase grows as the inverse square of its modulus. More gives up sooner.
+# A leaf below this modulus counts as 0: its phase would take 40,000 times the shots of one near 1.
 _LEAST_LEAF_MODULUS = 0.005
-# Of shots free of errors, for a series to be extended. More lowers the bias, and resolves less.
-_LEAST_SURVIVAL = 0.25
-# Where `max_depth` is short, a shorter stride keeps this many. More is safer against aliasing, and
-# makes the fit slower.
-_FEWEST_SAMPLES = 16
-# Steps; the sequential method needs every z_m on the way. More resolves better, and is slower.
-_MOST_SEQUENTIAL = 512
 
 
 def longest_stride(family: CircuitFamily) -> int:
     """Beyond this, a finer step shortens the time that the series covers."""
-    return _MOST_SEQUENTIAL // 16 if family.sequential else LONGEST_STRIDE
+    return _MOST_SEQUENTIAL // FEWEST_SAMPLES if family.sequential else LONGEST_STRIDE
 
 
 class JointStrides(Estimator):
@@ -76,8 +65,8 @@ class JointStrides(Estimator):
                 f"The method {family.name!r} cannot tell the loss to noise from the decay of z, "
                 'so one level would pass for many. Under noise, use method="optimal".'
             )
-        deepest = JointEngine(setting, family=family).farthest(stride * _FEWEST_SAMPLES)
-        stride = max(1, min(stride, longest_stride(family), deepest // _FEWEST_SAMPLES))
+        deepest = JointEngine(setting, family=family).farthest(stride * FEWEST_SAMPLES)
+        stride = max(1, min(stride, longest_stride(family), deepest // FEWEST_SAMPLES))
         self._skip = 1  # of the last fit's values, one in this many is used
         if family.sequential:
             self._strides, self._skip = [1], stride
@@ -125,11 +114,11 @@ class JointStrides(Estimator):
         errors = np.sqrt(covariance.diagonal().reshape(-1, 2).sum(axis=1))
         leaves = np.flatnonzero(np.abs(values) + BOUND_SIGMAS * errors > _LEAST_LEAF_MODULUS)
         factor = np.gcd.reduce(leaves[leaves <= first.candidates.max_leaf])
-        seen = np.flatnonzero(np.abs(values) > _LEAST_LEAF_MODULUS + SIGNIFICANCE * errors)
+        seen = np.flatnonzero(np.abs(values) > _LEAST_LEAF_MODULUS + sigmas(len(values)) * errors)
         return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
 
     def farthest(self, reach: int) -> int:
-        if self.reach >= 2 and self._last.survival < _LEAST_SURVIVAL:
+        if self.reach >= 2 and self._last.survival < LEAST_SURVIVAL:
             reach = min(reach, self.reach)
         if any(link.farthest(length) < length for link, length, _ in self._links):
             return 0
@@ -188,7 +177,7 @@ class JointStrides(Estimator):
         variances = [sensitivity**2 * variance for _, variance in links]
         variances.append(float(own[0] @ self._last.series()[1] @ own[0]))
         efforts = np.sqrt(np.multiply(variances, [e.spent for e in self._engines]).clip(1e-300))
-        shares = (efforts / efforts.sum()).clip(0.02)
+        shares = (efforts / efforts.sum()).clip(0.02)  # a cheap fit's share costs the rest 2%
         scales = np.sqrt(shares.sum() / shares)
         own[0] *= scales[-1]
         of_links = [
@@ -235,14 +224,11 @@ def _meet_each(engine: JointEngine, rows: Reals, allowance: Allowance) -> Shots:
     shots: Shots = {}
     if len(unmet):
         plan = engine.optimise(
-            unmet,
-            1.0,
-            groups=np.arange(len(unmet)),
-            most_growth=_MOST_GROWTH,
-            by_shots=allowance.by_shots,
+            unmet, 1.0, groups=np.arange(len(unmet)), by_shots=allowance.by_shots
         )
         shots = engine.shots_of(plan, 1.0)
     # A design cannot see another optimum. The pilot's tests, which fix each z_m by itself, can.
+    # They are repeated where that optimum takes 9% of a row's variance.
     if any(np.abs(rows @ apart).max() > 0.3 for apart in _optimum_offsets(engine)):
         shots = added(shots, engine.survey(engine.spent))
     return shots

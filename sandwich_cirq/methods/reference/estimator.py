@@ -30,14 +30,11 @@ from sandwich_cirq.methods.protocol import (
 from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
-from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
+from sandwich_cirq.tuning.reference import FEWEST_VALUES, LEAST_SIGNAL_RATIO
 
 _ANGLES = 16  # on the circle; the nearest of so many aims a test to within 4% of its variance
-_FEWEST_VALUES = 8  # where max_depth is short, a series that grows takes a stride that keeps these
-# Up to this error of |z|, the shots that its phase takes are known to a quarter.
+# Up to this relative error of |z|, a phase's shots, which go as 1/|z|², are known to a quarter.
 _FIRM_ERROR = 0.12
-# A design aims this far within its goal, since the stated error scatters by a few percent.
-_MARGIN = 0.985
 
 
 class ReferenceEstimator(Estimator):
@@ -48,7 +45,7 @@ class ReferenceEstimator(Estimator):
         self._readings = ReferenceReadings(setting)
         if wanted.count is None:
             self.stride = 1
-            deepest = self.farthest(_FEWEST_VALUES * wanted.stride) // _FEWEST_VALUES
+            deepest = self.farthest(FEWEST_VALUES * wanted.stride) // FEWEST_VALUES
             self.stride = max(1, min(wanted.stride, LONGEST_STRIDE, deepest))
         elif (deepest := self._deepest(1, wanted.k)) < wanted.k:
             trebled = ", whose noise is trebled," if setting.mitigate else ""
@@ -116,7 +113,10 @@ class ReferenceEstimator(Estimator):
         return Design(shots, purpose="first reading")
 
     def _pilot_error(self, allowance: Allowance) -> float:
-        """Where the need depends on z or on the noise, a pilot takes about its square root."""
+        """Where the need depends on z or on the noise, a pilot takes about its square root.
+
+        If no round can follow, it aims well within the goal instead.
+        """
         wanted, is_last = self.wanted, allowance.rounds == 1
         if wanted.count is None:
             return PILOT_ERROR
@@ -133,7 +133,7 @@ class ReferenceEstimator(Estimator):
         estimate = self.estimate
         if (estimate.variances(targets) <= 1).all():
             return Design()
-        aim, certainty = allowance.aim * _MARGIN if self.wanted.count else 1.0, Certainty.FIRM
+        aim, certainty = allowance.aim if self.wanted.count else 1.0, Certainty.FIRM
         if self.wanted.relative:
             modulus, error = abs(estimate.values[1]), estimate.errors[1] / math.sqrt(2)
             if error > _FIRM_ERROR * modulus:

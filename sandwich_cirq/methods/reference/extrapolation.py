@@ -19,22 +19,20 @@ import numpy as np
 
 from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.methods.reference.fringe import Fringe
+from sandwich_cirq.tuning.reference import (
+    LEAST_MERIT,
+    LEAST_PASSED,
+    LOSS_LEFT,
+    RANDOM_SHIFT,
+    RATIO_SPREADS,
+    SHIFT_LEFT,
+)
 
 SCALES = (1.0, 3.0)  # three copies of a CZ have its own errors three times over; two do not
 
-# A wider window throws out more of the errors that shift the phase, and more sound shots. It may
-# cost this share of the signal's squared signal-to-noise ratio, or keep this share of the shots.
-# benchmarks/reference.py shows the bias and the shots.
-_LEAST_MERIT = 0.7
-_LEAST_PASSED = 0.2
-# What may be left in z: a share of the δ that was added, and a multiple of ln(1/ρ). More covers
-# more kinds of noise, and overstates the bias of most. The same benchmark shows it.
-_SHIFT_LEFT = 0.2
-_LOSS_LEFT = 0.02
-# The multiple of ln(1/ρ) that random errors may put into δ. More extrapolates the phase less often.
-_RANDOM_SHIFT = 0.04
-_SEEN = 4.0  # not tuning: the errors from which a signal or a shift is no accident
+_SEEN = sigmas(32)  # the errors from which a signal or a shift is no accident, among 32 powers
 _LEAST_SQUARE = 1e-3  # of ρ; a guard against dividing by a signal that is gone
 
 
@@ -62,7 +60,7 @@ class FringeReading:
     def unseen_bias(self, row: Reals) -> float:
         """How far noise may move row · value, apart from `left`."""
         loss = -math.log(self.ratio) * float(np.linalg.norm(row))
-        return _SHIFT_LEFT * abs(float(row @ self.added)) + _LOSS_LEFT * loss
+        return SHIFT_LEFT * abs(float(row @ self.added)) + LOSS_LEFT * loss
 
 
 def read_plain(fringe: Fringe) -> FringeReading:
@@ -79,19 +77,23 @@ def read_plain(fringe: Fringe) -> FringeReading:
 
 
 def choose_window(plain: Fringe, raised: Fringe) -> int:
-    """The widest that passes enough shots, or that costs little beside the best."""
-    affordable = int(np.flatnonzero(plain.pass_rates >= _LEAST_PASSED).max(initial=0))
-    merits = np.maximum(np.abs(raised.signals) / raised.errors - 3, 0) ** 2
+    """The widest that passes enough shots, or whose merit is near the best.
+
+    A wider window throws out more of the errors that shift the phase, and more sound shots. Its
+    merit is the square of a lower bound on its signal-to-noise ratio.
+    """
+    affordable = int(np.flatnonzero(plain.pass_rates >= LEAST_PASSED).max(initial=0))
+    merits = np.maximum(np.abs(raised.signals) / raised.errors - BOUND_SIGMAS, 0) ** 2
     if not merits.any():
-        merits = np.maximum(np.abs(plain.signals) / plain.errors - 3, 0) ** 2
-    good = np.flatnonzero((merits > 0) & (merits >= _LEAST_MERIT * merits.max()))
+        merits = np.maximum(np.abs(plain.signals) / plain.errors - BOUND_SIGMAS, 0) ** 2
+    good = np.flatnonzero((merits > 0) & (merits >= LEAST_MERIT * merits.max()))
     return max(affordable, int(good.max(initial=0)))
 
 
 def signal_ratio(plain: Fringe, raised: Fringe, window: int) -> tuple[float, float]:
     """ρ² from the two signals, and its variance."""
     first, second = plain.signals[window], raised.signals[window]
-    power = abs(first) ** 2 - 9 * plain.errors[window] ** 2
+    power = abs(first) ** 2 - (BOUND_SIGMAS * plain.errors[window]) ** 2
     if power <= 0:
         return 1.0, math.inf
     ratio = float((second / first).real)
@@ -112,7 +114,9 @@ def most_survival(plain: Fringe, window: int) -> float:
     error = float(plain.errors[window])
     if window <= 1:  # random bits then look like z = 0
         return float(abs(plain.signals[window]) > _SEEN * error or error > 0.02)
-    return float(plain.pass_rates[window] + 3 * error - 0.5**window) / (0.5 - 0.5**window)
+    return float(plain.pass_rates[window] + BOUND_SIGMAS * error - 0.5**window) / (
+        0.5 - 0.5**window
+    )
 
 
 def read_extrapolated(plain: Fringe, raised: Fringe, window: int, unseen: float) -> FringeReading:
@@ -127,7 +131,7 @@ def read_extrapolated(plain: Fringe, raised: Fringe, window: int, unseen: float)
         radial = np.outer(first, first) / (first @ first)
     across = np.eye(2) - radial
     noise = math.sqrt(max(0.0, np.trace(across @ (near + far) @ across))) * lever
-    is_plain = np.linalg.norm(across @ shift) > _SEEN * noise - _RANDOM_SHIFT * math.log(ratio)
+    is_plain = np.linalg.norm(across @ shift) > _SEEN * noise - RANDOM_SHIFT * math.log(ratio)
     taken = np.eye(2) if is_plain else radial
     rest, own = np.eye(2) - taken, np.eye(2) + lever * taken
     # The doubt in ρ enters in second order where δ is added, and in first where it is not.
@@ -149,7 +153,7 @@ def _squared_ratio(
 ) -> tuple[float, float]:
     """ρ² and its relative variance: the signals' own ratio, drawn towards that of the passes."""
     prior = pass_ratio(plain, raised, window) * math.exp(-unseen)
-    prior_variance = (prior * (0.1 + 0.5 * unseen - 0.2 * math.log(prior))) ** 2
+    prior_variance = float(prior * np.dot(RATIO_SPREADS, (1, unseen, -math.log(prior)))) ** 2
     own, variance = signal_ratio(plain, raised, window)
     # Near a zero of z, b changes the ratio of the signals, which is then less of a guide.
     smallness = max(0.0, math.sqrt(prior) / (abs(plain.signals[window]) + 1e-12) - 2)

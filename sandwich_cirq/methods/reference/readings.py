@@ -10,6 +10,7 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test
+from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS
 from sandwich_cirq.inference.series_algebra import Reals, as_real
 from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.protocol import Setting
@@ -66,9 +67,9 @@ class ReferenceReadings:
         moment = weight = 0.0
         for power, (plain, raised) in fringes.items():
             own, variance = extrapolation.signal_ratio(plain, raised, windows[power])
-            if own > 2 * math.sqrt(variance):
+            if own > SHIFT_SIGMAS * math.sqrt(variance):
                 unseen = math.log(extrapolation.pass_ratio(plain, raised, windows[power]) / own)
-                precision = 1 / (variance / own**2 + 0.01)
+                precision = 1 / (variance / own**2 + 0.01)  # no ratio counts as better than 10%
                 moment += precision * unseen * power
                 weight += precision * power**2
         rate = max(0.0, moment / weight) if weight else 0.0
@@ -127,6 +128,7 @@ class ReferenceReadings:
                 if test.power in self.by_power:
                     passed = tally.passed[:, self.by_power[test.power].window].sum()
                     sums[test.power, test.noise_scale] += passed, tally.shots
+            # Each of two rounds has 0.7 ≈ 1/√2 of the margin for their difference.
             for key, (passed, shots) in sums.items():
                 rates[key].append((math.log(passed / shots), _CLEAR * 0.7 / math.sqrt(passed)))
         gaps = (

@@ -85,7 +85,7 @@ class CheapestTree(TreeEstimator):
     def _first_fringes(self) -> tuple[Shots, float]:
         """A share of what the moduli forecast, each node's part spread evenly over its tests."""
         cost_models = self.setting.cost_models
-        efforts = self.moduli.node_efforts(cost_models)
+        efforts = self.moduli.node_efforts()
         total = FIRST_FRINGES_SHARE * sum(efforts.values()) / self.wanted.error**2
         shots: Shots = dict.fromkeys(self.reading.tests, 2.0 * FEWEST_SHOTS)
         for node in self.reading.nodes:

@@ -17,7 +17,7 @@ from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.methods.tree.cuts import Indices
 
 _TINY = 1e-60  # stands in for a modulus of 0, so that efforts stay finite and comparable
-# A floor on the rate of misses, since no pilot can show that a test never misses.
+# A guard against an effort of 0 where a rate is 1: no pilot can show that a test never misses.
 _LEAST_MISS = 1e-4
 _PHASORS = np.exp(2j * np.pi * np.arange(3) / 3)[:, None]
 
@@ -72,6 +72,7 @@ class Efforts:
         if not self._cost_models.fits(test):
             return math.inf
         contrast = max(_TINY, modulus * self._cost_models.survival(test))
+        # An unknown phase is taken midway between the best case, 0, and the worst, π/4.
         phase = math.pi / 8 if self._phases is None else self._phases[index]
         x, y = abs(math.cos(phase)), abs(math.sin(phase))
         spread = y * math.sqrt(1 - (contrast * x) ** 2) + x * math.sqrt(1 - (contrast * y) ** 2)

@@ -15,13 +15,10 @@ from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
 
 Indices = NDArray[np.intp]
 
-# The candidate lengths: all up to the first, and at least the second in each comb. More can give a
-# cheaper tree, and costs pilot circuits and planning time. See the large k of benchmarks/trees.py.
-_DENSE_LENGTHS = 512
-_SPARSE_LENGTHS = 768
-# For different steps, a span has at least this many pieces and at most twice as many. More can give
-# a cheaper tree, and costs pilot circuits. No benchmark covers this.
-_CUTS_OF_A_SPAN = 4
+# Limits on classical time, which grows as the square of the number of candidates.
+_DENSE_LENGTHS = 512  # every length up to this is a candidate
+_SPARSE_LENGTHS = 768  # the fewest evenly spaced lengths up to k that are candidates too
+_CUTS_OF_A_SPAN = 4  # for different steps, a span's grid has from so many pieces to twice as many
 
 
 def random_tree(
@@ -74,7 +71,7 @@ class Lengths:
 
     @classmethod
     def up_to(cls, k: int) -> "Lengths":
-        """Under 2,900 lengths: all the short ones, and a comb from each end.
+        """Under 2,900 lengths: all the short ones, and evenly spaced ones from each end.
 
         A node of length m weighs as 1/√m in the cost, so a coarse choice among the long ones
         loses little.

@@ -4,24 +4,26 @@ import cmath
 import math
 
 from sandwich_cirq.experiments import SpanAmplitude
-from sandwich_cirq.inference.noise.bias import checked_leaves
+from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS, checked_leaves
+from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
-from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
+from sandwich_cirq.methods.tree.reading import Node, TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
-from sandwich_cirq.tuning.noise import CONTROL_ERROR, DEFECT_GROWTH, NOISE_FLOOR, NOISE_FLOOR_SHARE
+from sandwich_cirq.tuning.noise import (
+    CONTROL_ERROR,
+    DEFECT_GROWTH,
+    FRINGE_SCALE_PER_ERROR,
+    LEAF_RADIANS_PER_ERROR,
+    NOISE_FLOOR,
+    NOISE_FLOOR_SHARE,
+)
+from sandwich_cirq.tuning.tree import MIN_SNR
 
-# Standard errors from which a fringe contradicts its moduli. More raises fewer false alarms, and
-# misses more noise. See the share of converged runs in benchmarks/trees.py and benchmarks/noise.py.
-_SIGNIFICANT = 6.0
-
-# A shot that meets an error may still hit. These cover the effect of one expected error, as
-# density-matrix simulations of spin chains under depolarising noise show it. More makes
-# `noise_bias` safer, and warns of more sound results. benchmarks/noise.py has it beside the bias.
-_FRINGE_SCALE_PER_ERROR = 0.25
-_LEAF_RADIANS_PER_ERROR = 0.05
+# The errors from which a fringe contradicts its moduli, on either side, in any of 1,000 splits.
+_SIGNIFICANT = sigmas(2 * 1000)
 
 
 def contradictions(reading: TreeReading, epsilon: float) -> list[Diagnostic]:
@@ -57,7 +59,7 @@ def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, flo
         if node.snr < MIN_SNR or not node.noise:
             continue
         kept = signals.kept(node.part)
-        lost = min(0.999, max(0.0, 1 - kept.value.real - 2 * signals.error(kept)))
+        lost = min(0.999, max(0.0, 1 - kept.value.real - SHIFT_SIGMAS * signals.error(kept)))
         if isinstance(node.part, Split):
             # False hits can hide a reference circuit's loss, but a longer circuit loses no less.
             lost = lost_below = max(lost, lost_below)
@@ -112,7 +114,7 @@ def _sensitivity(node: Node, signals: MitigatedSignals) -> float:
     hits grow with |ρ|², beside the true ones of the reference circuit.
     """
     if not isinstance(node.part, Split):
-        return _LEAF_RADIANS_PER_ERROR
+        return LEAF_RADIANS_PER_ERROR
     parts = signals.echo(node.part.first).value * signals.echo(node.part.second).value
     ratio = parts / node.signal.value
-    return _FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 4 * abs(ratio) ** 2 - 3)
+    return FRINGE_SCALE_PER_ERROR * abs(ratio.imag) * max(1.0, 4 * abs(ratio) ** 2 - 3)

@@ -14,6 +14,7 @@ from sandwich_cirq.inference.estimate import Functionals, PolarEstimate
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.calibration import readout_shots
 from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import (
     Allowance,
@@ -29,16 +30,12 @@ from sandwich_cirq.methods.tree.diagnostics import contradictions, tree_bias
 from sandwich_cirq.methods.tree.drift import CALIBRATED, mixed
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
-from sandwich_cirq.methods.tree.reading import MIN_SNR, TreeReading
+from sandwich_cirq.methods.tree.reading import TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
-from sandwich_cirq.tuning.tree import BLIND_EXCESS, FIRM_TREE_ERROR
+from sandwich_cirq.tuning.tree import BLIND_EXCESS, FIRM_TREE_ERROR, LEAST_ROUND_SHARE, MIN_SNR
 
-# A signal-to-noise ratio scatters by 1. So one that is within 1.5 of MIN_SNR is raised to 3 above
-# it, and one that is 1.5 below it counts as not detected.
-_ENOUGH_SNR, _TARGET_SNR, _DETECTION_SNR = MIN_SNR + 1.5, MIN_SNR + 3, MIN_SNR - 1.5
-# Of its shots in all, the least that a test gets in a round under noise. Each round is calibrated
-# by itself, and so must hold every test.
-_LEAST_SHARE = 0.05
+# A measured signal-to-noise ratio scatters by at most 1, so one that aims at this reaches MIN_SNR.
+_TARGET_SNR = MIN_SNR + BOUND_SIGMAS
 
 
 class TreeEstimator(Estimator):
@@ -114,12 +111,12 @@ class TreeEstimator(Estimator):
             for row in (members := np.flatnonzero(targets.groups == group)):
                 goals[row] = quantities[row], allowance.aim / math.sqrt(len(members))
         shots = self._allocate(goals, self._guards(), allowance)
-        if self.setting.mitigate and shots:
+        if self.setting.mitigate and shots:  # each round is calibrated alone, so holds every test
             have = {test: reading.signals.shots(test) for test in reading.tests}
             wanted = {test: count + shots.get(test, 0.0) for test, count in have.items()}
-            share = max(_LEAST_SHARE, 1 - allowance.aim**2 / variances.max())
+            share = max(LEAST_ROUND_SHARE, 1 - allowance.aim**2 / variances.max())
             shots = {test: max(shots.get(test, 0.0), share * wanted[test]) for test in have}
-        if any(node.snr < _DETECTION_SNR for node in reading.unresolved):
+        if any(node.snr < BOUND_SIGMAS for node in reading.unresolved):
             return Design(shots, Certainty.VAGUE, "fringes")
         is_rough = reading.unresolved or variances.max() > FIRM_TREE_ERROR**2
         return Design(shots, Certainty.ROUGH if is_rough else Certainty.FIRM, "fringes")
@@ -134,8 +131,7 @@ class TreeEstimator(Estimator):
         reading = self.reading
         goals = [
             (node.signal, max(abs(node.signal.value), node.noise) / _TARGET_SNR)
-            for node in reading.nodes
-            if node.snr < _ENOUGH_SNR
+            for node in reading.unresolved
         ]
         return goals if reading.unresolved else [*goals, (reading.log_modulus, self.wanted.error)]
 
@@ -184,7 +180,7 @@ class TreeEstimator(Estimator):
     def obstacle(self) -> str:
         if not (self._is_measured and (unresolved := self.reading.unresolved)):
             return ""
-        unseen = [node for node in unresolved if node.snr < _DETECTION_SNR]
+        unseen = [node for node in unresolved if node.snr < BOUND_SIGMAS]
         span = min((node.span for node in unseen or unresolved), key=lambda span: span.length)
         return (
             f"The signal of {span} is lost in shot noise: this amplitude or a part of it is too "

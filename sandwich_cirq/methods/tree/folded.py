@@ -13,8 +13,9 @@ from sandwich_cirq.methods.protocol import Shots
 from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
-from sandwich_cirq.methods.tree.reading import MIN_SNR, Node, TreeReading
+from sandwich_cirq.methods.tree.reading import Node, TreeReading
 from sandwich_cirq.tuning.noise import LEAST_FOLDED_SHARE
+from sandwich_cirq.tuning.tree import MIN_SNR
 
 
 def shots_to_fold(reading: TreeReading, models: CostModels, scale: float, error: float) -> Shots:

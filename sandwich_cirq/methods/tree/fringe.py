@@ -25,8 +25,8 @@ from sandwich_cirq.inference.noise.calibration import (
 from sandwich_cirq.methods.sum_tree import Span, Split
 from sandwich_cirq.methods.tree.propagation import Linearised, Outcome, Rates, combine
 
-FRINGE_ANGLES = (math.pi / 3, 2 * math.pi / 3)
-PAPER_ANGLES = (math.pi / 4, 3 * math.pi / 4)
+FRINGE_ANGLES = (math.pi / 3, 2 * math.pi / 3)  # with 0, these space 2φ evenly on the circle
+PAPER_ANGLES = (math.pi / 4, 3 * math.pi / 4)  # these give the sine and the cosine of ω
 
 
 class Signals(Rates):

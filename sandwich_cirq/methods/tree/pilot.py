@@ -18,14 +18,11 @@ from sandwich_cirq.methods.sum_tree import Span, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts, counting_shots
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, GivenCuts, Intervals, Lengths
 from sandwich_cirq.methods.tree.planner import best_tree
-from sandwich_cirq.methods.tree.reading import MIN_SNR
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS, SEARCH_GROWTH
-from sandwich_cirq.tuning.tree import MODULI_SHARE, WORTH_A_ROUND
+from sandwich_cirq.tuning.tree import MIN_SNR, MODULI_SHARE, OPTIMISM, PESSIMISM, WORTH_A_ROUND
 
-# The hits from which a modulus stands clear of 0.
+# About the hits from which a rate is BOUND_SIGMAS of its errors above 0.
 _SEEN_HITS = math.floor(BOUND_SIGMAS**2) - 1
-# Standard errors by which the moduli are moved for a pessimistic and an optimistic cost.
-_PESSIMISTIC, _OPTIMISTIC = -0.5, 2.0
 
 
 class Pilot:
@@ -63,7 +60,7 @@ class Pilot:
         self._open = np.isnan(self._exact)
         self.seen = ~self._open | (self._hits >= _SEEN_HITS)
         self.moduli = self.shifted_moduli(0.0)
-        self.tree, self._effort = self._best(_PESSIMISTIC, setting.cost_models)
+        self.tree, self._effort = self._best(-PESSIMISM, setting.cost_models)
 
     @property
     def ready(self) -> bool:
@@ -78,12 +75,10 @@ class Pilot:
         moduli = np.minimum(1.0, np.sin(angle) / np.sqrt(np.maximum(self._survival, 1e-30)))
         return np.where(self._open, moduli, self._exact)
 
-    def node_efforts(self, cost_models: CostModels) -> dict[Span, float]:
+    def node_efforts(self) -> dict[Span, float]:
         """Each node's effort times its uses."""
-        efforts, index = (
-            self._efforts(0.0 if self.ready else _PESSIMISTIC, cost_models),
-            self._index,
-        )
+        efforts = self._efforts(0.0 if self.ready else -PESSIMISM, self._setting.cost_models)
+        index = self._index
         found = {span: uses * efforts.leaf(index[span]) for span, uses in self.tree.leaves.items()}
         for split, uses in self.tree.splits.items():
             first, second = (np.array([index[part]]) for part in split)
@@ -98,24 +93,27 @@ class Pilot:
         """
         cost_models = self._setting.cost_models
         if self._open.any() and not self._shots[self._open].any():
+            # A modulus has the error 1 / 2√shots at most: ε, but none finer than 0.005.
             first = np.clip(0.25 / epsilon**2, 2 * FEWEST_SHOTS, 1e4)
             return self._up_to(np.full(len(self.spans), first))
-        aim = min(epsilon, 1 / MIN_SNR)  # however large ε is, each signal must be resolved
-        optimistic, effort = self._best(_OPTIMISTIC, cost_models)
         if self._effort > 1e50:  # a simulated leaf is 0
             return Design()
+        aim = min(epsilon, 1 / MIN_SNR)  # however large ε is, each signal must be resolved
+        optimistic, effort = self._best(OPTIMISM, cost_models)
         least_cost = (effort / aim) ** 2
         level = MODULI_SHARE * least_cost / sum(map(cost_models.of, self._tests))
         wanted = np.maximum(self._shots, level)
         if self.ready:
+            # A further round must halve the errors of the moduli, or if thorough their variances.
             is_settled = wanted.sum() < (2 if thorough else 4) * self._shots.sum()
             is_settled |= not thorough and self._effort**2 < WORTH_A_ROUND * effort**2
             return Design() if is_settled else self._up_to(wanted)
         unseen = self._unseen(self.tree) + self._unseen(optimistic)
         wanted[unseen] = np.maximum(wanted[unseen], 2.5 * SEARCH_GROWTH * self._shots[unseen] + 1)
+        # Another span may replace an unseen inner node, so all unseen ones get half their error.
         if any(1 < self.spans[index].length < self.tree.root.length for index in unseen):
             wanted = np.where(self.seen, wanted, np.maximum(wanted, 4 * self._shots))
-        needed = (self._best(_OPTIMISTIC, counting_shots(cost_models))[1] / aim) ** 2
+        needed = (self._best(OPTIMISM, counting_shots(cost_models))[1] / aim) ** 2
         return dataclasses.replace(self._up_to(wanted), certainty=Certainty.VAGUE, needed=needed)
 
     def _up_to(self, shots: NDArray[np.float64]) -> Design:
@@ -148,7 +146,7 @@ class Pilot:
         if not (unseen := self._unseen(self.tree)):
             return ""
         index = unseen[0] if unseen[0] == len(self.spans) - 1 else unseen[-1]
-        span, bound = self.spans[index], self.shifted_moduli(_OPTIMISTIC)[index]
+        span, bound = self.spans[index], self.shifted_moduli(OPTIMISM)[index]
         if span == self.tree.root:
             fault, remedy = "so its phase is out of reach", "Choose another k"
         elif span in self.tree.leaves:

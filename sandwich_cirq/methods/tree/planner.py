@@ -29,8 +29,7 @@ if TYPE_CHECKING:
 OBJECTIVES = ("cost", "s_min")
 
 _LARGEST_ESTIMATE = 1.25  # a limit on input: a measured modulus may pass 1 by its error
-# Up to this many cuts are weighed at once. More saves the pass that rules some out, and weighs
-# more. The tree is the same. See the times in benchmarks/trees.py.
+# Beyond this many cuts, a first pass that rules some out saves time. The tree is the same.
 _FEW_CUTS = 200
 
 

@@ -9,10 +9,7 @@ from sandwich_cirq.experiments import Test
 from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
 from sandwich_cirq.methods.tree.fringe import Signals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
-
-# The signal-to-noise ratio from which a phase is close enough to linear in the rates. More makes
-# the error bar truer, and costs shots on weak nodes. See the coverage in benchmarks/trees.py.
-MIN_SNR = 4.0
+from sandwich_cirq.tuning.tree import MIN_SNR
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,6 @@ class TreeReading:
         self.echo = signals.echo(tree.root)
         self.tests: list[Test] = (self.phase + self.echo).tests
         self.unresolved = [node for node in self.nodes if node.snr < MIN_SNR]
-        self.error = math.pi if self.unresolved else signals.error(self.phase)
 
     def of(self, signals: Signals) -> "TreeReading":
         """The same tree, from other counts."""

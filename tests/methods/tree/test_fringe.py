@@ -37,7 +37,8 @@ def test_the_error_of_shared_nodes_is_their_scatter(read):
     tree, backend = SumTree.grow(Span(0, 8), halves.get), OracleBackend(z)
     readings = [measured(tree, read, backend, 50_000) for _ in range(600)]
     misses = np.angle([np.exp(1j * reading.phase.value) / z[8] for reading in readings])
-    assert np.sqrt(np.mean(misses**2)) == pytest.approx(readings[0].error, rel=0.1)
+    error = readings[0].signals.error(readings[0].phase)
+    assert np.sqrt(np.mean(misses**2)) == pytest.approx(error, rel=0.1)
 
 
 def test_outcomes_of_one_test_are_anticorrelated():
