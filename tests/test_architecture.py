@@ -18,7 +18,7 @@ from sandwich_cirq.methods.registry import METHODS
 DOCS = Path(__file__).parents[1] / "docs"
 # A part may import those on earlier lines, and itself.
 ORDER = [
-    ["errors", "late", "layouts", "limits", "numba_cache", "tuning"],
+    ["errors", "late", "layouts", "limits", "numba_cache", "significance", "tuning"],
     ["reporting", "experiments", "hamiltonians"],
     ["steps", "results"],
     ["formulas", "interop", "inference"],

@@ -11,11 +11,11 @@ from sandwich_cirq.formats.series_table import read_series_table
 from sandwich_cirq.formats.text import read_text
 from sandwich_cirq.inference.levels.sample_fit import SampleFit, SampleLevels
 from sandwich_cirq.inference.levels.samples import MOST_CELLS, Samples
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.results import SeriesResult
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.fitted_levels import FittedLevels
+from sandwich_cirq.significance import BOUND_SIGMAS, SIGNIFICANCE
 
 MIN_WEIGHT = 0.005
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from sandwich_cirq.inference.estimate import Estimate, Functionals, PolarEstimate
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.options import Options
 from sandwich_cirq.questions.one_series import OneSeriesQuestion
 from sandwich_cirq.questions.protocol import Apparatus, Kind
 from sandwich_cirq.results import AmplitudeResult
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import warning
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.task import Task
 
 # The largest error of z over |z|, along it and across it. Up to this, the standard deviation of

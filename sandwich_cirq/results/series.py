@@ -14,13 +14,13 @@ from sandwich_cirq.reporting.text import with_error
 from sandwich_cirq.results.base import PRINTED_ROWS, Result, with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.results.rate import RateFunction
-from sandwich_cirq.results.significance import SIGNIFICANCE
 from sandwich_cirq.results.spectral_function import (
     SpectralFunction,
     gaussian_taper,
     gaussian_transform,
     tail_error,
 )
+from sandwich_cirq.significance import SIGNIFICANCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

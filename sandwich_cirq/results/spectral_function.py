@@ -11,8 +11,8 @@ from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import with_error
 from sandwich_cirq.results.base import PRINTED_ROWS, Result
-from sandwich_cirq.results.significance import BOUND_SIGMAS
 from sandwich_cirq.results.spectrum import Reals
+from sandwich_cirq.significance import BOUND_SIGMAS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

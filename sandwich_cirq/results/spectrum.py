@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sandwich_cirq.results.significance import BOUND_SIGMAS, SIGNIFICANCE
+from sandwich_cirq.significance import BOUND_SIGMAS, SIGNIFICANCE
 
 Reals = NDArray[np.float64]
 

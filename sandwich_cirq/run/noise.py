@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sandwich_cirq.inference.noise.dead_device import dead_device_sign
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.results import AmplitudeResult, SeriesResult
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, warning
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.storage.state import Round, RunState
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.lines import NoiseBias, SpectralLine, Window
 from sandwich_cirq.inference.levels.spectrum import Signal, waves
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, SIGNIFICANCE
+from sandwich_cirq.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.tuning.levels import WINDOW_CELLS
 
 # A limit on classical effort. The weight of the levels that it leaves out is stated as unlisted.

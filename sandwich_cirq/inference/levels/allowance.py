@@ -9,7 +9,7 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes, Trial
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.levels import APART_CELLS, PRIOR_ODDS
 
 # What a stated error means: so many of them cover the truth, in 19 runs of 20. A distance by which

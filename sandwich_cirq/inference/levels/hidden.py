@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
+from sandwich_cirq.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.tuning.levels import WINDOW_CELLS
 
 # The lightest level that a run promises to seek close below a line. The shots of that search grow

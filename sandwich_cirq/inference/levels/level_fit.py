@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL, Signal
 from sandwich_cirq.inference.series_algebra import Reals, as_real
-from sandwich_cirq.inference.significance import sigmas
+from sandwich_cirq.significance import sigmas
 
 # Limits on classical effort.
 _MOST_LEVELS = 30  # in one fit

@@ -24,7 +24,7 @@ from sandwich_cirq.inference.levels.hidden import (
 from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes, left_inverse, pencil_energies
 from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, Signal, waves
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, SIGNIFICANCE
+from sandwich_cirq.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.tuning.levels import RESOLVED, WINDOW_CELLS
 
 # A lower level is left open only if it may weigh this many times the floor. Without such a

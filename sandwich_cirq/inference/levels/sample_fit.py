@@ -11,8 +11,8 @@ from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.samples import Samples
 from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.results import Level
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.levels import RESOLVED
 
 # Limits on classical effort. Beyond the first, only the highest peaks of the residual and the

@@ -20,7 +20,7 @@ from sandwich_cirq.experiments import (
     VerifiedTest,
 )
 from sandwich_cirq.inference.noise.calibration import EMPTY_CIRCUIT
-from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
+from sandwich_cirq.significance import FALSE_ALARM_RATE
 
 # −ln of the chance that a working device shows one sign, of about 20 in each round of a run.
 _SURPRISE = math.log(20 * limits.MAX_ROUNDS / FALSE_ALARM_RATE)

@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.inference.noise.bias import NoiseBias, checked_leaves
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.joint.candidates import CandidateTests
 from sandwich_cirq.methods.joint.fit import Fit
 from sandwich_cirq.methods.joint.goodness import coherent_discrepancies
 from sandwich_cirq.methods.joint.model import Matrix, Model, Vector, solve
 from sandwich_cirq.methods.joint.table import ECHO, SANDWICH, Table
 from sandwich_cirq.methods.protocol import Setting
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.noise import CONTROL_ERROR, DEFECT_GROWTH
 
 # The error of a leaf's phase, in radians, beyond which the leaf cannot be told from 0.

@@ -8,9 +8,9 @@ import scipy.special
 from numpy.typing import NDArray
 
 from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, FALSE_ALARM_RATE
 from sandwich_cirq.methods.joint.fit import Fit, phase_penalty, refine
 from sandwich_cirq.methods.joint.model import Vector, solve
+from sandwich_cirq.significance import BOUND_SIGMAS, FALSE_ALARM_RATE
 from sandwich_cirq.tuning.noise import COHERENT_ANGLE
 
 # The widths, in spans, of the windows in which a fit is tested. All spans make one more.

@@ -19,7 +19,6 @@ from sandwich_cirq.experiments import CostModel, Counts, ReadoutTest, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
 from sandwich_cirq.methods.joint.engine import JointEngine
 from sandwich_cirq.methods.method import LONGEST_STRIDE
@@ -33,6 +32,7 @@ from sandwich_cirq.methods.protocol import (
     added,
 )
 from sandwich_cirq.results.diagnostics import Diagnostic
+from sandwich_cirq.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.tuning.joint import FEWEST_SAMPLES
 from sandwich_cirq.tuning.noise import LEAST_SURVIVAL
 

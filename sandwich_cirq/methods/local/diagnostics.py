@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import EMPTY, modulus_test
 from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.sum_tree import Span, Split
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.significance import SIGNIFICANCE
 
 OTHER_METHOD = 'Use method="optimal", which crosses valleys, or fewer steps.'
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.special
 
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
 from sandwich_cirq.methods.sum_tree import Span, Split
+from sandwich_cirq.significance import FALSE_ALARM_RATE
 from sandwich_cirq.tuning.driver import USUAL_ROUNDS
 
 # A guard against rounding: the variance of a classical leaf, over the least of any other part.

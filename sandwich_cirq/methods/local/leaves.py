@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from sandwich_cirq.experiments import HadamardTest, Test
 from sandwich_cirq.inference.fringe import FringeFit
-from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.local.data import LocalData
 from sandwich_cirq.methods.local.log_sum import GAINS, Measured
 from sandwich_cirq.methods.sum_tree import Span
+from sandwich_cirq.significance import SIGNIFICANCE
 from sandwich_cirq.tuning.local import LEAF_RADIANS_PER_ERROR
 
 

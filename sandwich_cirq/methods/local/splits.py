@@ -8,11 +8,11 @@ import numpy as np
 
 from sandwich_cirq.experiments import LocalSandwichTest, Test
 from sandwich_cirq.inference.noise.extrapolation import richardson
-from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.local import hilbert
 from sandwich_cirq.methods.local.data import EMPTY, LocalData, modulus_test
 from sandwich_cirq.methods.local.log_sum import Measured, at_width, log_sum
 from sandwich_cirq.methods.sum_tree import Split
+from sandwich_cirq.significance import sigmas
 from sandwich_cirq.tuning.local import (
     CLOSER_LOOK,
     CURVATURE,

@@ -16,7 +16,6 @@ from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.inference.series_algebra import as_real
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import (
     Allowance,
@@ -29,6 +28,7 @@ from sandwich_cirq.methods.protocol import (
 )
 from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
 from sandwich_cirq.tuning.reference import FEWEST_VALUES, LEAST_SIGNAL_RATIO
 

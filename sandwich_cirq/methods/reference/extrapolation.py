@@ -19,8 +19,8 @@ import numpy as np
 
 from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.methods.reference.fringe import Fringe
+from sandwich_cirq.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.tuning.reference import (
     LEAST_MERIT,
     LEAST_PASSED,

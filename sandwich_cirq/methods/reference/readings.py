@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test
 from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS
 from sandwich_cirq.inference.series_algebra import Reals, as_real
-from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.reference import extrapolation
 from sandwich_cirq.methods.reference.extrapolation import SCALES, FringeReading
 from sandwich_cirq.methods.reference.fringe import Fringe, Tally
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.significance import sigmas
 from sandwich_cirq.tuning.noise import SITES_IN_REACH
 from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 

@@ -5,13 +5,13 @@ import math
 
 from sandwich_cirq.experiments import SpanAmplitude
 from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS, checked_leaves
-from sandwich_cirq.inference.significance import sigmas
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Split
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import Node, TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.significance import sigmas
 from sandwich_cirq.tuning.noise import (
     CONTROL_ERROR,
     DEFECT_GROWTH,

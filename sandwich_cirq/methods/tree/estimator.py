@@ -14,7 +14,6 @@ from sandwich_cirq.inference.estimate import Functionals, PolarEstimate
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.calibration import readout_shots
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import (
     Allowance,
@@ -32,6 +31,7 @@ from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.tree import BLIND_EXCESS, FIRM_TREE_ERROR, LEAST_ROUND_SHARE, MIN_SNR
 
 # A measured signal-to-noise ratio scatters by at most 1, so one that aims at this reaches MIN_SNR.

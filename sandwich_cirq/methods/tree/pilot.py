@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModels, Counts, Test
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.given_tree import read_sums
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import Certainty, Design, Setting
@@ -18,6 +17,7 @@ from sandwich_cirq.methods.sum_tree import Span, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts, counting_shots
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, GivenCuts, Intervals, Lengths
 from sandwich_cirq.methods.tree.planner import best_tree
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS, SEARCH_GROWTH
 from sandwich_cirq.tuning.tree import MIN_SNR, MODULI_SHARE, OPTIMISM, PESSIMISM, WORTH_A_ROUND
 

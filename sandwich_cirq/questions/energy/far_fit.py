@@ -15,8 +15,8 @@ from sandwich_cirq.inference.levels.level_fit import LevelFit, Modes
 from sandwich_cirq.inference.levels.lines import SpectralLine, Window, whitener_of
 from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL, Signal, waves
 from sandwich_cirq.inference.series_algebra import Reals, as_real
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.methods.far_values import Block
+from sandwich_cirq.significance import BOUND_SIGMAS, sigmas
 from sandwich_cirq.tuning.levels import NEAR, WINDOW_CELLS
 
 # A tolerance: the nuisance may raise the error of a block by this factor. A shorter block has

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.step_size import StepSize
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.energy import FORETELLING_ERRORS, FORETOLD_SIGMAS
 
 

@@ -19,7 +19,6 @@ from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Hamiltonian, Problem
@@ -30,6 +29,7 @@ from sandwich_cirq.questions.protocol import Apparatus, Demand, Kind, Question, 
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import note, warning
 from sandwich_cirq.results.energy import EnergyResult, Level
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.states.default_state import ground_bound
 from sandwich_cirq.task import Task
 

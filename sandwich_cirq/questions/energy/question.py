@@ -9,7 +9,6 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import SURVEY, Role
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
-from sandwich_cirq.inference.significance import BOUND_SIGMAS
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
 from sandwich_cirq.questions.energy.demands import NextDemand, extrapolate
@@ -22,6 +21,7 @@ from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.energy.survey import Band, Survey
 from sandwich_cirq.questions.protocol import Demand, Question, Stop
 from sandwich_cirq.results.energy import EnergyResult
+from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.energy import COUNTS_FROM, FIRST_REACH
 
 _MOST_STEP_SIZES = 6  # a guard against refining without end

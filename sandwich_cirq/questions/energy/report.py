@@ -8,7 +8,6 @@ import numpy as np
 
 from sandwich_cirq.inference.levels.hidden import clearest_hint, hiding_distance
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine
-from sandwich_cirq.inference.significance import FALSE_ALARM_RATE
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel, is_other_level
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.noise_bias import noise_bias
@@ -17,6 +16,7 @@ from sandwich_cirq.questions.protocol import Stop
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.energy import EIGENPHASE, ENERGY, EnergyResult, Level
+from sandwich_cirq.significance import FALSE_ALARM_RATE
 
 # Standard deviations by which χ² must be too large for a fit to fail. Its tail is heaviest at two
 # degrees of freedom, where it exceeds x of them with the chance exp(−1 − x). A result rests on up

@@ -13,10 +13,10 @@ from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine, Window, lowest_line
 from sandwich_cirq.inference.levels.spectrum import MAIN_LOBE, SIDE_LOBE_FLOOR, Signal
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.inference.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.methods.protocol import Allowance, Design, Shots, scaled
 from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts
 from sandwich_cirq.questions.energy.survey import OUTSIDE_MARGIN, Band
+from sandwich_cirq.significance import BOUND_SIGMAS, SIGNIFICANCE
 from sandwich_cirq.tuning.driver import LEAST_GROWTH, SEARCH_GROWTH
 from sandwich_cirq.tuning.energy import (
     CHECK_AIM,

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.levels.spectrum import SIDE_LOBE_FLOOR, Signal
-from sandwich_cirq.inference.significance import SIGNIFICANCE
 from sandwich_cirq.methods.protocol import Allowance, Design
 from sandwich_cirq.questions.energy.facts import EnergyFacts
+from sandwich_cirq.significance import SIGNIFICANCE
 from sandwich_cirq.tuning.energy import (
     BAND_MARGIN,
     BRANCH_SLACK,
