@@ -6,7 +6,7 @@ import pytest
 
 import sandwich_cirq as sw
 from sandwich_cirq.experiments import CostModel, Simulation, Timing
-from sandwich_cirq.methods.protocol import Role
+from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.storage import records
 from sandwich_cirq.storage.records import Batch, Fallback, MethodChoice, Reading
