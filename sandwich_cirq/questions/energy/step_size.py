@@ -24,7 +24,6 @@ from sandwich_cirq.tuning.energy import (
     DESIGN_AIM,
     FIRST_REACH,
     GAP_SHARE,
-    HINT_SIGMAS,
     LOOSE_PHASE,
     MOST_GROWTH,
     MOST_MODEL_GAIN,
@@ -243,7 +242,7 @@ class StepSize:
         spectrum, below = self.signal.spectrum, self._below(line)
         weights, errors = spectrum.weights[below], spectrum.errors[below]
         doubtful = (BOUND_SIGMAS * errors < weights) & (weights < SIGNIFICANCE * errors)
-        doubtful &= weights + HINT_SIGMAS * errors > self.detection_threshold
+        doubtful &= weights + BOUND_SIGMAS * errors > self.detection_threshold
         return below[doubtful & (not self.setting.mitigate)]
 
     @property
@@ -388,7 +387,12 @@ class StepSize:
         """The points of the spectrum below `line` that no level's peak covers."""
         signal, spectrum = self.signal, self.signal.spectrum
         energies, lobe = spectrum.energies, MAIN_LOBE * signal.cell
-        highest = energies[spectrum.stands_out(self.floor)].max(initial=line.energy)
-        start = max(self.band.low, highest + lobe - (signal.top - signal.bottom))
+        # The branch is a ring, so the peak of the highest level may reach round to its bottom. The
+        # last point that stands out is already on the far side of that peak.
+        covered = max(
+            spectrum.peaks(self.floor).max(initial=line.energy) + lobe,
+            energies[spectrum.stands_out(self.floor)].max(initial=line.energy) + signal.cell,
+        )
+        start = max(self.band.low, covered - (signal.top - signal.bottom))
         start = max(start, line.energy - self.room)
         return np.flatnonzero((energies >= start) & (energies < line.energy - lobe))

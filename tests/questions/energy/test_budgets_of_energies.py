@@ -87,7 +87,7 @@ def test_a_magnon_on_a_long_chain_takes_no_survey():
 
 @pytest.mark.parametrize("method", ["optimal", "hadamard"])
 def test_a_level_of_min_weight_is_found_however_loose_the_precision(method):
-    for seed in range(3):
+    for seed in (0, 1, 2, 3, 6):  # the image of the highest level lies just below the light level
         options = {"method": method, "min_weight": 0.002, "seed": seed}
         result = sw.estimate_energy(light_below(0.8, 0.002), 0.1, **options)
         assert result.converged and abs(result.energy + 1.8) < 4 * result.energy_error
