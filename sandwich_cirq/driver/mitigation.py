@@ -62,12 +62,17 @@ class Mitigation:
         clear = self._lasting_bias - SHIFT_SIGMAS * self._error
         return clear if clear > HOPELESS_BIAS * self._goal else 0.0
 
+    @property
+    def _whole_bias(self) -> float:
+        """That which a run states if it gives up, since it then folds no circuit."""
+        return min(math.pi, float(self._bias.total.max()))
+
     def loosening(self, *, may_look_again: bool) -> float:
         """The factor on the goal beyond which the miss would hardly fall.
 
         With rounds to spare, a bias that seems hopeless is first measured well enough to be sure.
         """
-        bias, seeming = self._hopeless_bias, self._lasting_bias
+        bias, seeming = self._whole_bias if self._hopeless_bias else 0.0, self._lasting_bias
         is_in_doubt = self._error > 1.5 * _SHARE_OF_BIAS * seeming
         if not bias and may_look_again and is_in_doubt:
             bias = seeming if seeming > HOPELESS_BIAS * self._goal else 0.0
@@ -77,7 +82,7 @@ class Mitigation:
     def futility(self) -> Stop | None:
         """Where the error is well within a bias that rules out the goal."""
         bias, goal = self._hopeless_bias, self._goal
-        if not goal < self._error <= 1.5 * _SHARE_OF_BIAS * bias:
+        if not (bias and goal < self._error <= 1.5 * _SHARE_OF_BIAS * self._whole_bias):
             return None
         looser = f"Ask for ε = {bias / 3:.1g}, or use" if bias < FATAL_BIAS else "Use"
         return Stop(
