@@ -137,10 +137,16 @@ class ReferenceEstimator(Estimator):
         aim, certainty = allowance.aim if self.wanted.count else 1.0, Certainty.FIRM
         if self.wanted.relative:
             modulus, error = abs(estimate.values[1]), estimate.errors[1] / math.sqrt(2)
-            if error > _FIRM_ERROR * modulus:
-                certainty = Certainty.VAGUE if modulus < BOUND_SIGMAS * error else Certainty.ROUGH
-            # z may be smaller than it seems, and the last round must not fall short.
-            aim *= max(0.5, 1 - (2 if allowance.rounds == 1 else 0.5) * error / max(modulus, error))
+            seen = max(modulus, error)
+            if allowance.rounds == 1:
+                # The last round must not fall short: z may be smaller than it seems. One that is
+                # lost in its error is taken to be as large as that, which bounds the shots.
+                aim *= max(seen / 2, seen - 2 * error, error) / max(modulus, 1e-12)
+            else:
+                aim *= 1 - error / seen / 2
+                if error > _FIRM_ERROR * modulus:
+                    is_lost = modulus < BOUND_SIGMAS * error
+                    certainty = Certainty.VAGUE if is_lost else Certainty.ROUGH
         aimed = self.wanted.relative and allowance.circuits >= 4 * len(self._readings.scales)
         keys, weights, present = self._offers(targets.over(aim), aimed=aimed)
         cost = self.setting.cost_models.of
