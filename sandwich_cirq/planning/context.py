@@ -111,7 +111,13 @@ class BackendContext:
         if models is None or self._backend:
             timing = self._backend and self._backend.timing(problem)
             timing = timing if isinstance(timing, Timing) else None
-            models = StoredCostModels(dt, *self._ask_cost_models(problem, timing), timing)
+            models = StoredCostModels(
+                dt,
+                *self._ask_cost_models(problem, timing),
+                timing,
+                builds_circuits=self._builds_circuits,
+                folds=bool(self._backend and self._backend.folds),
+            )
         if models != stored:
             self._state.add(models)
         cost, circuit = CostModel() if options.cost == "applications" else models.depth, FREE
@@ -258,14 +264,15 @@ def stand_in(options: Options, backend: AdaptedBackend | None, state: RunState) 
         return known[key]
 
     truncates = BackendContext(options, None, state).truncating or (backend and backend.truncation)
+    builds_circuits = stored is None or stored.builds_circuits
     return AdaptedBackend(
         name="forecast",
         measure=lambda *_: (),
         cost_models=cost_models,
         timing=timing,
         truncation=(lambda _, k: (np.zeros(k + 1), ())) if truncates else None,
-        compile=backend.compile if backend else _unbuilt,
-        folds=bool(backend and backend.folds),
+        compile=backend.compile if backend else _unbuilt if builds_circuits else None,
+        folds=stored.folds if stored else bool(backend and backend.folds),
         shot_unit=backend.shot_unit if backend else 1,
     )
 

@@ -42,12 +42,19 @@ class RunGoal:
 
 @dataclass(frozen=True)
 class StoredCostModels:
-    """The depth and the expected errors of tests, as the backend or the compiler gave them."""
+    """The depth and the expected errors of tests, as the backend or the compiler gave them.
+
+    Attributes:
+        builds_circuits: Whether each test becomes a circuit, which a simulator may not need.
+        folds: Whether the backend can repeat a test at raised noise.
+    """
 
     dt: float | None
     depth: CostModel
     decay: CostModel
     timing: Timing | None = None
+    builds_circuits: bool = True
+    folds: bool = False
 
 
 class Fallback(NamedTuple):
