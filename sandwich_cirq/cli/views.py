@@ -10,8 +10,6 @@ from sandwich_cirq.cli import flags
 from sandwich_cirq.cli.output import finish, show
 from sandwich_cirq.errors import InputError, finite_number, positive_number
 from sandwich_cirq.reporting.plain import to_plain
-from sandwich_cirq.results.base import with_diagnostics
-from sandwich_cirq.results.diagnostics import note
 
 
 def _flag(text: str, *names: str, **settings: Any) -> Any:
@@ -62,6 +60,9 @@ class ViewFlags:
         return self.spectrum or self.width is not None or self.origin is not None
 
     def _of(self, result: Any) -> tuple[Any, dict[str, object]]:
+        from sandwich_cirq.results.base import with_diagnostics
+        from sandwich_cirq.results.diagnostics import note
+
         extra: dict[str, object] = {}
         if self.trotter_bias:
             bias = result.trotter_bias().values

@@ -149,4 +149,5 @@ def test_one_round_a_part_is_planned_from_an_earlier_run(tmp_path):
     first = sw.estimate_correlation(PROBLEM, **asked, seed=1, run_dir=tmp_path)
     result = sw.estimate_correlation(PROBLEM, **asked, seed=2, max_rounds=2, plan_from=tmp_path)
     assert result.converged and result.cost.rounds == 2 and result.method == first.method
-    assert (abs(result.values - truth(product_ket("0110"), KET, 3)) <= 3 * result.errors).all()
+    miss = abs(result.values - truth(product_ket("0110"), KET, 3))
+    assert (miss <= 3 * result.errors + 1e-12).all()  # a value that is known exactly is rounded

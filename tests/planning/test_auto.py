@@ -121,7 +121,9 @@ def test_an_energy_without_a_time_step_or_gates():
     for order in (2, "exact"):
         problem = sw.Problem.from_hamiltonian(sw.models.heisenberg(3), "010", order=order)
         result = sw.estimate_energy(problem, 0.05, method="auto", min_weight=0.05, seed=1)
-        assert result.converged and result.method == "reference" and abs(result.energy + 4) < 0.05
+        direct = sw.estimate_energy(problem, 0.05, method="reference", min_weight=0.05, seed=1)
+        assert result.converged and abs(result.energy + 4) < 0.05
+        assert result.cost.shots <= direct.cost.shots
 
 
 class CostlyControl(ExactBackend):
