@@ -1,20 +1,15 @@
-"""Quick fixed cases of energies and of `local`, run again at other values of a constant.
+"""Quick fixed cases of energies and of `local`, on which `tuning.py` shows what a constant trades.
 
-    python benchmarks/energy_local_panel.py far --vary energy.PAIR_TURN 2.5 10
+    python benchmarks/tuning.py sandwich_cirq.tuning.energy.PAIR_TURN 2.5 10 \\
+        -- benchmarks/energy_local_panel.py far
 
-A name is that of a constant in `sandwich_cirq.tuning`, or the full name of any other. It is
-replaced in the running process, which keeps the simulators' caches, so nothing follows that was
-computed from it on import; benchmarks/tuning.py does that. A ratio is a geometric mean over the
-cases, relative to the values in use. A score is the miss, less the stated noise bias, over the
-stated error. So few cases show a cost or a gross failure, but not a small change in coverage.
+Costs and errors are geometric means over the cases. A score is the miss, less the stated noise
+bias, over the stated error. So few cases show a cost or a gross failure, but not a small change in
+coverage.
 """
 
 import argparse
-import ast
-import contextlib
 import functools
-import importlib
-import sys
 import time
 from typing import NamedTuple
 from unittest import mock
@@ -23,11 +18,11 @@ import hard_levels
 import local_coverage
 import numpy as np
 from energies import ground_energy
+from scipy.stats import gmean
 
 import sandwich_cirq as sw
 from oracles import phase_miss
 from sandwich_cirq.backend.protocol import find_backend
-from sandwich_cirq.methods.local import log_sum
 
 ising, xxz, hubbard = sw.models.ising, sw.models.xxz, sw.models.hubbard
 posed = sw.Problem.from_hamiltonian
@@ -178,35 +173,19 @@ def rushed():
 GROUPS = [series, steps, search, survey, far, limits, noise, short, long, willow, rushed]
 
 
-@contextlib.contextmanager
-def replaced(constant, value):
-    """In its own module, and in every module that has imported it by name."""
-    prefix = "" if constant.startswith("sandwich_cirq.") else "sandwich_cirq.tuning."
-    home, _, name = (prefix + constant).rpartition(".")
-    old = getattr(importlib.import_module(home), name)
-    with contextlib.ExitStack() as stack:
-        for path, module in list(sys.modules.items()):
-            if path.startswith("sandwich_cirq.") and vars(module).get(name) is old:
-                stack.enter_context(mock.patch.object(module, name, value))
-        yield
-
-
 def measure(cases, seeds):
     """An `Outcome` of arrays, and the CPU seconds. No run forecasts a better method at its end."""
     start = time.process_time()
-    log_sum._kernels.cache_clear()
     with mock.patch("sandwich_cirq.planning.auto.better_method", return_value=[]):
         outcomes = [case(seed) for case in cases for seed in seeds]
     return Outcome(*np.array(outcomes).T), time.process_time() - start
 
 
-def row(name, outcome, seconds, usual):
-    ratios = np.exp(np.log(np.divide(outcome[:4], usual[:4])).mean(axis=1))
+def row(name, outcome, seconds):
     scores = outcome.score[outcome.converged > 0]
-    cells = [name, *(f"{x:.2f}" for x in ratios), f"{outcome.rounds.mean():.1f}"]
-    cells += [f"{len(scores)} of {len(outcome.score)}", f"{scores.max(initial=0):.1f}"]
-    changed = np.any(np.array(outcome) != np.array(usual), axis=0).sum()
-    return f"| {' | '.join(cells)} | {changed} | {seconds:.0f} |"
+    cells = [name, *(f"{x:.3g}" for x in gmean(outcome[:4], axis=1))]
+    cells += [f"{outcome.rounds.mean():.1f}", f"{len(scores)} of {len(outcome.score)}"]
+    return f"| {' | '.join(cells)} | {scores.max(initial=0):.1f} | {seconds:.0f} |"
 
 
 def main():
@@ -216,24 +195,15 @@ def main():
     )
     parser.add_argument("groups", nargs="+", choices=groups)
     parser.add_argument("--seeds", type=int, default=1, help="for each case")
-    parser.add_argument(
-        "--vary", nargs="+", action="append", default=[], metavar=("NAME", "VALUE"), help="literals"
-    )
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
-    cases, seeds = [x for name in arguments.groups for x in groups[name]()], arguments.seeds
+    seeds = range(arguments.first, arguments.first + arguments.seeds)
     print(
-        "| Constant | Shots | Applications | Circuits | Error | Rounds | Converged | Worst score | "
-        f"Runs changed | CPU s |\n{'|---' * 10}|"
+        "| Group | Shots | Applications | Circuits | Error | Rounds | Converged | Worst score | "
+        f"CPU s |\n{'|---' * 9}|"
     )
-    usual, seconds = measure(cases, range(seeds))
-    print(row("as in use", usual, seconds, usual), flush=True)
-    print(row("other seeds", *measure(cases, range(seeds, 2 * seeds)), usual), flush=True)
-    for constant, *values in arguments.vary:
-        for value in values:
-            with replaced(constant, ast.literal_eval(value)):
-                print(
-                    row(f"{constant} = {value}", *measure(cases, range(seeds)), usual), flush=True
-                )
+    for name in arguments.groups:
+        print(row(name, *measure(groups[name](), seeds)), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Runs a benchmark once for each value of a module's constant, to show what the constant trades.
 
-    python benchmarks/tuning.py sandwich_cirq.methods.joint.design._SEARCHES 1 4 \\
+    python benchmarks/tuning.py sandwich_cirq.tuning.joint.SPARSITY_POWER 0 0.04 \\
         -- benchmarks/cost.py --seeds 20
 
 Each value gets a new process, and is set as the module loads. So it also reaches the constants

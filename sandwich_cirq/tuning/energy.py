@@ -3,7 +3,8 @@
 Each was chosen by trial. Its evidence names a group of cases and gives the figures at two other
 values, as a ratio or a difference to those at the value in use:
 
-    python benchmarks/energy_local_panel.py series --vary energy.FIRST_REACH 16 64
+    python benchmarks/tuning.py sandwich_cirq.tuning.energy.FIRST_REACH 16 64 \\
+        -- benchmarks/energy_local_panel.py series
 
 A group has 2 to 7 runs, too few to show the coverage of errors or how often a level is missed.
 Other seeds alone give these ratios of shots: `series` 1.14, `steps` 1.22, `search` 1.12, `survey`
@@ -17,6 +18,12 @@ frequency of the product formula.
 # levels, with deeper circuits.
 #   `series` at 16: 1.09 shots, −1.0 rounds. At 64: 1.45 shots, 2.32 applications, 1.33 circuits.
 FIRST_REACH = 32
+
+# Where `max_depth` is short, `local` and `reference` take a stride that keeps so many values. More
+# guard against aliasing, at a shorter stride.
+#   `limits` at 4: 1.02 shots, 1.12 error. At 16: no run changed.
+#   `shallow_reference` of benchmarks/panels.py at 4: 0.55 of the cost. At 16: 4.3.
+FEWEST_VALUES = 8
 
 # The precision, in radians a stride, from which half as many values will do. A higher limit keeps
 # the full resolution at looser precisions.

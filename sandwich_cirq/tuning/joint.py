@@ -13,7 +13,7 @@ LEAF_SHOTS = 100
 
 # The steps that the first round reaches. More save rounds, but choose more tests before any modulus
 # is known. `joint`: cost 811, 814, 826; rounds 8.2, 7.1, 6.2.
-FIRST_REACH = 4
+FIRST_PILOT = 4
 
 # The |z_a z_b| below which the pilot adds sandwiches of many layers to that of one, and then more
 # shots. A higher one spends more on finding the right branch. `hard_joint`: cost 7,700, 9,800,

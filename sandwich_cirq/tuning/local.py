@@ -3,7 +3,8 @@
 Each was chosen by trial. Its evidence names a group of cases and gives the figures at two other
 values, as a ratio or a difference to those at the value in use:
 
-    python benchmarks/energy_local_panel.py short --vary local.ALL_LENGTHS 8 32
+    python benchmarks/tuning.py sandwich_cirq.tuning.local.ALL_LENGTHS 8 32 \\
+        -- benchmarks/energy_local_panel.py short
 
 A group has 4 to 17 runs, refused ones included: too few to show the coverage of errors, which
 benchmarks/local_coverage.py does. Other seeds alone give these ratios of shots: `short` 0.96,
@@ -32,11 +33,6 @@ ALL_LENGTHS = 16
 # circuits to the splits.
 #   `rushed` at 0.2: 1.04 shots. At 0.8: 1.07 shots.
 MODULUS_CIRCUITS = 0.4
-
-# Where `max_depth` is short, a series that grows takes a stride that keeps so many values. More
-# shortens the stride.
-#   `limits` at 4: 1.02 shots, 1.12 error. At 16: no run changed.
-FEWEST_VALUES = 8
 
 # --- The pace of the shots ---
 

@@ -30,10 +30,6 @@ RANDOM_SHIFT = 0.04
 # The panel shows little effect: cost 346, 337, 330; worst score 4.5, 3.7, 4.0.
 RATIO_SPREADS = (0.1, 0.5, 0.2)
 
-# Where `max_depth` is short, an energy's series takes a stride that keeps this many values. More
-# guard against aliasing. `shallow_reference`: cost 2.3e6, 4.2e6, 1.8e7, and every run converges.
-FEWEST_VALUES = 8
-
 # The largest ratio of the times of two blocks in a row. A higher one saves blocks, and makes the
 # turns of the phase between them harder to count. `far_energies` at 1.3, 1.7 and 2.9: cost 33,000,
 # 21,000, 15,000; circuits 1,187, 820, 613; and no turn is miscounted in its 8 runs.

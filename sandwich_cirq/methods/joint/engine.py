@@ -35,7 +35,7 @@ from sandwich_cirq.methods.joint.table import (
 from sandwich_cirq.methods.protocol import Setting, Shots, added, scaled
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS
-from sandwich_cirq.tuning.joint import FIRST_REACH, MOST_SURVEYS, RULED_OUT
+from sandwich_cirq.tuning.joint import FIRST_PILOT, MOST_SURVEYS, RULED_OUT
 from sandwich_cirq.tuning.noise import NOISE_FLOOR
 
 
@@ -205,7 +205,7 @@ class JointEngine:
             count = len(self.fit.model.z)
             baseline = self.candidates.max_layers == 0
             length = (
-                k if baseline else max(2 * self.reach, FIRST_REACH, self.span_index.lengths[count])
+                k if baseline else max(2 * self.reach, FIRST_PILOT, self.span_index.lengths[count])
             )
             length = max(length, next_reach(k, self.reach, self.rounds, rounds))
             shots = self._pilot_of(range(count, self.span_index.count_within(min(k, length))), k)

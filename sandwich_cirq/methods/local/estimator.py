@@ -23,7 +23,8 @@ from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import Allowance, Design, Estimator, Setting, Wanted
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.results.diagnostics import Diagnostic
-from sandwich_cirq.tuning.local import FEWEST_VALUES, FIRST_ERROR, LEAST_MODULUS_SHOTS, SIDE_SHARE
+from sandwich_cirq.tuning.energy import FEWEST_VALUES
+from sandwich_cirq.tuning.local import FIRST_ERROR, LEAST_MODULUS_SHOTS, SIDE_SHARE
 
 # A tolerance, in radians: up to this error of a phase, first-order errors of z hold to 2%. No run
 # aims for a larger one.

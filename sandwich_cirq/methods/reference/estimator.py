@@ -30,7 +30,8 @@ from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.driver import FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
-from sandwich_cirq.tuning.reference import FEWEST_VALUES, LEAST_SIGNAL_RATIO
+from sandwich_cirq.tuning.energy import FEWEST_VALUES
+from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 
 _ANGLES = 16  # on the circle; the nearest of so many aims a test to within 4% of its variance
 # Up to this relative error of |z|, a phase's shots, which go as 1/|z|², are known to a quarter.

@@ -11,7 +11,7 @@ from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FarStepSize
 from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
-from sandwich_cirq.questions.energy.survey import FIRST_PILOT, Band
+from sandwich_cirq.questions.energy.survey import Band
 from sandwich_cirq.tuning.driver import AIM
 from sandwich_cirq.tuning.energy import (
     CHECK_AIM,
@@ -23,6 +23,7 @@ from sandwich_cirq.tuning.energy import (
     NOISY_RATIO,
     PHASE_NOISE,
 )
+from sandwich_cirq.tuning.joint import FIRST_PILOT
 
 # A tolerance: the share of the standard error that the extrapolation may leave of the bias. The
 # shot noise then keeps 0.8 of it.

@@ -24,9 +24,7 @@ from sandwich_cirq.tuning.energy import (
     SURVEY_SITES,
     WORTHWHILE_NARROWING,
 )
-
-FIRST_PILOT = 4
-"""The steps that a joint fit reaches in its first round. Each further round doubles them."""
+from sandwich_cirq.tuning.joint import FIRST_PILOT
 
 _MOST_ROUNDS = 12  # a guard against surveying without end
 
