@@ -233,7 +233,8 @@ class _Builder:
     def _state_for(self, steps: list[Any]) -> object:
         """The state for steps that have their qubits already."""
         used = set().union(*(step.qubits for step in steps))
-        state = self._state(len(used))
+        has_two_widths = any(isinstance(step, PlacedStep) and step.on_device for step in steps)
+        state = self._state(len(used), check_width=not has_two_widths)
         if isinstance(state, PlacedStep) and set(state.qubits) != used:
             if used and state.qubits and not used & set(state.qubits):
                 raise InputError(
@@ -244,13 +245,13 @@ class _Builder:
             return dataclasses.replace(state, notes=(*state.notes, note))
         return state
 
-    def _state(self, n: int) -> object:
+    def _state(self, n: int, *, check_width: bool = True) -> object:
         table = self._tables.get("state", {})
         if "product" in table:
             with located("[state] product"):
                 if not isinstance(table["product"], str):
                     raise InputError('The letters must be in quotes, as in product = "0011".')
-                if not is_neel(table["product"]):
+                if check_width and not is_neel(table["product"]):
                     product_letters(table["product"], n)
             return table["product"]
         if "circuit" in table:

@@ -6,7 +6,7 @@ import copy
 import functools
 import itertools
 import weakref
-from collections.abc import Iterable, MutableMapping, Sequence
+from collections.abc import Iterable, MutableMapping, Sequence, Sized
 from typing import cast
 
 import numpy as np
@@ -165,6 +165,7 @@ class Problem:
         else:
             problem.hamiltonian = interop.to_hamiltonian(hamiltonian)
             problem._sites = problem.hamiltonian.n
+            start = start.beside(problem._sites) if isinstance(start, PlacedStep) else start
             if qubits is not None or _qubits_of(start):
                 problem.qubits = name_sites(problem.hamiltonian.n, _qubits_of(start), qubits)
         problem._note(*problem.hamiltonian.notes)
@@ -333,6 +334,7 @@ class Problem:
             '01'
         """
         problem, start = copy.copy(self), _as_state(state)
+        start = start.beside(self.n) if isinstance(start, PlacedStep) else start
         if missing := _qubits_of(start) - set(self.qubits):
             raise InputError(f"The state acts on {min(missing)}, which the problem lacks.")
         problem.state_tensors = None
@@ -352,6 +354,7 @@ class Problem:
         if prepare is None:
             self._note("No state was given, so ψ is |0…0>.")
         state = _as_state("0" if prepare is None else prepare)
+        steps, state = _fitted(steps, state, qubits)
         distinct = list(dict.fromkeys(steps))
         used = _qubits_of(state).union(*(step.qubits for step in distinct))
         self.qubits = line_up(used, qubits, _width_of(state))
@@ -411,6 +414,22 @@ def _as_state(state: object) -> State:
     if isinstance(state, Hamiltonian) or interop.is_instance(state, "cirq", "PauliSum"):
         return GroundState(state)
     return interop.to_placed_step("W", state)
+
+
+def _fitted(
+    steps: list[PlacedStep], state: State, qubits: object
+) -> tuple[list[PlacedStep], State]:
+    """Transpiled circuits on the qubits that the rest of the problem speaks of."""
+    width = len(qubits) if isinstance(qubits, Sized) else _width_of(state)
+    if isinstance(state, PlacedStep):
+        plain = [len(step.qubits) for step in steps if step.on_device is None]
+        state = state.beside(width or max(plain, default=0))
+        width = width or len(state.qubits) * (state.on_device is None)
+    fitted = {step: step.beside(width) for step in dict.fromkeys(steps)}
+    widest = max(fitted.values(), key=lambda step: len(step.qubits))
+    if widest.ancillas and isinstance(state, str) and not is_neel(state):
+        state = product_letters(state, len(widest.qubits) - widest.ancillas) + "0" * widest.ancillas
+    return [fitted[step] for step in steps], state
 
 
 def check_problem(problem: object) -> Problem:

@@ -29,6 +29,8 @@ class PlacedStep:
     Attributes:
         notes: What was assumed or dropped in reading it.
         unused: The physical qubits that its file does not name, below the last that it does.
+        ancillas: How many of the last qubits a transpiler has added. They start in 0.
+        on_device: For a circuit that was transpiled to a wider device, the same on all its qubits.
     """
 
     step: Step | Evolution
@@ -36,6 +38,14 @@ class PlacedStep:
     notes: tuple[str, ...] = ()
     name: str = "a circuit"
     unused: frozenset[cirq.Qid] = frozenset()
+    ancillas: int = 0
+    on_device: PlacedStep | None = None
+
+    def beside(self, width: int) -> PlacedStep:
+        """The reading that fits a state or an operator of `width` sites."""
+        if self.on_device is None or width != len(self.on_device.qubits):
+            return self
+        return replace(self.on_device, name=self.name)
 
     def trimmed(self) -> PlacedStep:
         """The same without its `unused` qubits."""
@@ -54,7 +64,9 @@ class PlacedStep:
         """e^{i phase} times this circuit."""
         assert isinstance(self.step, Step)
         step = replace(self.step, phase=math.remainder(self.step.phase + phase, math.tau))
-        return replace(self, step=step, notes=tuple(x for x in self.notes if x != LOST_PHASE))
+        notes = tuple(x for x in self.notes if x != LOST_PHASE)
+        on_device = self.on_device and self.on_device.with_phase(phase)
+        return replace(self, step=step, notes=notes, on_device=on_device)
 
     def on(self, line: Line) -> Step | Evolution:
         """The same step with site i for `line[i]`."""

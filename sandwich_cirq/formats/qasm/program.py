@@ -27,6 +27,15 @@ _GPHASE_2 = (
     "OpenQASM 2 has no gphase. It was read as PennyLane writes it, gphase(θ) = e^{−iθ}, which is "
     "the opposite of OpenQASM 3."
 )
+_QIBO = "{name} names Qibo as its writer, so u2, u3 and cu3 have Qibo's matrices, of determinant 1."
+_CU3 = (
+    "In {name}, cu3 is Qiskit's. That of Qibo, and of the first qelib1.inc, controls a matrix of "
+    "determinant 1: for that, put u1(−(φ + λ)/2) on the control."
+)
+_ROUTED = (
+    "{name} is on physical qubits. If it was routed they may end in another order, which OpenQASM "
+    "does not record. Then give it as QPY, or as it was before."
+)
 
 
 def read_qasm(name: str, text: str) -> PlacedStep:
@@ -73,6 +82,10 @@ class _QasmInterpreter:
         if not (self._declared or self._physical):
             raise InputError("The circuit has no qubit. Declare some, as in qreg q[2];")
         notes = self._measurements.notes() + self._program.notes
+        if "cu3" in self._gates.used or self._program.qibo:
+            notes += ((_QIBO if self._program.qibo else _CU3).format(name=self._name),)
+        if self._physical:
+            notes += (_ROUTED.format(name=self._name),)
         if self._name != "W":  # whose global phase cancels
             notes += tuple(self._phase_notes())
         step = step_from_instructions(self._name, self._instructions())
@@ -82,6 +95,8 @@ class _QasmInterpreter:
 
     def _phase_notes(self) -> Iterator[str]:
         used = self._gates.used
+        if self._program.qibo:
+            return
         if self._program.braket:
             if "U" in used:
                 yield f"In {self._name}, the gate U has Braket's global phase, not OpenQASM 3's."

@@ -18,7 +18,14 @@ from openqasm3 import ast
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.formats.qasm.library import LIBRARIES, LibraryGate
-from sandwich_cirq.formats.qasm.vendors import BRAKET, QUANTINUUM, Pragmas, is_brakets
+from sandwich_cirq.formats.qasm.vendors import (
+    BRAKET,
+    QIBO,
+    QUANTINUUM,
+    Pragmas,
+    is_brakets,
+    is_qibos,
+)
 from sandwich_cirq.formats.text import read_real
 from sandwich_cirq.steps.step import check_gate_count
 
@@ -70,17 +77,19 @@ class ParsedProgram:
 
     Attributes:
         braket: It is in Braket's dialect, whose writer keeps the global phase.
+        qibo: It names Qibo as its writer, whose matrices its gates then have.
     """
 
     version: int
     statements: list[Statement]
     library: Mapping[str, LibraryGate]
     braket: bool
+    qibo: bool
     notes: tuple[str, ...]
 
 
 def parse_program(text: str) -> ParsedProgram:
-    pragmas = Pragmas()
+    pragmas, qibo = Pragmas(), is_qibos(text)
     text = _without_pragmas(_COMMENT.sub(_blank, text), pragmas)
     if _HEADER.sub("", text).isupper():
         text = re.sub(r"\bu(?=\s*\()", "U", text.lower())
@@ -88,7 +97,7 @@ def parse_program(text: str) -> ParsedProgram:
     included = " ".join(name.lower() for _, name in _HEADER.findall(text)).strip()
     braket = version == 3 and not included and (pragmas.braket or is_brakets(text))
     vendors = BRAKET if braket else QUANTINUUM if "hqslib1" in included else {}
-    library = LIBRARIES[version] | vendors | pragmas.gates
+    library = LIBRARIES[version] | (QIBO if qibo else vendors) | pragmas.gates
     check_gate_count("The circuit", text.count(";"))
     shapes = _Shapes()
     blocks: list[list[Statement]] = [[]]
@@ -104,7 +113,7 @@ def parse_program(text: str) -> ParsedProgram:
                     blocks.append(blocks[-1][-1].body)
     if len(blocks) > 1:
         raise InputError("This { is never closed. Add its }.", f"line {blocks[-2][-1].line}")
-    return ParsedProgram(version, blocks[0], library, braket, tuple(pragmas.notes))
+    return ParsedProgram(version, blocks[0], library, braket, qibo, tuple(pragmas.notes))
 
 
 def _without_pragmas(text: str, pragmas: Pragmas) -> str:
