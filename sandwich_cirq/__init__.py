@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     )
     from sandwich_cirq.experiments.base import Parts
     from sandwich_cirq.formats import load_problem
-    from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
+    from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+    from sandwich_cirq.hamiltonians.terms import PauliTerm
     from sandwich_cirq.methods.tree.planner import TreePlan, plan_tree
     from sandwich_cirq.planning.comparison import Comparison, compare
     from sandwich_cirq.planning.method_forecast import MethodForecast
@@ -83,7 +84,7 @@ _HOMES = {
     "Measurement": "exchange.measurements",
     "MethodForecast": "planning.method_forecast",
     "Parts": "experiments.base",
-    "PauliTerm": "hamiltonians.hamiltonian",
+    "PauliTerm": "hamiltonians.terms",
     "Problem": "problem",
     "RateFunction": "results.rate",
     "Receipt": "exchange.importing",

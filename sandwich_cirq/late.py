@@ -5,9 +5,16 @@ module that imports one from here must not use it at the top level, nor evaluate
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["cirq", "nx"]
+__all__ = ["cirq", "is_instance", "nx"]
+
+
+def is_instance(value: object, module: str, *names: str) -> bool:
+    """Without importing the module: whoever holds one of its objects has loaded it."""
+    loaded = sys.modules.get(module)
+    return isinstance(value, tuple(getattr(loaded, name, ()) for name in names))
 
 
 class _LateModule:

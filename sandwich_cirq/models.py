@@ -11,9 +11,9 @@ from sandwich_cirq import errors as _errors
 from sandwich_cirq import limits as _limits
 from sandwich_cirq.formulas.hubbard import hubbard_hamiltonian as _hubbard_hamiltonian
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian as _Hamiltonian
-from sandwich_cirq.hamiltonians.hamiltonian import PauliTerm as _PauliTerm
 from sandwich_cirq.hamiltonians.lattice import Lattice as _Lattice
 from sandwich_cirq.hamiltonians.lattice import Sites as _Sites
+from sandwich_cirq.hamiltonians.terms import PauliTerm as _PauliTerm
 
 __all__ = ["heisenberg", "hubbard", "ising", "xxz"]
 
@@ -173,4 +173,5 @@ def _field(name: str, value: _Coupling, n: int, letter: str) -> list[_PauliTerm]
 
 def _model(lattice: _Lattice, terms: list[_PauliTerm]) -> _Hamiltonian:
     kept = tuple(term for term in terms if term.coefficient)
-    return _Hamiltonian(lattice.n, kept, lattice=None if lattice.is_chain else lattice)
+    shaped = None if lattice.is_chain else lattice
+    return _Hamiltonian(lattice.n, kept, notes=lattice.notes, lattice=shaped)

@@ -20,7 +20,7 @@ from sandwich_backends.targets.calibrated import CalibratedTarget, QubitErrors
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
 from sandwich_cirq.circuits.moments import KEY, Program
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 # The limits of a job, where the backend states none. They bound what one failed job loses.
 _CIRCUIT_SHOTS = 100_000

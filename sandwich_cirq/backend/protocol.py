@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 from sandwich_cirq.errors import InputError, one_of
 from sandwich_cirq.experiments import Counts, Test
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 from sandwich_cirq.problem import Evolution, Problem
 
 # Up to here the state vector is exact and takes seconds; beyond, its time doubles with each site.

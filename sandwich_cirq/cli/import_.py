@@ -30,6 +30,8 @@ def command(
     run = ManualRun.open(run_dir)
     receipt = run.tell(results, bit_order=bit_order)
     say(f"Imported {counted(receipt.new_shots, 'new shot')}.")
+    for note in receipt.notes:
+        say(note)
     if receipt.repeated_shots:
         say(
             f"Passed over {counted(receipt.repeated_shots, 'shot')} already imported. "

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.exchange.jobs import NAME
 from sandwich_cirq.exchange.outcomes import Outcome
-from sandwich_cirq.formats.csv_table import Row, headed_table
+from sandwich_cirq.formats.csv_table import CsvTable, Row, headed_table, unused_note
 
 _COLUMNS = ("circuit", "bits", "count")
 _NAMES = {
@@ -27,7 +27,10 @@ def read_csv(text: str) -> list[Outcome]:
     tables: dict[str, dict[object, object]] = {}
     first_lines: dict[str, int] = {}
     rounded: set[str] = set()
-    for number, (label, bits, count) in _rows(text.split("\n")):
+    written = _table(text.split("\n"))
+    rows = [row for row in written.rows() if not row[1][0].startswith("#")]  # comments in quotes
+    notes = unused_note(written.unused(rows, _COLUMNS))
+    for number, (label, bits, count) in _cells(written, rows):
         with located(f"line {number}"):
             first_lines.setdefault(label.lower(), number)
             table = tables.setdefault(label.lower(), {})
@@ -43,8 +46,8 @@ def read_csv(text: str) -> list[Outcome]:
     if not tables:
         raise InputError("The table has a header and no rows.")
     return [
-        Outcome(label, table, None, f"from line {first_lines[label]}", "table", label in rounded)
-        for label, table in tables.items()
+        Outcome(x, table, None, f"from line {first_lines[x]}", "table", x in rounded, notes)
+        for x, table in tables.items()
     ]
 
 
@@ -61,8 +64,7 @@ def _count(cell: str) -> tuple[int, bool]:
     raise InputError(f"The count {shown(cell)} is not a plain whole number. Write it as in 1200.")
 
 
-def _rows(lines: list[str]) -> Iterator[Row]:
-    """The circuit, bits and count of each row, with its line number."""
+def _table(lines: list[str]) -> CsvTable:
     table = headed_table(lines, _column, _are_headings)
     # A row above the header would be passed over as a title, and its shots lost.
     if table is None or any(map(_DATA_ROW.fullmatch, lines[: table.start])):
@@ -70,10 +72,13 @@ def _rows(lines: list[str]) -> Iterator[Row]:
             "The file is neither JSON nor a table that has each of the columns circuit, bits and "
             "count once. Begin a CSV file with the line: circuit,bits,count"
         )
+    return table
+
+
+def _cells(table: CsvTable, rows: list[Row]) -> Iterator[Row]:
+    """The circuit, bits and count of each row, with its line number."""
     indices = [table.columns[name] for name in _COLUMNS]
-    for number, cells in table.rows():
-        if cells[0].startswith("#"):  # a comment that a spreadsheet has put in quotes
-            continue
+    for number, cells in rows:
         wanted = [cells[index] for index in indices]
         if not all(wanted):
             raise InputError(

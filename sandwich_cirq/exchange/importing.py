@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,15 @@ _IN_MEMORY = "tell"  # the source of results that came from no file
 
 @dataclass(frozen=True)
 class Receipt:
-    """The shots that were new, and those passed over because they had been told before."""
+    """The shots that were new, and those passed over because they had been told before.
+
+    Attributes:
+        notes: What else was passed over, such as the further columns of a table.
+    """
 
     new_shots: int
     repeated_shots: int
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 def new_batches(
@@ -36,6 +41,7 @@ def new_batches(
         one_of("bit order", bit_order, BIT_ORDERS)
     found = []
     strings = defaultdict(list)  # by their origin: a file, a form and its usual order
+    rows = []  # shots whose format fixes the order of their bits
     for file, outcome in _outcomes(results):
         where = ", ".join(filter(None, [str(file or ""), outcome.place]))
         with located(where):
@@ -45,10 +51,13 @@ def new_batches(
                 counts, fingerprints = outcome.count(test.width(run.problem.n), "cirq")
         if isinstance(outcome.seen, Mapping):
             strings[origin].append((test, counts))
+        else:
+            rows.append((test, counts))
         source = file.name if file else _IN_MEMORY
         batch = Batch(round_.plan.round, place, counts, source, fingerprints[0], twirl)
         found.append((where, origin, outcome, round_, batch, fingerprints))
     orders = Orders(run, bit_order, strings)
+    orders.check_rows(rows)
     known = {_identity(batch) for round_ in run.state.rounds for batch in round_.batches}
     batches, repeated = [], 0
     for where, origin, outcome, round_, batch, fingerprints in found:
@@ -67,7 +76,8 @@ def new_batches(
                 batch = replace(batch, counts=outcome.count(width, reading.order)[0], reading=kept)
             known.add(_identity(batch))
             batches.append(batch)
-    return batches, Receipt(sum(batch.counts.shots for batch in batches), repeated)
+    notes = dict.fromkeys(note for _, _, outcome, *_ in found for note in outcome.notes)
+    return batches, Receipt(sum(batch.counts.shots for batch in batches), repeated, tuple(notes))
 
 
 def _identity(batch: Batch) -> tuple[int, int, int | None, str | None]:

@@ -128,7 +128,7 @@ class ManualRun:
                 and it matters. Otherwise a dictionary has Qiskit's.
 
         Returns:
-            The numbers `new_shots` and `repeated_shots`.
+            The numbers `new_shots` and `repeated_shots`, and `notes` on what was not read.
 
         Examples:
             >>> import sandwich_cirq as sw

@@ -18,6 +18,11 @@ _ASK = (
     "This run needs to know which end of a string is bit 0, and these shots do not show it. "
     "Give the bit order: cirq for the left, or qiskit for the right."
 )
+_MIRRORED = (
+    "The bit order of these shots is mirrored: the last bit behaves as the first should. Reverse "
+    "the bits of each shot. In a Cirq result bit 0 comes first, and in a BitArray it is the "
+    "rightmost. To take them as they are, give cirq as the bit order."
+)
 
 
 class Orders:
@@ -69,6 +74,12 @@ class Orders:
             self._check_alike(reading)
         elif not reading.known and _in_doubt(outcome, test, width, evidence):
             raise InputError(_ASK)
+
+    def check_rows(self, shots: Sequence[tuple[Test, Counts]]) -> None:
+        """Refuses arrays of bits that were filled from the wrong end, unless the user vouches."""
+        matters = any(self.matters(test) for test, _ in shots)
+        if matters and self._given != "cirq" and weigh(shots).clear == "qiskit":
+            raise InputError(_MIRRORED)
 
     def _check_alike(self, reading: Reading | None) -> None:
         """A mirrored order does no harm to tests that are read bit by bit, if all share it."""

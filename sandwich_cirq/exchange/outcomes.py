@@ -35,6 +35,7 @@ class Outcome:
         form: What held the strings: a "dictionary", "numbers" as its keys, a "table", or an
             object of "qiskit". Those of one form are taken to share their order.
         rounded: A count is written with so few digits that it may have been rounded.
+        notes: What was passed over in its file.
     """
 
     label: str
@@ -43,6 +44,7 @@ class Outcome:
     place: str = ""
     form: str = "dictionary"
     rounded: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

@@ -10,7 +10,7 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, shown, whole_number
 from sandwich_cirq.exchange.jobs import NAME
 from sandwich_cirq.exchange.outcomes import Outcome
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 _UNNAMED = (
     "These results do not say which circuit each is of. Put each under its circuit's name, as in "

@@ -19,7 +19,7 @@ from sandwich_cirq.exchange.outcomes import Outcome, with_decimal_keys
 from sandwich_cirq.exchange.qiskit_results import is_qiskit_result, read_qiskit
 from sandwich_cirq.experiments import Counts
 from sandwich_cirq.formats.text import read_json, read_text
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 _DEEPEST_LIST = 8
 

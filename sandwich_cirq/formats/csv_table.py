@@ -3,10 +3,10 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sandwich_cirq.errors import InputError
+from sandwich_cirq.errors import InputError, shown
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 
@@ -15,6 +15,7 @@ SEPARATORS = ",;\t| "
 # Headings are looked for in this many lines that are not blank, and in this much of each.
 _MOST_TITLES = 100
 _LONGEST_HEADINGS = 10_000
+_MOST_NAMED = 20  # columns in one note
 
 # A comment, a code fence, a rule or bare separators. A spreadsheet's #DIV/0!, #N/A or #### is a
 # faulty cell, and its row is kept so that it is reported.
@@ -28,7 +29,7 @@ class CsvTable:
 
     Attributes:
         columns: The index of each column that has a known name.
-        width: The number of columns, known or not.
+        headings: Of every column, as written; blank where there are none.
         start: The index of the first line under the headings.
         name_of: Gives the known name for a heading, or None.
     """
@@ -36,9 +37,22 @@ class CsvTable:
     lines: Sequence[str] = field(repr=False)
     separator: str
     columns: Mapping[str, int]
-    width: int
+    headings: Sequence[str]
     start: int = 0
     name_of: Callable[[str], str | None] = lambda _: None
+
+    @property
+    def width(self) -> int:
+        return len(self.headings)
+
+    def unused(self, rows: Sequence[Row], used: Collection[str]) -> list[str]:
+        """The headings of the columns that hold anything, apart from those of the names `used`."""
+        taken = {self.columns[name] for name in used}
+        return [
+            shown(heading) if heading else f"column {index + 1}"
+            for index, heading in enumerate(self.headings)
+            if index not in taken and any(cells[index] for _, cells in rows)
+        ]
 
     def rows(self) -> Iterator[Row]:
         """Each row with `width` cells. Blank rows, comments and repeated headings are skipped."""
@@ -56,6 +70,12 @@ class CsvTable:
 
     def _are_headings(self, cells: Sequence[str]) -> bool:
         return all(self.name_of(cells[index]) == name for name, index in self.columns.items())
+
+
+def unused_note(headings: Sequence[str]) -> tuple[str, ...]:
+    """For the result of `CsvTable.unused`."""
+    listed = ", ".join(headings[:_MOST_NAMED]) + ", …" * (len(headings) > _MOST_NAMED)
+    return (f"These columns were not used: {listed}.",) if headings else ()
 
 
 def headed_table(
@@ -89,7 +109,7 @@ def headed_table(
                 lines=lines,
                 separator=separator,
                 columns={name: index for index, name in enumerate(names) if name},
-                width=len(names),
+                headings=cells,
                 start=number,
                 name_of=name_of,
             )
@@ -115,7 +135,7 @@ def bare_table(lines: Sequence[str], names: Sequence[str]) -> CsvTable | None:
     if len(cells) > len(names) or not all(re.fullmatch("'?[-+0-9.,eEdD]+", x) for x in cells):
         return None
     columns = {name: index for index, name in enumerate(names[: len(cells)])}
-    return CsvTable(lines=lines, separator=separator, columns=columns, width=len(columns))
+    return CsvTable(lines=lines, separator=separator, columns=columns, headings=[""] * len(cells))
 
 
 def _cells(line: str, separator: str, number: int) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown, whole_number
-from sandwich_cirq.formats.integrals import Integral, fill
+from sandwich_cirq.formats.integrals import Integral, fill, tolerance_of
 from sandwich_cirq.formats.text import UNSIGNED, read_real
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.molecule import Molecule
@@ -107,7 +107,8 @@ class _Namelist:
         if len(lz) != self.orbitals + 1:
             raise InputError(f"SYMLZ has {len(lz) - 1} values for NORB={self.orbitals}.")
         lz += lz[1:]
-        large = (row.indices for row in rows if abs(row.value) > 1e-7)
+        tolerance = tolerance_of(rows)
+        large = (row.indices for row in rows if abs(row.value) > tolerance)
         # Real orbitals may bear the label too, but their integrals do not conserve it.
         return "SYMLZ" if all(lz[i] + lz[k] == lz[j] + lz[m] for i, j, k, m in large) else ""
 

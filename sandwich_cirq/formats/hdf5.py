@@ -24,8 +24,11 @@ from sandwich_cirq.formats.pauli_text import read_pauli_text
 from sandwich_cirq.formats.text import decode
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.molecule import Molecule
+from sandwich_cirq.hamiltonians.terms import unit_of
 
 _MOST_CHOICES = 40  # names in one message
+
+_ROUNDING = 1e-12  # a guard against rounding: smaller integrals are zeros of a symmetry
 
 
 def read_hdf5(source: bytes | Path, dataset: object) -> Hamiltonian | WrittenSum:
@@ -139,7 +142,7 @@ def _molecule(datasets: dict[str, Any]) -> Hamiltonian:
 
 
 def _rows(array: Any) -> Iterator[Integral]:
-    places = np.argwhere(abs(array) > 1e-12)
+    places = np.argwhere(abs(array) > _ROUNDING * unit_of([abs(array).max(initial=0.0)]))
     whole_number("The number of integrals", len(places), 0, 4 * limits.MAX_TERMS)
     for place in places.tolist():
         indices = (*(index + 1 for index in place), 0, 0)[:4]

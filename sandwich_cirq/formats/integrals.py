@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, shown
 from sandwich_cirq.hamiltonians.molecule import Indices
+from sandwich_cirq.hamiltonians.terms import unit_of
 
 _TOLERANCE = 1e-7  # equal integrals may differ by the rounding of their digits
 _SET = "Set symmetry to {} if that is wrong."
@@ -40,6 +41,11 @@ def check_symmetry(symmetry: object) -> int | None:
     return known[symmetry]
 
 
+def tolerance_of(rows: Iterable[Integral]) -> float:
+    """By how much two of these integrals may differ, and be equal."""
+    return _TOLERANCE * unit_of(row.value for row in rows if any(row.indices))
+
+
 def fill(rows: Iterable[Integral], symmetry: int | None, declared: str = "") -> Filled:
     """Each integral once, under the largest of the indices that its symmetry makes equal.
 
@@ -47,17 +53,19 @@ def fill(rows: Iterable[Integral], symmetry: int | None, declared: str = "") -> 
         symmetry: 4 or 8, or None to tell it from the rows.
         declared: The setting of the file's header that calls for fourfold symmetry, if any.
     """
-    listed = _distinct(rows, fourfold=True)
+    rows = list(rows)
+    tolerance = tolerance_of(rows)
+    listed = _distinct(rows, tolerance, fourfold=True)
     values = {indices: row.value for indices, row in listed.items()}
     notes: tuple[str, ...] = ()
     if symmetry is None:
-        symmetry, notes = _infer(values, declared)
+        symmetry, notes = _infer(values, declared, tolerance)
     if symmetry == 4:
         return Filled(values, True, notes)
     for row in listed.values():
-        if abs(row.value.imag) > _TOLERANCE:
+        if abs(row.value.imag) > tolerance:
             raise InputError("A complex integral has no eightfold symmetry. Use 4.", row.place)
-    merged = _distinct(listed.values(), fourfold=False)
+    merged = _distinct(listed.values(), tolerance, fourfold=False)
     return Filled({indices: row.value.real for indices, row in merged.items()}, False, notes)
 
 
@@ -67,19 +75,21 @@ def _fourfold_key(i: int, j: int, k: int, m: int) -> tuple[Indices, bool]:
     return max(plain, conjugate), conjugate > plain
 
 
-def _distinct(rows: Iterable[Integral], *, fourfold: bool) -> dict[Indices, Integral]:
+def _distinct(
+    rows: Iterable[Integral], tolerance: float, *, fourfold: bool
+) -> dict[Indices, Integral]:
     found: dict[Indices, Integral] = {}
     for place, value, (i, j, k, m) in rows:
         if fourfold:
             key, conjugated = _fourfold_key(i, j, k, m)
             value = value.conjugate() if conjugated else value
-            if abs(value.imag) > _TOLERANCE and (j, i, m, k) in ((i, j, k, m), (k, m, i, j)):
+            if abs(value.imag) > tolerance and (j, i, m, k) in ((i, j, k, m), (k, m, i, j)):
                 raise InputError("This integral must be real, for H to be Hermitian.", place)
         else:
             low, high = sorted([(max(i, j), min(i, j)), (max(k, m), min(k, m))])
             key = high + low
         earlier = found.setdefault(key, Integral(place, value, key))
-        if abs(earlier.value - value) > _TOLERANCE:
+        if abs(earlier.value - value) > tolerance:
             cause = (
                 "H must be Hermitian, and an unrestricted file must have all its blocks."
                 if fourfold
@@ -102,21 +112,23 @@ def _text(value: complex) -> str:
     return str(value if value.imag else value.real)
 
 
-def _infer(values: Mapping[Indices, complex], declared: str) -> tuple[int, tuple[str, ...]]:
+def _infer(
+    values: Mapping[Indices, complex], declared: str, tolerance: float
+) -> tuple[int, tuple[str, ...]]:
     """The symmetry that the rows show, and the note that says so. None where both agree."""
 
     def fourfold(reason: str) -> tuple[int, tuple[str, ...]]:
         return 4, (_FOURFOLD.format(reason) + _SET.format(8),)
 
-    if any(abs(value.imag) > _TOLERANCE for value in values.values()):
+    if any(abs(value.imag) > tolerance for value in values.values()):
         return 4, ("The integrals are complex, so they were read with fourfold symmetry.",)
-    large = {key for key, value in values.items() if key[2] and abs(value) > _TOLERANCE}
+    large = {key for key, value in values.items() if key[2] and abs(value) > tolerance}
     partners = {
         (i, j, k, m): _fourfold_key(j, i, k, m)[0] for i, j, k, m in large if i != j and k != m
     }
     alone = [key for key, partner in partners.items() if partner not in values]
     unequal = any(
-        abs(values[key] - values.get(partner, values[key])) > _TOLERANCE
+        abs(values[key] - values.get(partner, values[key])) > tolerance
         for key, partner in partners.items()
     )
     if not alone and not unequal:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import cirq
 
 from sandwich_cirq.errors import InputError, located
-from sandwich_cirq.formats.detect import detect_format
+from sandwich_cirq.formats.detect import detect_format, without_name
 from sandwich_cirq.formats.pauli_json import read_pauli_json
 from sandwich_cirq.formats.pauli_sum import terms_by_site
 from sandwich_cirq.formats.pauli_text import read_pauli_text
@@ -30,7 +30,7 @@ def read_operator(
             return read_operator(read_text(operator), qubits)
     if not isinstance(operator, str):
         return pauli_operator(terms_of(operator, qubits), len(qubits)), ()
-    text = plain(operator)
+    text = without_name(plain(operator))
     if text.strip().isdecimal():
         raise InputError(f"{text.strip()} may be a number or a mode. {_LONE_MODES}")
     if not _MODES.match(text) and detect_format(text) == "pauli_json":

@@ -15,7 +15,7 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, within_limit
 from sandwich_cirq.formats.pauli_sum import WrittenString, WrittenTerm
 from sandwich_cirq.formats.pauli_tokens import EXAMPLES, Token
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.terms import check_term_count
 
 NOT_A_TERM = f"This is not a coefficient and a Pauli string. {EXAMPLES}"
 

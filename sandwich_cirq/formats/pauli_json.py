@@ -9,13 +9,17 @@ from sandwich_cirq.formats.pauli_sum import WrittenString, WrittenSum, WrittenTe
 from sandwich_cirq.formats.pauli_text import read_pauli_terms
 from sandwich_cirq.formats.pauli_tokens import read_coefficient, read_site
 from sandwich_cirq.formats.text import read_json, read_real
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.terms import check_term_count
 
 _CONTAINERS = ("input", "qubit_op", "hamiltonian", "operator", "paulis", "terms")
 _LABELS = ("label", "pauli", "string")
 _COEFFICIENTS = ("coeff", "coefficient")
 _SITES = ("qubits", "indices", "wires", "sites")
 _PART_OF_H = re.compile(r"const|offset|shift|identity|scale|factor|imag", re.IGNORECASE)
+_SPINS = (
+    "X_0 and the like were read as Pauli matrices. Those of Qiskit Nature's SpinOp are half as "
+    "large: for one of them, give its print."
+)
 _FORMS = (
     'This is not a Pauli label and a coefficient. Write {"ZZ": 0.5}, [["ZZ", 0.5]] or '
     '{"paulis": [{"label": "ZZ", "coeff": 0.5}]}.'
@@ -44,7 +48,7 @@ def read_pauli_json(text: str) -> WrittenSum:
         with located(f"term {number}"):
             string, coefficient = _string_and_coefficient(entry)
             terms.append(WrittenTerm(f"term {number}", _number(coefficient), string))
-    return WrittenSum(terms, _unread(others))
+    return WrittenSum(terms, _unread(others) + (_SPINS,) * bool(re.search(r'"[XYZ]_[0-9]', text)))
 
 
 def _entries(data: Any) -> tuple[list[Any], list[tuple[str, Any]]]:

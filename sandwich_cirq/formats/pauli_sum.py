@@ -6,7 +6,8 @@ from typing import NamedTuple
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number, within_limit
 from sandwich_cirq.hamiltonians.fermions import MAPPED, Ladders, jordan_wigner
-from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, check_term_count
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.terms import check_term_count
 
 QUBIT_ORDERS = ("rightmost", "leftmost")  # the letter of a label that is qubit 0
 

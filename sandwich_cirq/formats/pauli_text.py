@@ -11,13 +11,17 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.formats.pauli_grammar import NOT_A_TERM, parse_sum
 from sandwich_cirq.formats.pauli_sum import WrittenSum, WrittenTerm
+from sandwich_cirq.formats.pauli_table import read_pauli_table
 from sandwich_cirq.formats.pauli_tokens import Token, has_creator, split_line
+from sandwich_cirq.formats.prints import ffsim_sum, spin_sum
 from sandwich_cirq.formats.text import plain
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.terms import check_term_count
 
 _Line = list[Token]
 
 _COMMENT = re.compile(r"(?:#|//|^[ \t]*[%!]).*", re.MULTILINE)
+# A blank line, or the rule under a heading. A lone sign is none.
+_NO_ROW = re.compile(r"\s*+|(?=(?:[^-=_—─]*+[-=_—─]){2})[-=_—─+|:,;\"\s]++")
 _HEADING = re.compile(
     r"(?:\W*(?:qubit|fermion(?:ic)?|hamiltonian|label|pauli|string|term|operator|coefficient"
     r"|coeff|coef|weight|value)s?_?){1,4}(?:[^\w(\[+-]|--+)*",
@@ -38,6 +42,7 @@ _NUMBER_FIRST = re.compile(rf"(?P<number>{_NUMBER})[*,]*(?P<string>{_STRING})(?:
 _STRING_FIRST = re.compile(
     rf"(?P<open>\()??(?P<string>{_STRING})(?:,+(?P<sign>\+)?)?(?P<number>[ns])(?(open)\)),*"
 )
+_INDEXED = "The first column was taken for row numbers, and not used."
 _ROUNDED = (
     "Cirq prints a sum to three decimals, and leaves out terms below 0.0005, so this may not be "
     'the whole Hamiltonian. Print it with f"{H:.17g}", or pass the sum itself in Python.'
@@ -46,7 +51,13 @@ _ROUNDED = (
 
 def read_pauli_text(text: str) -> WrittenSum:
     """The terms of a file: a sum, a table, or strings and coefficients on alternate lines."""
+    if table := read_pauli_table(text):
+        return table
     text = _COMMENT.sub("", text)
+    if ffsim := ffsim_sum(text):
+        return WrittenSum(_read_rows(ffsim[0]).terms, ffsim[1:])
+    if spins := spin_sum(text):
+        return _as_announced(spins[0], *spins[2:])._replace(notes=spins[1:2])
     if printed := _SPARSE_PAULI_OP.fullmatch(text):
         labels, coefficients = (part.split(",") for part in printed.groups())
         if len(labels) != len(coefficients):
@@ -61,7 +72,8 @@ def read_pauli_text(text: str) -> WrittenSum:
     if heading := _NATURE_HEADING.search(text):
         rest = text[: heading.start()] + text[heading.end() :]
         return _as_announced(rest, int(heading[2]), int(heading[1]))
-    return WrittenSum(_read_rows(text), _notes(text))
+    written = _read_rows(text)
+    return written._replace(notes=written.notes + _notes(text))
 
 
 def read_pauli_terms(terms: Iterable[str]) -> WrittenSum:
@@ -79,7 +91,7 @@ def read_pauli_terms(terms: Iterable[str]) -> WrittenSum:
 
 
 def _as_announced(text: str, count: int, n: int) -> WrittenSum:
-    terms = _read_rows(text)
+    terms = _read_rows(text).terms
     if len(terms) != count:
         raise InputError(f"There are {len(terms)} terms of the {count} announced. Is it cut short?")
     return WrittenSum(terms, n=n)
@@ -92,22 +104,39 @@ def _notes(text: str) -> tuple[str, ...]:
     return (_ROUNDED,) if {len(x) for x in re.findall(r"\.([0-9]*)", text)} == {3} else ()
 
 
-def _read_rows(text: str) -> list[WrittenTerm]:
+def _read_rows(text: str) -> WrittenSum:
     numbered = enumerate(text.split("\n"), 1)
-    said = ((f"line {number}", row) for number, row in numbered if row and not row.isspace())
+    said = ((f"line {number}", row) for number, row in numbered if not _NO_ROW.fullmatch(row))
     rows = list(itertools.islice(said, 2 * limits.MAX_TERMS + 3))
     check_term_count(len(rows) // 2)
-    if rows and len(heading := rows[0][1].strip()) <= 100 and _HEADING.fullmatch(heading):
+    heading = rows[0][1].strip() if rows else ""
+    if is_headed := len(heading) <= 100 and bool(_HEADING.fullmatch(heading)):
         del rows[0]
     fermions = has_creator(text)
     if any(len(split_line(*row, fermions)) > 1 for row in rows[:4] if len(rows) > limits.MAX_TERMS):
         check_term_count(len(rows))
     lines = _cells([split_line(*row, fermions) for row in rows])
+    notes: tuple[str, ...] = ()
+    if _is_indexed(lines, is_headed=is_headed and len(re.findall(r"\w+", heading)) > 1):
+        lines, notes = [_stripped(line[1:]) for line in lines], (_INDEXED,)
     shapes = {_outline(line) for line in lines}
     if shapes == {"n", "p"}:
-        return list(_alternating(lines))
+        return WrittenSum(list(_alternating(lines)))
     _refuse_halves(lines, shapes)
-    return parse_sum(_joined(lines))
+    return WrittenSum(parse_sum(_joined(lines)), notes)
+
+
+def _is_indexed(lines: list[_Line], *, is_headed: bool) -> bool:
+    """Whether a row number stands before each whole term, as pandas writes one."""
+    if not lines or any(line[0].kind != "n" or "*" in _kinds(line[:2]) for line in lines):
+        return False
+    if not {_outline(line[1:]) for line in lines} <= {"np", "pn"}:
+        return False
+    numbers = [line[0].value for line in lines]
+    if any(number.imag or not number.real.is_integer() for number in numbers):
+        return False
+    counts = len(lines) > 1 and all(b - a == 1 for a, b in itertools.pairwise(numbers))
+    return is_headed or counts
 
 
 def _kinds(line: _Line) -> str:
@@ -184,13 +213,30 @@ def _joined(lines: list[_Line]) -> _Line:
     """One sum. A line end outside brackets is a plus, unless an operator stands beside it."""
     tokens: _Line = []
     depth = 0
-    for line in lines:
+    for line, following in zip(lines, [*lines[1:], []], strict=False):
         kinds = _kinds(line)
+        _refuse_stray_dashes(line, following)
         if not depth and tokens and tokens[-1].kind not in "+*/^" and kinds[0] not in "+*/^":
             tokens.append(Token("+", 1, line[0].place))
         tokens += line if depth and "," not in kinds else _as_sum(line, kinds)
         depth += kinds.count("(") - kinds.count(")")
     return tokens
+
+
+def _refuse_stray_dashes(line: _Line, following: _Line) -> None:
+    """A dash may mark an empty cell or a remark, and must then not turn the next term's sign."""
+    is_dash = [token.kind == "+" and token.value == -1 for token in line]
+    is_doubled = any(
+        is_dash[index - 1] and token.attached and (is_dash[index] or token.kind == "s")
+        for index, token in enumerate(line[1:], 1)
+    )
+    is_row = _outline(line[:-1]) == "pn" or "," in _kinds(line[-2:])
+    is_carried = is_dash[-1] and bool(following) and (is_row or following[0].kind in "+s")
+    if is_doubled or is_carried:
+        raise InputError(
+            "This dash may be a minus sign or not. Remove it, or put the sign before its term.",
+            line[-1].place,
+        )
 
 
 def _as_sum(line: _Line, kinds: str) -> _Line:

@@ -15,7 +15,7 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown
 from sandwich_cirq.formats.text import UNSIGNED, read_real
 from sandwich_cirq.hamiltonians.fermions import Ladders
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.terms import check_term_count
 
 EXAMPLES = "Write a term as -0.5 X0 Z2, as -0.5 [X0 Z2] + or as ZIX -0.5."
 

@@ -16,7 +16,7 @@ from sandwich_cirq.formats.pauli_text import read_pauli_terms
 from sandwich_cirq.formats.readers import read_circuit, read_hamiltonian
 from sandwich_cirq.formats.tables import Table
 from sandwich_cirq.formulas.product import Order, check_evolution, formula_size
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
+from sandwich_cirq.hamiltonians.terms import check_term_count
 from sandwich_cirq.problem import Hamiltonian, Problem
 from sandwich_cirq.states.kinds import (
     GroundState,

@@ -1,7 +1,7 @@
 """A Hamiltonian or a circuit from a file's content, in any of the formats."""
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.formats.detect import CIRCUIT_FORMATS, Content, detect_format
+from sandwich_cirq.formats.detect import CIRCUIT_FORMATS, Content, detect_format, without_name
 from sandwich_cirq.formats.fcidump import read_fcidump
 from sandwich_cirq.formats.hdf5 import read_hdf5
 from sandwich_cirq.formats.integrals import check_symmetry
@@ -36,6 +36,7 @@ def read_hamiltonian(
     elif form == "fcidump":
         read = read_fcidump(content, check_symmetry(symmetry))
     else:
+        content = without_name(content)
         read = read_pauli_json(content) if form == "pauli_json" else read_pauli_text(content)
     if isinstance(read, WrittenSum):
         return pauli_sum(read, n=n, qubit_order=qubit_order)

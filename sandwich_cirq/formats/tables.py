@@ -2,13 +2,12 @@
 
 import copy
 import inspect
-import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from sandwich_cirq import limits, models
-from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number, within_limit
+from sandwich_cirq import models
+from sandwich_cirq.errors import InputError, located, one_of, shown, whole_number
+from sandwich_cirq.formats.text import load_toml
 from sandwich_cirq.hamiltonians.lattice import Lattice
 
 Table = dict[str, Any]
@@ -18,7 +17,6 @@ SOURCES = ("model", "terms", "file")  # the ways to give a Hamiltonian
 EVOLUTION_KEYS = ("dt", "order")
 CIRCUIT_KEYS = ("circuit", "phase")
 
-_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
 _KEYS = {
     "evolution": EVOLUTION_KEYS,
     "state": ("product", "circuit", "ground"),
@@ -42,20 +40,7 @@ PARAMETERS = tuple(_HOMES)  # the keys that need no path
 
 def read_tables(text: str) -> Table:
     """The TOML of a problem file, with its layout checked."""
-    remedy = 'Move the terms to a file of their own, and name it with file = "terms.txt".'
-    within_limit("characters", len(text), limits.MAX_PROBLEM_FILE_BYTES, remedy)
-    # The standard library's parser takes quadratic time in the parts of one dotted key.
-    if _LONG_KEY.search(text):
-        raise InputError("A key has too many dots. Tables are nested at most two deep.")
-    try:
-        tables = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'This is not valid TOML: {error}. Text goes in quotes, as in product = "+", and '
-            "numbers are written as 0.5."
-        ) from None
-    except (RecursionError, ValueError):
-        raise InputError("The TOML is nested too deeply, or holds too long a number.") from None
+    tables = load_toml(text)
     version = whole_number("version", tables.pop("version", VERSION), 1)
     if version > VERSION:
         raise InputError(

@@ -3,10 +3,12 @@
 import json
 import math
 import os
+import re
+import tomllib
 from typing import Any
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, shown
+from sandwich_cirq.errors import InputError, shown, within_limit
 
 # Fortran writes the exponent with a D. Each digit has one reading, so that a match is linear.
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
@@ -25,6 +27,9 @@ _NOT_TEXT = {
         "a pickle, which is never loaded. Load it yourself, and pass the object in Python",
     ),
 }
+# Excel's first line that names the separator. A table's own headings or rows show it too.
+_SEPARATOR_LINE = re.compile(r'\A"?sep=[,;|\t ]"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""")
 _PLAIN_FORMS = {
     "\r\n": "\n",
     "\r": "\n",
@@ -68,7 +73,7 @@ def decode(data: bytes) -> str:
             "The file is not text, or is UTF-16 without a byte-order mark. Unpack it, or save it "
             "as UTF-8."
         )
-    text = plain(text)
+    text = _SEPARATOR_LINE.sub("", plain(text))
     if not text.strip():
         raise InputError("The file is empty.")
     return text
@@ -108,3 +113,21 @@ def read_json(text: str, **hooks: Any) -> Any:
         raise InputError(f"This is not valid JSON: {error.msg}.", f"line {error.lineno}") from None
     except (RecursionError, ValueError):
         raise InputError("The JSON is nested too deeply, or holds too long a number.") from None
+
+
+def load_toml(text: str) -> dict[str, Any]:
+    """As plain data."""
+    remedy = 'Move the terms to a file of their own, and name it with file = "terms.txt".'
+    within_limit("characters", len(text), limits.MAX_PROBLEM_FILE_BYTES, remedy)
+    # The standard library's parser takes quadratic time in the parts of one dotted key.
+    if _LONG_KEY.search(text):
+        raise InputError("A key has too many dots. Tables are nested at most two deep.")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'This is not valid TOML: {error}. Text goes in quotes, as in product = "+", and '
+            "numbers are written as 0.5."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError("The TOML is nested too deeply, or holds too long a number.") from None

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from sandwich_cirq import limits
 from sandwich_cirq.errors import whole_number, within_limit
 from sandwich_cirq.formulas.swap_network import SlidingSets
-from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.lattice import Lattice
+from sandwich_cirq.hamiltonians.terms import PauliTerm
 
 
 def hubbard_hamiltonian(
@@ -36,4 +37,5 @@ def hubbard_hamiltonian(
     if sets := SlidingSets.of(lattice.n, hops):
         terms.sort(key=lambda term: sets.offset(term.sites[0], term.sites[-1]))
     terms.append(PauliTerm(math.fsum(U) / 4 - math.fsum(mu), (), ""))
-    return Hamiltonian(n, tuple(term for term in terms if term.coefficient), fermion_sites=lattice)
+    kept = tuple(term for term in terms if term.coefficient)
+    return Hamiltonian(n, kept, notes=lattice.notes, fermion_sites=lattice)

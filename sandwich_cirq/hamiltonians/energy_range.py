@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sandwich_cirq.hamiltonians.basis import LETTERS
-from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.term_orders import flip_pattern
+from sandwich_cirq.hamiltonians.terms import PauliTerm
 
 # A limit on classical time: the most sites on whose basis states a group of terms is tried.
 _MOST_TRIED_SITES = 10

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import within_limit
-from sandwich_cirq.hamiltonians.hamiltonian import check_term_count
-from sandwich_cirq.hamiltonians.molecule import PauliKey, by_excitation
+from sandwich_cirq.hamiltonians.terms import PauliKey, by_excitation, check_term_count
 
 Ladders = tuple[tuple[int, bool], ...]  # (mode, whether it creates), in the written order
 

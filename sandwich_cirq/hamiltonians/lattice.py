@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from sandwich_cirq import limits
@@ -14,6 +14,11 @@ from sandwich_cirq.late import nx
 
 Bond = tuple[int, int]
 Sites: TypeAlias = "int | Sequence[int] | nx.Graph"
+
+_TWO_SITES = (
+    "A periodic side of two sites has one bond between them, and not two as in ffsim. For two, "
+    "give the coupling as a list with those bonds doubled."
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Lattice:
         shape: The rows and columns, if it has those. Sites are numbered row by row.
         weights: A factor on the coupling of each bond, if the graph gave any.
         is_chain: Whether it was given by a number of sites alone.
+        notes: The conventions that were chosen for it.
     """
 
     n: int
@@ -33,6 +39,7 @@ class Lattice:
     shape: tuple[int, int] | None = None
     weights: tuple[float, ...] | None = None
     is_chain: bool = False
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, sites: Sites, periodic: bool = False, bonds: object = None) -> Lattice:
@@ -128,7 +135,8 @@ def _rectangle(shape: Sequence[int], periodic: bool) -> Lattice:
         for column in range(columns)
     ]
     bonds = tuple((a, b) for a, b, _ in layered)
-    return Lattice(rows * columns, bonds, _groups(x for _, _, x in layered), (rows, columns))
+    layers, notes = _groups(x for _, _, x in layered), (_TWO_SITES,) * (periodic and 2 in shape)
+    return Lattice(rows * columns, bonds, layers, (rows, columns), notes=notes)
 
 
 def _from_graph(graph: nx.Graph) -> Lattice:
@@ -136,14 +144,19 @@ def _from_graph(graph: nx.Graph) -> Lattice:
         raise InputError("The graph must be undirected, with single edges. Use nx.Graph(graph).")
     n = whole_number("The number of sites", len(graph), 1, limits.MAX_QUBITS)
     try:
-        nodes = sorted(graph)
+        nodes, order = sorted(graph), "sorted"
     except TypeError:
-        nodes = list(graph)
+        nodes, order = list(graph), "in its own order"
     site_of = {node: site for site, node in enumerate(nodes)}
     edges = list(graph.edges(data="weight", default=1.0))
     lattice = _from_bonds(n, [(site_of[a], site_of[b]) for a, b, _ in edges])
     weights = tuple(finite_number(f"The weight of {(a, b)}", weight) for a, b, weight in edges)
-    return Lattice(n, lattice.bonds, lattice.layers, weights=weights)
+    notes = []
+    if nodes != list(range(n)):
+        notes.append(f"The sites are the graph's nodes, {order}: {shown(nodes)}.")
+    if set(weights) - {1.0}:
+        notes.append("The weight of each edge of the graph multiplies its coupling.")
+    return replace(lattice, weights=weights, notes=tuple(notes))
 
 
 def _from_bonds(n: int, given: Any) -> Lattice:

@@ -3,6 +3,7 @@
 Qubit 2p is orbital p with spin up and qubit 2p + 1 the same with spin down.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -13,11 +14,12 @@ import numpy as np
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, import_extra
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.terms import PauliKey, by_excitation, unit_of
 
 Indices = tuple[int, ...]
-PauliKey = tuple[tuple[int, str], ...]  # a Pauli string as OpenFermion keeps it
 
 _ROUNDING = 1e-12  # a guard against rounding: smaller integrals are zeros of a symmetry
+_LEAST_GAIN = 1e-6  # a tolerance: determinants that are nearer in energy count as degenerate
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Molecule:
     fourfold: bool = False
     unrestricted: bool = False
 
+    @functools.cached_property
+    def _unit(self) -> float:
+        return unit_of(value for indices, value in self.integrals.items() if any(indices))
+
     def hamiltonian(self, source: str = "FCIDUMP") -> Hamiltonian:
         """H with its core energy. The cost follows the integrals that are not 0."""
         openfermion = import_extra("openfermion", "chemistry", f"Reading the {source}")
@@ -50,7 +56,8 @@ class Molecule:
             # OpenFermion drops coefficients below 1e-8, so it is given 1 and scaled here.
             for string, share in maps[len(modes)](*modes, 1.0).terms.items():
                 terms[string] += share * value.real
-            if abs(value.imag) > _ROUNDING and modes[: len(modes) // 2] != modes[len(modes) // 2 :]:
+            is_diagonal = modes[: len(modes) // 2] == modes[len(modes) // 2 :]
+            if abs(value.imag) > _ROUNDING * self._unit and not is_diagonal:
                 excitation = openfermion.FermionOperator(
                     [(mode, int(2 * at < len(modes))) for at, mode in enumerate(modes)], 1j
                 )
@@ -114,7 +121,7 @@ class Molecule:
             ):
                 change += sign * square * (np.add.outer(*[matrix.diagonal()] * 2) / 2 - matrix)
             p, q = np.unravel_index(change.argmin(), change.shape)
-            if not change[p, q] < -1e-6:
+            if not change[p, q] < -_LEAST_GAIN * self._unit:
                 break
             filled[:, [p, q]] = filled[:, [q, p]]
         return "".join(str(int(bit)) for bit in filled.T.ravel())
@@ -123,7 +130,7 @@ class Molecule:
         """The coefficients of a†_p a_q and a†_p a†_q a_r a_s, one of each conjugate pair."""
         found: defaultdict[Indices, complex] = defaultdict(float)
         for indices, value in self.integrals.items():
-            if abs(value) > _ROUNDING:
+            if abs(value) > _ROUNDING * self._unit:
                 for equal, integral in self._equivalents(indices, value):
                     for modes, sign in self._spin_orbital_terms(*equal):
                         found[modes] += sign * integral
@@ -159,20 +166,3 @@ class Molecule:
         spins = [(i - 1) // self.orbitals] if self.unrestricted else [0, 1]
         i, j = (i - 1) % self.orbitals, (j - 1) % self.orbitals
         return [(2 * i + spin, 2 * j + spin) for spin in spins]
-
-
-def by_excitation(terms: Mapping[PauliKey, complex]) -> list[tuple[complex, dict[int, str]]]:
-    """The terms, those that flip the same qubits side by side, the diagonal ones first.
-
-    Those with an odd number of Y, from imaginary parts, follow the others. Each such group
-    commutes, so a product formula keeps the number of electrons and their spin.
-    """
-
-    def flips(string: PauliKey) -> list[int]:
-        return [site for site, letter in string if letter != "Z"]
-
-    def is_imaginary(string: PauliKey) -> int:
-        return sum(letter == "Y" for _, letter in string) % 2
-
-    ordered = sorted(terms, key=lambda string: (flips(string), is_imaginary(string), string))
-    return [(terms[key], dict(key)) for key in ordered if not abs(terms[key]) < _ROUNDING / 100]

@@ -5,7 +5,8 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
-from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, PauliTerm
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.terms import PauliTerm
 
 
 def conserving_orders(hamiltonian: Hamiltonian) -> Iterator[Hamiltonian]:

@@ -1,7 +1,6 @@
 """Operators that need not be Hermitian, as sums of Pauli strings with complex coefficients."""
 
 import cmath
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import cirq
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.hamiltonians.fermions import jordan_wigner
-from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian, pauli_label
-from sandwich_cirq.interop.objects import OTHER_FERMIONS, coefficient_value, is_instance
+from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
+from sandwich_cirq.hamiltonians.other_libraries import cirq_terms, numbered_sum
+from sandwich_cirq.hamiltonians.terms import pauli_label
 
 PauliString = tuple[tuple[int, ...], str]  # ascending sites, and a letter for each
 PauliOperator = dict[PauliString, complex]
@@ -48,25 +47,11 @@ def terms_of(operator: Any, qubits: Sequence[cirq.Qid]) -> Terms:
         strings, site_of = cirq.PauliSum.wrap(operator), {q: i for i, q in enumerate(qubits)}
         if missing := set(strings.qubits) - site_of.keys():
             raise InputError(f"It acts on {min(missing)}, which is not among problem.qubits.")
-        return [
-            (coefficient_value(x.coefficient), {site_of[q]: str(pauli) for q, pauli in x.items()})
-            for x in strings
-        ]
-    if is_instance(operator, "qiskit.quantum_info", "SparsePauliOp", "Pauli", "SparseObservable"):
-        sums = sys.modules["qiskit.quantum_info"].SparsePauliOp
-        sparse = is_instance(operator, "qiskit.quantum_info", "SparseObservable")
-        listed = (sums.from_sparse_observable if sparse else sums)(operator).to_sparse_list()
-        _check_width(operator.num_qubits, len(qubits))
-        return [(coefficient_value(x), dict(zip(at, text, strict=True))) for text, at, x in listed]
-    if is_instance(operator, "openfermion", "QubitOperator", "IsingOperator"):
-        return [(coefficient_value(x), dict(string)) for string, x in operator.terms.items()]
-    if is_instance(operator, "openfermion", "InteractionOperator", *OTHER_FERMIONS):
-        operator = sys.modules["openfermion"].get_fermion_operator(operator)
-    if is_instance(operator, "openfermion", "FermionOperator"):
-        return jordan_wigner(
-            (coefficient_value(x), tuple((int(mode), bool(creates)) for mode, creates in ladders))
-            for ladders, x in operator.terms.items()
-        )
+        return cirq_terms(strings, site_of)
+    if found := numbered_sum(operator):
+        if found.is_exact_width:
+            _check_width(found.n, len(qubits))
+        return found.terms
     raise InputError(
         'An operator must be text such as "X0 + 1j Y0" or "[3^]", a Cirq Pauli sum, an OpenFermion '
         f"operator or a SparsePauliOp, not {type(operator).__name__}."

@@ -18,7 +18,7 @@ from sandwich_cirq.formulas.product import Order, check_evolution, product_formu
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.interop import objects as interop
 from sandwich_cirq.interop.cirq_steps import circuit_from_step
-from sandwich_cirq.late import cirq
+from sandwich_cirq.late import cirq, is_instance
 from sandwich_cirq.layouts import LAYOUTS
 from sandwich_cirq.states import mps_state
 from sandwich_cirq.states.default_state import choose_state
@@ -157,7 +157,7 @@ class Problem:
         """
         problem = cls.__new__(cls)
         start = None if state is None else _as_state(state)
-        if interop.is_instance(hamiltonian, "cirq", "PauliSum", "PauliString"):
+        if is_instance(hamiltonian, "cirq", "PauliSum", "PauliString"):
             operator = cirq.PauliSum.wrap(cast("cirq.PauliSum", hamiltonian))
             used = _qubits_of(start).union(operator.qubits)
             problem.qubits = line_up(used, qubits, _width_of(start) or int(not used))
@@ -411,7 +411,7 @@ def _as_state(state: object) -> State:
     if mps_state.is_mps(state):
         sites = state.L  # type: ignore[attr-defined]
         return TensorState(mps_state.tensors_from_mps(state, sites), "an MPS")
-    if isinstance(state, Hamiltonian) or interop.is_instance(state, "cirq", "PauliSum"):
+    if isinstance(state, Hamiltonian) or is_instance(state, "cirq", "PauliSum"):
         return GroundState(state)
     return interop.to_placed_step("W", state)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.formulas.product import formula_rotations
-from sandwich_cirq.hamiltonians.hamiltonian import PauliTerm, pauli_label
+from sandwich_cirq.hamiltonians.terms import PauliTerm, pauli_label
 from sandwich_cirq.problem.problem import Problem
 from sandwich_cirq.steps.step import Operation, merge_rotations
 

@@ -8,7 +8,7 @@ from sandwich_backends.targets.base import Target
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
 from sandwich_backends.targets.vendors import independent, vendor_target
 from sandwich_cirq.errors import InputError, shown
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 
 def choose_target(sampler: Any, qubits: object, gateset: object) -> tuple[Any, Target]:

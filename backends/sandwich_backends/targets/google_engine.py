@@ -11,7 +11,7 @@ from sandwich_backends.targets.google_calibration import read_metrics
 from sandwich_backends.targets.google_chip import MAX_PROGRAM_BYTES, Chip
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.errors import import_extra
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 MAX_NANOSECONDS = 40_000  # of one circuit, without its measurement
 _JOB_SECONDS = 300

@@ -13,7 +13,7 @@ import numpy as np
 from sandwich_backends.targets.base import Layer
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
 from sandwich_cirq.circuits.moments import Program, to_circuit
-from sandwich_cirq.interop.objects import is_instance
+from sandwich_cirq.late import is_instance
 
 # The samplers do not say how large their machines are, or how many shots a job may have. `qubits`
 # and `job_shots` take the place of these.
