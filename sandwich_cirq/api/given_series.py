@@ -9,6 +9,7 @@ import numpy as np
 from sandwich_cirq.errors import InputError, finite_number, located, real_array
 from sandwich_cirq.formats.series_table import read_series_table
 from sandwich_cirq.formats.text import read_text
+from sandwich_cirq.inference.levels.allowance import COVERING_ERRORS
 from sandwich_cirq.inference.levels.sample_fit import SampleFit, SampleLevels
 from sandwich_cirq.inference.levels.samples import MOST_CELLS, Samples
 from sandwich_cirq.results import SeriesResult
@@ -28,6 +29,9 @@ _WHOLE_PERIOD = 2**14 + 1  # cells up to which a whole period is searched, howev
 # another convention, such as an error for each of the real and imaginary parts.
 _MOST_SCALE = 2.0
 _CLOSE = 3.0  # two levels within this many cells are also tried as one level that decays
+# A tolerance: the share of z(0) that may go unexplained with no warning. Readout errors and a few
+# light levels take less.
+_MOST_UNEXPLAINED = 0.25
 
 
 def fit_levels(
@@ -138,6 +142,13 @@ def _fit(
         message = f"A lower level at {lighter[0].energy:.6g} is lighter than min_weight."
         found.append(note("lower_level", message))
     found += _doubts(samples, bounds, fit, tries_decay=decay is False)
+    if samples.shots is None and not samples.values.imag.any():
+        message = (
+            "The values have no imaginary part, so every level shows at both E and −E. If they are "
+            "only real parts or moduli, add the imaginary parts or the phases."
+        )
+        found.append(warning("aliasing", message))
+    found += _unexplained(samples, fit, total)
     if not levels:
         message = "No level stands out. Add shots, or check energy_range and min_weight."
         found.append(failure("no_level", message))
@@ -148,7 +159,7 @@ def _fit(
         decay=fit.decay,
         decay_error=fit.decay_error,
         energy_range=bounds,
-        resolution=samples.cell,
+        resolution=fit.resolution,
         missed_weight=max([fit.missed_weight, *(x.weight for x in lighter)]),
         chi_squared=fit.chi_squared / fit.freedom if samples.has_errors else math.nan,
         converged=True,
@@ -207,13 +218,30 @@ def _doubts(
             "A level lies at an end of the range, and may belong beyond it. Move energy_range."
         )
         found.append(failure("aliasing", message))
-    if len(energies) > 1 and energies[1] - energies[0] < samples.cell:
+    if len(energies) > 1 and energies[1] - energies[0] < fit.resolution:
         message = (
             "The two lowest levels are closer than the times resolve, and may stand for more. "
             "Longer times would tell."
         )
         found.append(warning("unresolved_levels", message))
     return found
+
+
+def _unexplained(samples: Samples, fit: SampleLevels, total: float) -> list[Diagnostic]:
+    """The weights of all levels add up to z(0), which for an amplitude is 1."""
+    whole, source = 1.0, "of an amplitude, z(0) = 1,"
+    if samples.shots is None and not samples.times.all():
+        whole = float(samples.values[samples.times == 0].real.mean())
+        source = f"z(0) = {whole:.3g}"
+    error = math.hypot(*(level.weight_error for level in fit.levels))
+    if not fit.levels or whole - total <= max(_MOST_UNEXPLAINED * whole, COVERING_ERRORS * error):
+        return []
+    message = (
+        f"The levels leave {1 - total / whole:.0%} of the weight {source} unexplained. It may lie "
+        "in levels that are too light or too dense to show, lower ones included, or be lost to "
+        "noise. Check energy_range and the errors, or add points."
+    )
+    return [warning("unexplained_weight", message)]
 
 
 def _measured_parts(samples: Samples) -> np.ndarray:

@@ -55,9 +55,9 @@ def read_pauli_text(text: str) -> WrittenSum:
         return table
     text = _COMMENT.sub("", text)
     if ffsim := ffsim_sum(text):
-        return WrittenSum(_read_rows(ffsim[0]).terms, ffsim[1:])
+        return WrittenSum(_read_rows(ffsim.text).terms, (ffsim.note,), ffsim.n)
     if spins := spin_sum(text):
-        return _as_announced(spins[0], *spins[2:])._replace(notes=spins[1:2])
+        return _as_announced(spins.text, spins.terms, spins.n)._replace(notes=(spins.note,))
     if printed := _SPARSE_PAULI_OP.fullmatch(text):
         labels, coefficients = (part.split(",") for part in printed.groups())
         if len(labels) != len(coefficients):

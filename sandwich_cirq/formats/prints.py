@@ -1,6 +1,7 @@
 """The prints of ffsim's fermions and of Qiskit Nature's spins, rewritten as plain sums."""
 
 import re
+from typing import NamedTuple
 
 from sandwich_cirq.errors import InputError, shown
 
@@ -8,7 +9,7 @@ _FFSIM = re.compile(r"\s*FermionOperator\(\{(.*)\}\)\s*", re.DOTALL)
 _FFSIM_LADDER = re.compile(
     r"(cre|des)_([ab])\(([0-9]{1,9})\)|\((True|False), (True|False), ([0-9]{1,9})\)"
 )
-_FFSIM_TERM = re.compile(r"(\s*)\(([^:]*)\):([^,\n]*),?")
+_FFSIM_TERM = re.compile(r"(?:\A|(?<=,))(\s*+)\(([^:]*)\):([^,\n]*+),?")
 _INTERLEAVED = (
     "Orbital p of ffsim is qubit 2p with spin alpha, and 2p + 1 with spin beta. ffsim's own "
     "qubits have all of alpha first."
@@ -19,8 +20,16 @@ _SPINS = re.compile(
 _HALVED = "In Qiskit Nature's spin operator, X, Y and Z are half the Pauli matrices."
 
 
-def ffsim_sum(text: str) -> tuple[str, str] | None:
-    """The sum and its note. Lines keep their numbers."""
+class Rewritten(NamedTuple):
+    """A sum of `terms` terms on `n` qubits, whose lines keep their numbers."""
+
+    text: str
+    note: str
+    n: int
+    terms: int
+
+
+def ffsim_sum(text: str) -> Rewritten | None:
     if not (printed := _FFSIM.fullmatch(text)):
         return None
 
@@ -33,13 +42,13 @@ def ffsim_sum(text: str) -> tuple[str, str] | None:
         ladders = _FFSIM_LADDER.sub(ladder, match[2]).replace(",", " ")
         return f"{match[1]}+ ({match[3].strip()}+0j) {ladders}".replace("j+0j)", "j)")
 
-    return "\n" * text.count("\n", 0, printed.start(1)) + _FFSIM_TERM.sub(term, printed[1]), (
-        _INTERLEAVED
-    )
+    above = "\n" * text.count("\n", 0, printed.start(1))
+    rewritten, count = _FFSIM_TERM.subn(term, printed[1])
+    orbitals = (int(x[3] or x[6]) + 1 for x in _FFSIM_LADDER.finditer(printed[1]))
+    return Rewritten(above + rewritten, _INTERLEAVED, 2 * max(orbitals, default=1), count)
 
 
-def spin_sum(text: str) -> tuple[str, str, int, int] | None:
-    """The sum, its note, and the numbers of terms and of spins that the print announces."""
+def spin_sum(text: str) -> Rewritten | None:
     if not (heading := _SPINS.search(text)):
         return None
     if heading[1] not in ("1/2", "0.5"):
@@ -49,4 +58,4 @@ def spin_sum(text: str) -> tuple[str, str, int, int] | None:
         )
     rest = text[: heading.start()] + "\n" * heading[0].count("\n") + text[heading.end() :]
     halved = re.sub(r"\b([XYZ])_([0-9]+)", r"(0.5*\1\2)", rest)
-    return halved, _HALVED, int(heading[3]), int(heading[2])
+    return Rewritten(halved, _HALVED, int(heading[2]), int(heading[3]))

@@ -230,6 +230,7 @@ class _SeriesCells:
 
     def rename(self, old: str, new: str) -> None:
         self._columns[new], self._renamed[new] = self._columns.pop(old), old
+        self._used[old] = new
 
     def drop(self, name: str, reason: str) -> None:
         del self._columns[name], self._used[name]

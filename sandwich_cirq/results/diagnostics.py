@@ -36,6 +36,7 @@ Code = Literal[
     "no_level",
     "decay",
     "unresolved_levels",
+    "unexplained_weight",
     "aliasing",
     "short_series",
     "complex_weights",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import one_of, whole_number
 from sandwich_cirq.hamiltonians.lattice import Lattice
+from sandwich_cirq.hamiltonians.terms import unit_of
 from sandwich_cirq.interop.written import written_moments
 from sandwich_cirq.late import cirq
 from sandwich_cirq.layouts import LAYOUTS
@@ -106,13 +108,14 @@ def difference(stored: Data, given: Data) -> str | None:
     if ("hamiltonian" in stored) != ("hamiltonian" in given):
         return "it has a Hamiltonian" if "hamiltonian" in stored else "it has a bare U"
     for key, name in (("n", "number of qubits"), ("dt", "dt"), ("order", "order")):
-        if not _close(stored.get(key), given.get(key)):
+        if not _close(stored.get(key), given.get(key), unit=0.0):
             return f"its {name} is {stored.get(key)}, not {given.get(key)}"
     if (layout := stored.get("layout", "line")) != given.get("layout", "line"):
         return f"its layout is {layout!r}, not {given.get('layout', 'line')!r}"
     if stored.get("qubits") != given.get("qubits"):
         return "its qubits are others"
-    if not _close(stored.get("hamiltonian"), given.get("hamiltonian")):
+    unit = unit_of(term[0] for term in given.get("hamiltonian", ()))
+    if not _close(stored.get("hamiltonian"), given.get("hamiltonian"), unit):
         return "its Hamiltonian has other terms, or has them in another order"
     if not all(_close(stored.get(key), given.get(key)) for key in ("steps", "sequence")):
         return "its U is another"
@@ -128,15 +131,16 @@ def difference(stored: Data, given: Data) -> str | None:
     return "its state is another"
 
 
-def _close(one: Any, other: Any) -> bool:
+def _close(one: Any, other: Any, unit: float = 1.0) -> bool:
+    """Numbers that are a tiny share of `unit` may be zeros that rounding has blurred."""
     if one == other:
         return True
     if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING / 1000)
+        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING / 1000 * unit)
     if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_close, one, other))
+        return len(one) == len(other) and all(map(_close, one, other, itertools.repeat(unit)))
     if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_close(one[key], other[key]) for key in one)
+        return one.keys() == other.keys() and all(_close(one[key], other[key], unit) for key in one)
     return False
 
 

@@ -67,7 +67,9 @@ class NeighbourAllowance:
         probability = 1 / (1 + PRIOR_ODDS * np.exp(-((hints / errors) ** 2) / 2))
         likely = np.maximum(hints * np.sqrt(probability), is_crowded * errors)
         is_apart = cells > np.where(is_crowded, APART_CELLS, apart)
-        weights = np.where(is_apart, likely, hints - COVERING_ERRORS * errors)
+        # A fitted decay takes up the width of a line, so that only a sure hint is left to count.
+        chance = BOUND_SIGMAS if fit.fits_decay else COVERING_ERRORS
+        weights = np.where(is_apart, likely, hints - chance * errors)
         weights = weights.clip(0, modes.weights[nearest])
         return cls(energies, cells, weights, hints + BOUND_SIGMAS * errors, trial)
 
@@ -75,6 +77,12 @@ class NeighbourAllowance:
     def moves(self) -> Reals:
         """How far each parameter of the fit (rows) would move with the level at each energy."""
         return self.trial.sensitivities * self.weights
+
+    def weight_pull(self, modes: Modes, index: int, cell: float) -> float:
+        """How far a level's weight may move. It is that of all the levels that it stands for."""
+        distances = np.abs(self.energies - modes.energies[index])
+        is_part = distances < min(cell, modes.gaps[index] / 2)
+        return float(np.abs(self.moves[len(modes.energies) + index] + is_part * self.weights).max())
 
     def most_weight(self, low: float, high: float) -> float:
         """Of a level between two energies that is over a cell from all those of the fit."""

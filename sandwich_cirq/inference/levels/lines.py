@@ -279,12 +279,8 @@ class Window:
         return float(depths[depths < self.cell].max(initial=0.0)) / COVERING_ERRORS
 
     def _weight_error(self, index: int, allowance: NeighbourAllowance) -> float:
-        """A line's weight is that of all the levels that it stands for, those left out included."""
-        modes = self.modes
-        distances = np.abs(allowance.energies - modes.energies[index])
-        is_part = distances < min(self.cell, modes.gaps[index] / 2)
-        moves = allowance.moves[len(modes.energies) + index] + is_part * allowance.weights
-        return min(1.0, math.hypot(self._weight_errors[index], np.abs(moves).max()))
+        pull = allowance.weight_pull(self.modes, index, self.cell)
+        return min(1.0, math.hypot(self._weight_errors[index], pull))
 
     def _weight_below(self, index: int, allowance: NeighbourAllowance) -> float:
         """The most weight of a lower level, whether the fit holds it or left it out."""

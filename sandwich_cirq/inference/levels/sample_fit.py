@@ -13,7 +13,7 @@ from sandwich_cirq.inference.levels.spectrum import POINTS_A_CELL
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.results import Level
 from sandwich_cirq.significance import BOUND_SIGMAS
-from sandwich_cirq.tuning.levels import RESOLVED
+from sandwich_cirq.tuning.levels import APART_CELLS, RESOLVED
 
 # Limits on classical effort. Beyond the first, only the highest peaks of the residual and the
 # surroundings of the known levels are tried.
@@ -39,6 +39,7 @@ class SampleLevels:
     """
 
     levels: tuple[Level, ...]
+    resolution: float
     decay: float
     decay_error: float
     model: NDArray[np.complex128]
@@ -112,9 +113,11 @@ class SampleFit(LevelFit):
         freedom = max(1, self._count - 2 * len(modes.energies) - self.fits_decay)
         scale = math.sqrt(max(1.0, modes.chi_squared / freedom))
         levels: tuple[Level, ...] = ()
+        resolution = self._resolution(modes)
         decay_error, decay_hint, missed_weight = 0.0, 0.0, math.inf
         if len(modes.energies):
-            allowance = NeighbourAllowance.of(self, modes, scale, crowded=_CROWDED)
+            blind = resolution / self.cell * (1.0 if self.fits_decay else APART_CELLS)
+            allowance = NeighbourAllowance.of(self, modes, scale, crowded=_CROWDED, apart=blind)
             errors = self._whole_errors(modes, scale, allowance)
             levels, missed_weight = _levels(modes, errors), self._missed(modes, scale, allowance)
             if self.fits_decay:
@@ -124,6 +127,7 @@ class SampleFit(LevelFit):
                 decay_hint = float(hint.weights[0] / hint.errors[0] / scale)
         return SampleLevels(
             levels=levels,
+            resolution=resolution,
             decay=modes.decay,
             decay_error=decay_error,
             model=self.model(modes),
@@ -136,10 +140,16 @@ class SampleFit(LevelFit):
             decay_hint=decay_hint,
         )
 
+    def _resolution(self, modes: Modes) -> float:
+        """A cell, widened by the full width 2γ that the decay gives each line."""
+        return math.hypot(self.cell, 2 * modes.decay)
+
     def _whole_errors(self, modes: Modes, scale: float, allowance: NeighbourAllowance) -> Reals:
         """Of each parameter, from the noise and from a level that was left out."""
         pulls, count = np.abs(allowance.moves).max(axis=1), len(modes.energies)
         pulls[:count] = pulls[:count].clip(max=self.cell)  # first order holds no further
+        width = self._resolution(modes)
+        pulls[count : 2 * count] = [allowance.weight_pull(modes, x, width) for x in range(count)]
         return np.hypot(scale * self.errors(modes), pulls)
 
     def _missed(self, modes: Modes, scale: float, allowance: NeighbourAllowance) -> float:
