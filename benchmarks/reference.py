@@ -63,7 +63,8 @@ def ibm(seeds: int) -> None:
     truth = np.array([scipy.linalg.expm(-1j * t * sector)[flipped, flipped] for t in times])
     state = ("0" * flipped + "1").ljust(n, "0")
     problem = sw.Problem.from_hamiltonian(sw.models.heisenberg(n), state, dt=IBM_STEP)
-    asked = {"method": "auto", "backend": virtual_device("willow_pink"), "max_shots": 10**6}
+    device = virtual_device("willow_pink")
+    asked = {"method": "reference", "cost": "time", "backend": device, "max_shots": 10**6}
     runs = [sw.estimate_series(problem, 4, epsilon=0.02, seed=s, **asked) for s in range(seeds)]
     found = np.angle([run.values[1:] / truth for run in runs])
     print("| t | Rms miss | Worst miss | Stated error |\n|---|---|---|---|")

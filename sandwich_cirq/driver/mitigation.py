@@ -64,8 +64,8 @@ class Mitigation:
 
     @property
     def _whole_bias(self) -> float:
-        """That which a run states if it gives up, since it then folds no circuit."""
-        return min(math.pi, float(self._bias.total.max()))
+        """That which stays in a run that gives up and so folds nothing, beyond shot noise."""
+        return min(math.pi, float(self._bias.total.max())) - SHIFT_SIGMAS * self._error
 
     def loosening(self, *, may_look_again: bool) -> float:
         """The factor on the goal beyond which the miss would hardly fall.
