@@ -47,6 +47,7 @@ _SPREADSHEET_MINUS = re.compile(  # (0.5) or 0.5- in a cell of its own
     rf"""(?:^|[,;\t|]|[IXYZ] )[ "]*+(?:\({UNSIGNED}\)|{UNSIGNED}-)[ "]*+(?:$|[,;\t|])""",
     re.IGNORECASE,
 )
+_AMBIGUOUS_SIGN = "The sign of this number is ambiguous. Write it as 0.5 or -0.5."
 _KINDS = {"**": "^", "[": "(", "]": ")"} | dict.fromkeys("@·×", "*") | dict.fromkeys(";:|", ",")
 
 
@@ -70,7 +71,7 @@ def split_line(place: str, text: str, fermions: bool) -> list[Token]:
     attached = False
     with located(place):
         if _SPREADSHEET_MINUS.search(text):
-            raise InputError("The sign of this number is ambiguous. Write it as 0.5 or -0.5.")
+            raise InputError(_AMBIGUOUS_SIGN)
         for match in (_FERMION_TOKEN if fermions else _TOKEN).finditer(text):
             if match.lastgroup != "gap":
                 tokens.append(Token(*_read(match), place, attached))
@@ -87,6 +88,13 @@ def read_coefficient(word: str) -> complex:
         raise InputError(f"{shown(word)} is not a number. Write it as in -1.5e-3.")
     first, imaginary, second = parts.groups()
     return read_real(first) * (1j if imaginary else 1) + 1j * read_real(second or "0")
+
+
+def read_cell(cell: str) -> complex:
+    """A coefficient in a table, where a spreadsheet may write −0.5 as (0.5)."""
+    if _SPREADSHEET_MINUS.fullmatch(cell):
+        raise InputError(_AMBIGUOUS_SIGN)
+    return read_coefficient(cell)
 
 
 def read_site(index: str) -> int:

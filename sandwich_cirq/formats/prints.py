@@ -9,7 +9,7 @@ _FFSIM = re.compile(r"\s*FermionOperator\(\{(.*)\}\)\s*", re.DOTALL)
 _FFSIM_LADDER = re.compile(
     r"(cre|des)_([ab])\(([0-9]{1,9})\)|\((True|False), (True|False), ([0-9]{1,9})\)"
 )
-_FFSIM_TERM = re.compile(r"(?:\A|(?<=,))(\s*+)\(([^:]*)\):([^,\n]*+),?")
+_FFSIM_TERM = re.compile(r"(?:\A|(?<=,))(\s*+)\(([^:]{0,500})\):([^,\n]*+),?")
 _INTERLEAVED = (
     "Orbital p of ffsim is qubit 2p with spin alpha, and 2p + 1 with spin beta. ffsim's own "
     "qubits have all of alpha first."

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, located, shown, within_limit
 from sandwich_cirq.formats.csv_table import bare_table, headed_table, unused_note
-from sandwich_cirq.formats.pauli_tokens import read_coefficient
+from sandwich_cirq.formats.pauli_tokens import read_cell
 from sandwich_cirq.formats.text import read_real
 
 Reals = NDArray[np.float64]
@@ -120,7 +120,7 @@ def _values(table: "_SeriesCells", times: Reals) -> NDArray[np.complex128]:
     if "real" in table and ("imag" in table or "value" not in table):
         return table.reals("real") + 1j * table.reals("imag")
     if "value" in table:
-        values = np.array(table.read("value", lambda cell: read_coefficient(table.pointed(cell))))
+        values = np.array(table.read("value", lambda cell: read_cell(table.pointed(cell))))
         if values.imag.any():
             return values
     if "value" in table and "imag" in table:

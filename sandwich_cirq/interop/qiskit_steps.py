@@ -127,8 +127,8 @@ class _QiskitReader:
             return self.add(op.blocks[0], sites)
         if not isinstance(op, ForLoopOp):
             raise InputError(
-                f"{self._name} holds {op.name}, which depends on classical bits and so is not "
-                "unitary. Remove it."
+                f"{self._name} holds {op.name}, which is not unitary: it depends on classical "
+                "bits. Remove it."
             )
         values, variable, body = op.params
         self._looped += len(values) * max(1, len(body))

@@ -128,3 +128,21 @@ def test_a_series_is_fitted_with_its_covariance():
 def test_bad_input_is_named(arguments, options, message):
     with pytest.raises(sw.InputError, match=message):
         sw.fit_levels(*arguments, **options)
+
+
+def test_the_errors_of_a_fitted_decay_are_as_large_as_the_misses_and_steady():
+    values = signal(EVEN, [-0.8], [1.0], decay=0.3)
+    fits = [sw.fit_levels(EVEN, values + noise(40, 0.05, s), 0.05, decay=True) for s in range(40)]
+    errors = np.array([fit.energy_error for fit in fits])
+    miss = np.sqrt(np.mean([(fit.energy + 0.8) ** 2 for fit in fits]))
+    assert miss / 1.5 < errors.min() and errors.max() < 2 * miss
+    assert fits[0].resolution > 0.5
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_weight_that_no_level_explains_gets_a_warning(first):
+    times, crowd = EVEN[first:], np.linspace(-4.4, 4.4, 200)
+    values = signal(times, [-1.3, *crowd], [0.27, *[0.73 / 200] * 200]) + noise(len(times), 0.2, 1)
+    result = sw.fit_levels(times, values, 0.2)
+    assert [x.severity for x in result.diagnostics if x.code == "unexplained_weight"] == ["warning"]
+    assert not sw.fit_levels(times, signal(times) + noise(len(times), 0.2, 1), 0.2).warnings

@@ -95,3 +95,25 @@ def test_counts_as_numpy_writes_them(chain, tmp_path):
         run.tell(file)
     file.write_text(rows + "3.000000")
     assert run.tell(file).new_shots == 7
+
+
+@pytest.mark.parametrize("options", [{"method": "reference"}, {"mitigate": True}])
+def test_arrays_that_were_filled_from_the_wrong_end_are_refused(options):
+    problem = sw.Problem.from_hamiltonian(sw.models.xxz(4, delta=0.5, h=0.4), "0100", dt=0.05)
+    run = sw.ManualRun(problem, k=4, epsilon=0.05, seed=1, **options)
+    results = sampled(run.ask())
+    mirrored = {
+        name: sw.Counts.from_bits(x.measurements[name][:, ::-1]) for name, x in results.items()
+    }
+    with pytest.raises(sw.InputError, match="bit order of these shots is mirrored"):
+        run.tell(mirrored)
+    assert not list(run.measurements())
+    assert run.tell(list(results.values())).new_shots
+    assert run.tell(mirrored, bit_order="cirq").new_shots
+
+
+def test_the_further_columns_of_a_table_are_named(chain, tmp_path):
+    run = sw.ManualRun(chain, 2, seed=1)
+    job = run.ask()[0]
+    (tmp_path / "x.csv").write_text(f"circuit,bits,count,weight\n{job.name},{'0' * job.bits},9,0.5")
+    assert run.tell(tmp_path / "x.csv").notes == ("These columns were not used: 'weight'.",)
