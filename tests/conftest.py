@@ -46,3 +46,9 @@ def truth():
 def snapshot():
     """Reads every file under a directory, to show that nothing has changed."""
     return lambda folder: {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def no_advice(monkeypatch):
+    """For tests over many seeds: the note on a better method takes a forecast after each run."""
+    monkeypatch.setattr("sandwich_cirq.planning.auto.better_method", lambda *_: [])

@@ -13,6 +13,8 @@ from sandwich_cirq.exchange.manual import ManualRun
 from sandwich_cirq.experiments import EchoTest, ReadoutTest
 from sandwich_cirq.experiments.folded import folded, unfolded
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 CHAIN = sw.models.ising(4, h=2.0, g=0.5)
 PROBLEM = sw.Problem.from_hamiltonian(CHAIN, "+", dt=0.1)
 Z = dense_series(dense_step(CHAIN, 0.1), product_ket("++++"), 12)

@@ -11,6 +11,8 @@ import sandwich_cirq as sw
 from oracles import OracleBackend, dense_series, ising_series, phase_miss
 from sandwich_cirq.circuits import two_qubit_depth
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 QUBIT = cirq.LineQubit(0)
 ANY_PROBLEM = sw.Problem(cirq.Circuit(cirq.X(QUBIT)))  # an oracle ignores it
 

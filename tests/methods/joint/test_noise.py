@@ -8,6 +8,8 @@ from sandwich_backends import SamplerBackend
 from sandwich_cirq.experiments import ReadoutTest
 from sandwich_cirq.inference.noise.calibration import misread_ratio, readout_shots
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 PROBLEM = sw.Problem.from_hamiltonian(sw.models.ising(3, 1, 1.0), "+", dt=0.15)
 Z = ising_series(3, 1, 1.0, 0.15, 40)
 

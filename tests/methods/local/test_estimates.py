@@ -12,6 +12,8 @@ import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq.reporting.plain import to_plain
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 amplitude = functools.partial(sw.estimate_amplitude, method="local", epsilon=0.05, seed=1)
 
 

@@ -8,6 +8,8 @@ from sandwich_backends import SamplerBackend
 from sandwich_cirq.methods.reference.fringe import Tally
 from sandwich_cirq.problem import Hamiltonian
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 XXZ = sw.models.xxz(4, 1.0, 0.5, h=0.3)
 NEEL = sw.Problem.from_hamiltonian(XXZ, "0101", dt=0.1)
 TRUTH = oracles.dense_series(oracles.dense_step(XXZ, 0.1), oracles.product_ket("0101"), 12)

@@ -9,6 +9,8 @@ import pytest
 import sandwich_cirq as sw
 from oracles import dense_series, dense_step, ising_series, phase_miss, product_ket
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 PLAIN = sw.Problem.from_hamiltonian(sw.models.ising(3, h=1.0), state="+", dt=0.3)
 CHAIN = sw.models.ising(3, h=1.5, g=0.8)  # without the tilt, parity would forbid a single 1
 TILTED = sw.Problem.from_hamiltonian(CHAIN, state="+", dt=0.2)

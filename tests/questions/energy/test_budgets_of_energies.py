@@ -8,6 +8,8 @@ from oracles import dense_terms
 from sandwich_backends import ExactBackend
 from spectra import light_below
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 CHAIN = sw.models.heisenberg(3)
 MAGNON = sw.Problem.from_hamiltonian(CHAIN, "010")  # weight 2/3 at −4, and 1/3 at +2
 PAIR = sw.Problem.from_hamiltonian(sw.models.ising(2, h=1.0), "+")  # −√5

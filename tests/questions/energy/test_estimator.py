@@ -11,6 +11,8 @@ from sandwich_cirq.problem import Hamiltonian
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
 
+pytestmark = pytest.mark.usefixtures("no_advice")
+
 QUBIT = cirq.LineQubit(0)
 CHAIN = sw.models.ising(3, h=2.0)
 
