@@ -167,8 +167,6 @@ import os, sys, time
 import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 
-pytestmark = pytest.mark.usefixtures("no_advice")
-
 class Slow(ExactBackend):
     def stream(self, problem, shots):
         for test, count in shots.items():

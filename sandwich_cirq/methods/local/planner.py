@@ -1,13 +1,12 @@
 """Which splits to measure: the cheapest valid ones, by dynamic programming on a graph of spans."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from sandwich_cirq.late import nx
 from sandwich_cirq.methods.sum_tree import Span, Split
 from sandwich_cirq.tuning.local import ALL_LENGTHS
+
+SplitGraph = dict[Span, list[Split]]
 
 _MOST_CUTS = 12  # a limit on classical time: the splits of one span that are weighed
 
@@ -26,10 +25,12 @@ def candidate_spans(targets: Sequence[Span], *, repeated: bool, few: bool = Fals
     return sorted(found, key=lambda span: (span.length, span.start))
 
 
-def split_graph(spans: Iterable[Span], *, repeated: bool) -> nx.DiGraph:
-    """From each span to each of its splits, and from a split to its parts."""
-    graph, known = nx.DiGraph(), list(spans)
-    graph.add_nodes_from(known)
+def split_graph(
+    spans: Iterable[Span], *, repeated: bool, measured: Iterable[Split] = ()
+) -> SplitGraph:
+    """The splits of each span into two others, and those that are `measured` in any case."""
+    known = list(spans)
+    graph: SplitGraph = {span: [] for span in known}
     by_start: dict[int, list[int]] = {}
     for span in known:
         by_start.setdefault(span.start, []).append(span.length)
@@ -39,13 +40,17 @@ def split_graph(spans: Iterable[Span], *, repeated: bool) -> nx.DiGraph:
         splits = [split for split in splits if split.second in graph]
         if len(splits) > _MOST_CUTS:
             splits = splits[: _MOST_CUTS // 2] + splits[-_MOST_CUTS // 2 :]
-        for split in splits:
-            graph.add_edges_from([(span, split), *((split, part) for part in split)])
+        graph[span] = splits
+    for split in measured:
+        for span in (split.whole, *split):
+            graph.setdefault(span, [])
+        if split not in graph[split.whole]:
+            graph[split.whole].append(split)
     return graph
 
 
 def cheapest_splits(
-    graph: nx.DiGraph, leaf_effort: Callable[[Span], float], split_effort: Callable[[Split], float]
+    graph: SplitGraph, leaf_effort: Callable[[Span], float], split_effort: Callable[[Split], float]
 ) -> dict[Span, Split | None]:
     """For each span that can be reached, its best split; None for a leaf.
 
@@ -54,18 +59,15 @@ def cheapest_splits(
     """
     efforts: dict[Span | Split, float] = {}
     choices: dict[Span, Split | None] = {}
-    for node in reversed(list(nx.topological_sort(graph))):
-        if isinstance(node, Split):
-            parts = efforts[node.first] + efforts[node.second]
-            own = split_effort(node) if parts < math.inf else 0.0
-            efforts[node] = parts + own
-            continue
-        best = min(graph.successors(node), key=efforts.__getitem__, default=None)
-        leaf = leaf_effort(node)
+    for span in sorted(graph, key=lambda span: span.length):
+        for split in graph[span]:
+            parts = efforts[split.first] + efforts[split.second]
+            efforts[split] = parts + (split_effort(split) if parts < math.inf else 0.0)
+        best, leaf = min(graph[span], key=efforts.__getitem__, default=None), leaf_effort(span)
         choice = None if best is None or leaf <= efforts[best] else best
-        efforts[node] = leaf if choice is None else efforts[choice]
-        if efforts[node] < math.inf:
-            choices[node] = choice
+        efforts[span] = leaf if choice is None else efforts[choice]
+        if efforts[span] < math.inf:
+            choices[span] = choice
     return choices
 
 

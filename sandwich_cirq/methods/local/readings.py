@@ -91,9 +91,7 @@ class Readings:
     @functools.cached_property
     def plan(self) -> dict[Span, Split | None]:
         """The best split of each span that valid splits can reach; None for a leaf."""
-        graph = split_graph(self.spans, repeated=self.setting.repeated)
-        for split in self.splits:
-            graph.add_edges_from([(split.whole, split), *((split, part) for part in split)])
+        graph = split_graph(self.spans, repeated=self.setting.repeated, measured=self.splits)
         return cheapest_splits(graph, self.effort, self._weighed_effort)
 
     def planned_uses(self, spans: Sequence[Span]) -> tuple[list[Part], Reals]:
