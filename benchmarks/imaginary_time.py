@@ -80,7 +80,7 @@ def estimate(n, h, angle, backend, shots, scales):
         for sign in (1, -1):
             own = {test: int(x) + 1 for (side, test), x in plan.items() if side == sign}
             for test, found in backend.run(tilted(n, h, sign * angle), own).items():
-                new = WindowCounts.of(bitstrings_of(found), found.hits, np.arange(n), min(n, 64))
+                new = WindowCounts.of(bitstrings_of(found), np.zeros(n), np.arange(n), min(n, 64))
                 counts[sign, test] = counts[sign, test] + new if (sign, test) in counts else new
         return [
             log_sum(

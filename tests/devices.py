@@ -7,7 +7,7 @@ import cirq
 import numpy as np
 
 import sandwich_cirq as sw
-from sandwich_backends import SamplerBackend
+from sandwich_backends import MPSBackend, SamplerBackend
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +45,37 @@ class Faults(cirq.NoiseModel):
         ]
 
 
+@dataclasses.dataclass(frozen=True)
+class Chip(cirq.NoiseModel):
+    """A line whose qubits each have their own `Faults`. A CZ has the worse of its two qubits'.
+
+    Attributes:
+        crosstalk: A rotation about Z of an idle qubit beside a CZ, in radians.
+        idle_detunings: Of each qubit, a rotation about Z in each layer of CZ.
+    """
+
+    qubits: tuple[Faults, ...]
+    crosstalk: float = 0.0
+    idle_detunings: tuple[float, ...] = ()
+
+    def noisy_moment(self, moment, system_qubits):
+        noisy = [self._noisy(op) for op in moment]
+        paired = {qubit.col for op in moment if op.gate == cirq.CZ for qubit in op.qubits}
+        for qubit in system_qubits if paired else ():
+            angle = self.idle_detunings[qubit.col] if self.idle_detunings else 0.0
+            if qubit.col not in paired:
+                angle += self.crosstalk * len(paired & {qubit.col - 1, qubit.col + 1})
+            noisy += [cirq.rz(angle).on(qubit)] if angle else []
+        return noisy
+
+    def _noisy(self, op):
+        own = [self.qubits[qubit.col] for qubit in op.qubits]
+        if cirq.is_measurement(op):
+            pairs = zip(own, op.qubits, strict=True)
+            return [[x.noisy_operation(cirq.measure(qubit))[0] for x, qubit in pairs], op]
+        return max(own, key=lambda faults: faults.depolarising).noisy_operation(op)
+
+
 def _turned_further(gate, share):
     """The pulse of a PhasedXZ gate is too strong. Its rotation about Z is virtual, and exact."""
     return cirq.PhasedXZGate(
@@ -62,7 +93,7 @@ def sampler(faults):
 class Device:
     """Has each of the `days` for one round, and the last for all the rest.
 
-    A day is its `Faults`, or a function from the measured bits and the shots to the counts; or a
+    A day is a noise model, or a function from the measured bits and the shots to the counts; or a
     tuple of days, which follow each other within the round. With `exact`, counts are their means.
     """
 
@@ -70,7 +101,10 @@ class Device:
 
     def __init__(self, *days, exact=False):
         self._days, self._scale = list(days), 10**5 if exact else 1
-        self.sent = []
+        self.sent, self._expected = [], None
+
+    def expect(self, problem, k, epsilon):
+        self._expected = problem, k, epsilon
 
     def use_mitigation(self, on):
         self._twirl = on
@@ -89,20 +123,23 @@ class Device:
         return self._run(problem, day, shots)
 
     def _run(self, problem, day, shots):
-        if not isinstance(day, Faults):
+        if not isinstance(day, cirq.NoiseModel):
             return {test: day(test.width(problem.n), count) for test, count in shots.items()}
         backend, scale = sampler(day), self._scale
         backend.use_mitigation(self._twirl)
         backend.reseed(self._seed)
+        backend.expect(*self._expected)
         counts = backend.run(problem, {test: scale * count for test, count in shots.items()})
         rng = np.random.default_rng(self._seed)
         return {test: _shrunk(x, scale, rng) for test, x in counts.items()}
 
 
 def _shrunk(counts, scale, rng):
-    sums = np.cumsum([counts.hits, counts.flips, counts.singles]) + rng.integers(scale)
-    hits, flips, singles = np.diff(sums // scale, prepend=0).tolist()
-    return sw.Counts(counts.shots // scale, hits, flips=flips, singles=singles)
+    if scale == 1:
+        return counts
+    rows, repeats = counts.histogram()
+    sums = (np.cumsum(repeats) + rng.integers(scale)) // scale
+    return sw.Counts.from_bits(rows, repeats=np.diff(sums, prepend=0))
 
 
 def only_zeros(width, shots):
@@ -117,3 +154,28 @@ def coin_flips(width, shots):
     strings = np.arange(2**width)[:, None] >> np.arange(width) & 1
     repeats = np.random.default_rng(shots).multinomial(shots, [0.5**width] * 2**width)
     return sw.Counts.from_bits(strings, repeats=repeats)
+
+
+class Misreading:
+    """Perfect gates on any number of sites, for tests that are read bit by bit.
+
+    Args:
+        false_ones, lost_ones: The probabilities that a 0 and a 1 are misread, for each site or all.
+    """
+
+    def __init__(self, false_ones, lost_ones, *, folds=True):
+        self._rates, self.folds, self.kinds = (false_ones, lost_ones), folds, set()
+        self._ideal = MPSBackend()
+        self.expect = self._ideal.expect
+
+    def reseed(self, seed):
+        self._ideal.reseed(seed)
+        self._rng = np.random.default_rng(seed)
+
+    def run(self, problem, shots):
+        self.kinds.update(test.tag for test in shots)
+        return {test: self._misread(x.bits) for test, x in self._ideal.run(problem, shots).items()}
+
+    def _misread(self, bits):
+        rates = np.where(bits, self._rates[1], self._rates[0])
+        return sw.Counts.from_bits(bits ^ (self._rng.random(bits.shape) < rates))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import (
+    AllOnesTest,
     Counts,
     LocalSandwichTest,
     Simulation,
@@ -136,6 +137,7 @@ class Simulator(Seeded[Spans], abc.ABC):
     """
 
     _simulator: str
+    folds = True  # it answers every kind of test
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> dict[Test, Counts]:
         """Draws the counts of each test.
@@ -162,6 +164,8 @@ class Simulator(Seeded[Spans], abc.ABC):
             rng = self._generator(test)
             if isinstance(test, LocalSandwichTest):
                 counts[test] = self._draw_local(problem, test, count, rng)
+            elif isinstance(test, AllOnesTest):
+                counts[test] = test.ideal_counts(problem.n, count)
             else:
                 counts[test] = draw_counts(test, count, amplitude, rng)
         self._runs.update(shots.keys())

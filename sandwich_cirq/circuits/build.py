@@ -23,6 +23,7 @@ from sandwich_cirq.circuits.single_gate import controls_one_gate, single_gate_pi
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import (
+    AllOnesTest,
     EchoTest,
     HadamardTest,
     LocalSandwichTest,
@@ -33,17 +34,16 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
+from sandwich_cirq.experiments.all_ones import EXAMPLES
 from sandwich_cirq.late import cirq, nx
-from sandwich_cirq.problem import Problem, check_problem
+from sandwich_cirq.layouts import SITES_FOR_THE_MIDDLE
+from sandwich_cirq.problem import Gate, Problem, check_problem
 from sandwich_cirq.problem.reversal import half_step, reversing_string
 from sandwich_cirq.steps.matrices import H, X
 
 if TYPE_CHECKING:
     from sandwich_cirq.circuits.graph.coupling import Coupling
 
-# From this many sites on, the ancilla may stand in the middle of the line. That halves the depth of
-# the selective phase, and costs CZ in every step. See benchmarks/depth.py.
-_SITES_FOR_THE_MIDDLE = 10
 _MAX_CZ = 5_000_000  # a limit on one circuit, which then takes some gigabytes
 
 
@@ -146,7 +146,7 @@ class Compiler:
         steps = map(self.problem.gate_step, range(max(1, len(self.problem.steps))))
         if (
             self.plain.qubits is not None
-            or self.n < _SITES_FOR_THE_MIDDLE
+            or self.n < SITES_FOR_THE_MIDDLE
             or not all(is_local(op) for step in steps for op in step.operations)
         ):
             return self.plain
@@ -198,6 +198,10 @@ class Compiler:
             case ReadoutTest():
                 wire = plain.sites[whole_number("site", test.site, 0, self.n - 1)]
                 return [one_gate(self.plain.width, X, wire)], [*plain.sites, plain.ancilla]
+            case AllOnesTest():
+                pieces, measured = self.pieces(EXAMPLES[test.like])
+                wires = measured[: self.n]
+                return [Piece.of(pieces[0].width, [Gate(X, (wire,)) for wire in wires])], wires
         raise InputError(f"{test} is of a kind that has no circuit.")
 
     def _sandwich(self, layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:

@@ -14,7 +14,6 @@ from sandwich_cirq.driver.pacing import Pace
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import FOLDED, Role
 from sandwich_cirq.inference.budget import Budget, Limit
-from sandwich_cirq.inference.noise.calibration import with_readout
 from sandwich_cirq.methods.protocol import Certainty, Shots, scaled
 from sandwich_cirq.questions.protocol import Demand, Question, ResultT, Stop
 from sandwich_cirq.reporting.text import count_text
@@ -136,9 +135,7 @@ class Driver(Generic[ResultT]):
         budget, series, dt = self.budget, demand.series, demand.role.dt
         if (most := self._most_shots(demand, pace)) <= 0:
             return self._ran_out("max_shots", demand)
-        shots = pace.shots(demand)
-        if series.setting.mitigate and series.calibrates_readout:
-            shots = with_readout(shots, series.setting.n)
+        shots = series.with_readout(pace.shots(demand))
         circuits = min(budget.circuits, demand.most_circuits)
         lacking = budget.new_circuits(shots, dt) - budget.circuits
         if demand.is_pilot and demand.goal is not None and lacking > 0:

@@ -15,7 +15,6 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.folded import folded, unfolded
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.inference.noise.bias import FATAL_BIAS, SHIFT_SIGMAS, NoiseBias
-from sandwich_cirq.inference.noise.calibration import with_readout
 from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection, extrapolate
 from sandwich_cirq.methods.protocol import Shots, scaled
 from sandwich_cirq.questions.protocol import Answers, Stop
@@ -109,7 +108,7 @@ class Mitigation:
             MOST_FOLDED_COST * series.spent / models.of_shots(shots),
             budget.shots / sum(shots.values()),
         )
-        shots = with_readout(scaled(shots, share), series.setting.n)
+        shots = series.with_readout(scaled(shots, share))
         # With a tenth of the shots, the error is a third of the bias: no better than its estimate.
         return shots if share >= 0.1 and budget.new_circuits(shots) <= budget.circuits else {}
 
@@ -119,6 +118,7 @@ class Mitigation:
         if counts:
             scale = max(test.parts.noise_scale for test in counts)
             plain = {unfolded(test): count for test, count in counts.items()}
+            plain = self._series.readout.after(plain).corrected(plain)
             shift = self._series.folded_shift(self._functionals, plain, scale)
             if shift is not None and shift.scale >= _LEAST_SCALE:
                 measured = extrapolate(self._functionals, self._bias, shift)

@@ -89,6 +89,8 @@ class SandwichTest(_Layered, tag="sandwich"):
         5
     """
 
+    uses_bitstrings = True
+
     @property
     def parts(self) -> Parts:
         return Parts(sum(self.powers), layers=len(self.angles))
@@ -231,6 +233,8 @@ class VerifiedTest(_Interference, tag="verified"):
 
     controlled: int = 1
 
+    uses_bitstrings = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         _settle(self, controlled=whole_number("controlled", self.controlled, 1, self.power))
@@ -300,6 +304,8 @@ class EchoTest(Test, tag="echo"):
 
     power: int
     start: int = 0
+
+    uses_bitstrings = True
 
     def __post_init__(self) -> None:
         power, start = whole_number("power", self.power), whole_number("start", self.start)

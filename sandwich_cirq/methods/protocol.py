@@ -13,6 +13,7 @@ from sandwich_cirq.experiments import CostModels, Counts, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.extrapolation import Shift
+from sandwich_cirq.inference.noise.readout import Readout, calibration_tests, with_readout
 from sandwich_cirq.results.diagnostics import Diagnostic
 
 Shots = dict[Test, float]
@@ -47,7 +48,8 @@ class Setting:
         classical_phase: The same span's phase, continuous in time where there is a Hamiltonian.
         check_leaf: The same as `classical_leaf`, where leaves are measured under noise and are
             cheap to simulate. It may only state a bias: neither shots nor answer rest on it.
-        folds: Whether the backend takes folded tests.
+        folds: Whether the backend takes folded tests, and an `AllOnesTest`.
+        by_hand: Whether circuits are exported, for the user to run.
         locality: Worked out from the gates when it is asked for.
         reference: The letters of the reference state, if the user has named one.
         tree: The user's own sum tree, as the text of `given_tree`.
@@ -67,6 +69,7 @@ class Setting:
     classical_phase: Callable[[int, int], float] | None = None
     check_leaf: Callable[[int, int], complex] | None = None
     folds: bool = False
+    by_hand: bool = False
     locality: Callable[[], Locality] | None = None
     reference: str = ""
     tree: str | None = None
@@ -158,15 +161,16 @@ class Estimator(abc.ABC):
     Attributes:
         stride: That which was asked for, or a little less.
         sent: The shots of each test so far.
-        calibrates_readout: Whether under mitigation each round needs a calibration of the readout.
+        readout: Its calibration, by which counts are corrected before the method sees them.
+        placements: Of the tests whose false hits matter; see `experiments.all_ones.placement`.
     """
 
-    calibrates_readout = False
+    placements: tuple[str, ...] = ()
 
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         self.setting, self.wanted, self.stride = setting, wanted, wanted.stride
         self.sent: Counter[Test] = Counter()
-        self.rounds = 0
+        self.rounds, self.readout = 0, Readout(setting.n)
         self._estimate: Estimate | None = None
 
     def absorb(
@@ -175,7 +179,20 @@ class Estimator(abc.ABC):
         """Takes in one round. `last` says that no later counts can show a mistake in the fit."""
         self.sent.update({test: count.shots for test, count in counts.items()})
         self.rounds, self._estimate = self.rounds + 1, None
-        self._absorb(counts, role, last)
+        self.readout = self.readout.after(counts)
+        self._absorb(self.readout.corrected(counts), role, last)
+
+    def with_readout(self, shots: Mapping[Test, float]) -> Shots:
+        """Under mitigation, with a calibration of the qubits that the method reads.
+
+        A run by hand may be told mere numbers of hits, except where its tests need bitstrings.
+        """
+        setting = self.setting
+        if not setting.mitigate:
+            return dict(shots)
+        all_ones = setting.folds or (setting.by_hand and "local" in self.placements)
+        tests = calibration_tests(self.placements, setting.n, all_ones=all_ones)
+        return with_readout(shots, tests, is_first=not self.readout.tallies)
 
     @property
     def estimate(self) -> Estimate:

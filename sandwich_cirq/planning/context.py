@@ -98,6 +98,7 @@ class BackendContext:
             classical_phase=functools.partial(self._leaf_phase, problem) if classical else None,
             check_leaf=functools.partial(self._leaf, problem) if checked else None,
             folds=bool(self._backend and self._backend.folds),
+            by_hand=self._backend is None,
             locality=functools.cache(functools.partial(_locality, problem)),
             reference=options.reference or "",
             tree=options.tree,

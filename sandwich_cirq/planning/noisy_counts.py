@@ -7,6 +7,7 @@ import numpy as np
 
 from sandwich_cirq.classical.rough_simulation import RoughModel
 from sandwich_cirq.experiments import (
+    AllOnesTest,
     Counts,
     LocalSandwichTest,
     ReferenceTest,
@@ -31,6 +32,8 @@ def noisy_counts(
 ) -> Counts:
     """For a test that is expected to meet so many `errors` in a shot, evenly over its sites."""
     amplitude = functools.partial(model.amplitude, problem)
+    if isinstance(test, AllOnesTest):
+        return test.ideal_counts(problem.n, shots)
     if isinstance(test, LocalSandwichTest):
         counts = model.bitstrings(problem, test, shots, rng)
         if not errors or (bitstrings := bitstrings_of(counts)) is None:

@@ -16,8 +16,6 @@ from sandwich_cirq.results.diagnostics import note
 from sandwich_cirq.results.series import PHASE_SIGMAS
 from sandwich_cirq.task import Task
 
-_FARTHEST_APART = 2.0  # of two amplitudes
-
 
 class SeriesQuestion(OneSeriesQuestion[SeriesResult]):
     """Each complex z_m to the root mean square miss ε, so that a tiny one needs no phase.
@@ -53,7 +51,7 @@ class SeriesQuestion(OneSeriesQuestion[SeriesResult]):
     def report(self, estimate: Estimate, noise: NoiseCorrection) -> SeriesResult:
         taken = np.ascontiguousarray(self.functionals(estimate).rows.T @ noise.taken).view(complex)
         values, errors, bias = estimate.values - taken, estimate.errors, np.zeros(len(taken))
-        bias[_measured(estimate)] = np.minimum(noise.bias.total, _FARTHEST_APART)
+        bias[_measured(estimate)] = noise.bias.total
         result = SeriesResult(
             k=self.steps,
             values=values,

@@ -2,13 +2,14 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import complex_text, with_error
 from sandwich_cirq.results.base import Result
+from sandwich_cirq.significance import BOUND_SIGMAS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,7 @@ class AmplitudeResult(Result):
             unknown.
         noise_bias: How far a device's noise may still shift the phase, apart from `phase_error`.
         log_modulus: ln |z_k|, which is kept however small z_k is.
+        is_upper_bound: Whether z_k is below the noise floor. `log_modulus` is then a bound.
         unwrapped_phase: Not reduced modulo 2π; None where the method knows no more than `phase`.
     """
 
@@ -37,9 +39,16 @@ class AmplitudeResult(Result):
     noise_bias: float = 0.0
     log_modulus: float = math.nan
     unwrapped_phase: float | None = None
+    is_upper_bound: bool = field(init=False)
+    _largest: float = math.pi
 
     def __post_init__(self) -> None:
-        if math.isnan(self.log_modulus):
+        floor = BOUND_SIGMAS * self.modulus_error
+        is_bound = self.modulus < floor and self.unwrapped_phase is None
+        object.__setattr__(self, "is_upper_bound", bool(is_bound))
+        if is_bound:
+            object.__setattr__(self, "log_modulus", math.log(min(1.0, self.modulus + floor)))
+        elif math.isnan(self.log_modulus):
             log = math.log(self.modulus) if self.modulus > 0 else -math.inf
             object.__setattr__(self, "log_modulus", log)
         super().__post_init__()
@@ -96,6 +105,8 @@ class AmplitudeResult(Result):
                 ("unwrapped phase", f"{with_error(self.unwrapped_phase, self.phase_error)} rad")
             )
             facts.append(("log modulus", f"{self.log_modulus:.5g}"))
+        if self.is_upper_bound:
+            facts.append(("log modulus", f"at most {self.log_modulus:.3g}"))
         if self.noise_bias:
             facts.append(("noise bias", f"up to {self.noise_bias:.2g} rad more"))
         return self._summary(f"z_{self.k} = <ψ|U^{self.k}|ψ>", facts)
@@ -129,6 +140,7 @@ class AmplitudeResult(Result):
             >>> result = sw.estimate_amplitude(problem, k=2, seed=1)
             >>> result.to_csv("amplitude.csv")
         """
-        names = ("phase", "phase_error", "modulus", "modulus_error", "noise_bias")
+        names: tuple[str, ...] = ("phase", "phase_error", "modulus", "modulus_error", "noise_bias")
+        names += ("log_modulus", "is_upper_bound")
         row = [self.k, self.amplitude.real, self.amplitude.imag, *(getattr(self, x) for x in names)]
         write_csv(path, ("k", "real", "imag", *names), [row])

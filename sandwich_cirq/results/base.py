@@ -1,6 +1,7 @@
 """What all results share."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -37,14 +38,15 @@ class Assessed(Summarised):
     total_error: Any = field(init=False)
     _error_terms: Mapping[str, Any] = field(default_factory=dict)  # all but shots and noise
     _noise_origin: Origin = "fitted"
+    _largest: float = math.inf  # that the answer can be, and so its error
 
     def __post_init__(self) -> None:
         error, noise = self._error_and_noise()
-        budget = split_error(error, self._error_terms, noise)
+        budget = split_error(error, self._error_terms, noise, self._largest)
         origins = {name: ORIGINS.get(name, self._noise_origin) for name in budget}
         object.__setattr__(self, "error_budget", budget)
         object.__setattr__(self, "error_origins", origins)
-        object.__setattr__(self, "total_error", in_quadrature(budget))
+        object.__setattr__(self, "total_error", in_quadrature(budget, self._largest))
 
     def _error_and_noise(self) -> tuple[Any, Any]:
         """The stated error of the answer, and the bias from noise that it leaves out."""

@@ -95,6 +95,7 @@ class CorrelationResult(SeriesResult):
             parts=len(parts),
             converged=all(series.converged for series in results),
             _error_terms=terms,
+            _largest=sum(abs(weight) for weight, _, _ in parts) or math.inf,
             cost=Cost.total([series.cost for series in results]),
             method=_joined(results, "method"),
             backend=_joined(results, "backend"),

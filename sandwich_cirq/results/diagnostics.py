@@ -17,6 +17,7 @@ Code = Literal[
     "poor_fit",
     "noise_floor",
     "unmitigated_noise",
+    "uncalibrated_readout",
     "uncorrected_modulus",
     "uncertain_modulus",
     "no_phase",

@@ -1,5 +1,6 @@
 """The named terms of a result's error."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -18,11 +19,12 @@ ORIGINS: dict[str, Origin] = {
 }
 
 
-def split_error(error: Any, terms: Mapping[str, Any], noise: Any) -> dict[str, Any]:
+def split_error(error: Any, terms: Mapping[str, Any], noise: Any, most: float) -> dict[str, Any]:
     """The budget of a stated `error` and a bias from `noise`. All may be numbers or arrays.
 
     `terms` are the parts of `error` that do not come from shot noise; "shots" is what they leave
-    of it in quadrature. Where `error` was capped, as a phase's is at π, they shrink to fit it.
+    of it in quadrature. Where `error` was capped, as a phase's is at π, they shrink to fit it. So
+    do all terms, where their total would exceed the `most` that the quantity can be.
     """
     kept = {name: size for name, size in terms.items() if np.any(size)}
     others = in_quadrature(kept)
@@ -30,13 +32,14 @@ def split_error(error: Any, terms: Mapping[str, Any], noise: Any) -> dict[str, A
         share = np.where(others > 0, np.divide(others, error), 0.0)
     budget = {"shots": error * np.sqrt(1 - np.minimum(share, 1.0) ** 2), "noise": noise}
     budget |= {name: size / np.maximum(share, 1.0) for name, size in kept.items()}
-    return {name: _shaped(size, error) for name, size in budget.items()}
+    excess = np.maximum(1.0, in_quadrature(budget) / most) if most < math.inf else 1.0
+    return {name: _shaped(size / excess, error) for name, size in budget.items()}
 
 
-def in_quadrature(terms: Mapping[str, Any]) -> Any:
+def in_quadrature(terms: Mapping[str, Any], most: float = math.inf) -> Any:
     total: Any = 0.0
     for size in terms.values():
-        total = np.hypot(total, size)
+        total = np.minimum(most, np.hypot(total, size))
     return total if np.ndim(total) else float(total)
 
 

@@ -59,6 +59,7 @@ def plot_series(
     errors: NDArray[np.float64],
     phases: Reals,
     *,
+    bounds: Reals,
     dt: float | None,
     symbol: str,
     formula: str,
@@ -70,13 +71,14 @@ def plot_series(
     Args:
         errors: Four rows: of the real part, the imaginary part, the modulus and the phase.
         phases: NaN where there is none.
+        bounds: On each modulus that is below the noise floor, and NaN for the others.
         symbol, formula: Of the series, in TeX.
     """
     figure, shown = panels(ax, (7.0, 5.0), 2, sharex=True, height_ratios=(3, 2))
     times, name = _times(shown[-1], len(values), dt), f"{symbol}(t)" if dt else f"{symbol}_m"
     upper = shown[0]
     curves = [
-        (np.abs(values), errors[2], f"$|{name}|$", "k.-"),
+        (np.where(np.isnan(bounds), np.abs(values), np.nan), errors[2], f"$|{name}|$", "k.-"),
         (values.real, errors[0], rf"$\mathrm{{Re}}\,{name}$", "C0-"),
         (values.imag, errors[1], rf"$\mathrm{{Im}}\,{name}$", "C1-"),
     ]
@@ -86,8 +88,10 @@ def plot_series(
         name_above = name
     for curve, spread, label, style in curves:
         _with_band(upper, times, curve, spread, style, label=label, markersize=4)
+    if has_bounds := not np.isnan(bounds).all():
+        upper.plot(times, bounds, "kv", fillstyle="none", markersize=4, label="upper bound")
     upper.set(ylabel=f"${name_above}$", title=_title(f"${name} = {formula}$", converged))
-    if len(curves) > 1:
+    if len(curves) > 1 or has_bounds:
         _legend_above(upper)
     for lower in shown[1:]:
         lower.errorbar(times, phases, errors[3], fmt="k.-", linewidth=0.8, markersize=4)
@@ -109,6 +113,7 @@ def plot_rates(
     rate_errors: Reals,
     phases: Reals,
     phase_errors: Reals,
+    is_bound: NDArray[np.bool_],
     *,
     dt: float | None,
     converged: bool,
@@ -118,14 +123,19 @@ def plot_rates(
     figure, shown = panels(ax, (7.0, 5.0), 2, sharex=True)
     times, name = _times(shown[-1], len(rates), dt), "z(t)" if dt else "z_m"
     curves = (
-        (rates, rate_errors, rf"$-\ln|{name}|^2\,/\,n$"),
+        (np.where(is_bound, np.nan, rates), rate_errors, rf"$-\ln|{name}|^2\,/\,n$"),
         (phases, phase_errors, rf"$\arg {name}\,/\,n$ (rad)"),
     )
     for axes, (values, errors, label) in zip(shown, curves, strict=False):
         known = np.isfinite(values) & np.isfinite(errors)
-        axes.errorbar(times[known], values[known], errors[known], fmt=".-", linewidth=0.8)
+        points = np.where(known, values, np.nan), np.where(known, errors, np.nan)
+        axes.errorbar(times, *points, fmt=".-", linewidth=0.8)
         axes.set_ylabel(label)
         axes.grid(alpha=0.3)
+    if is_bound.any():
+        label = "lower bound: below the noise floor"
+        shown[0].plot(times[is_bound], rates[is_bound], "C3^", fillstyle="none", label=label)
+        shown[0].legend(fontsize="small")
     shown[0].set_title(_title("Rate function", converged))
     return figure
 
@@ -219,7 +229,7 @@ def plot_fit(
 def _legend_above(axes: Axes) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.18 * (high - low))
-    axes.legend(fontsize="small", ncols=3, loc="upper right")
+    axes.legend(fontsize="small", ncols=4, loc="upper right")
 
 
 def _draw_levels(axes: Axes, levels: Sequence[tuple[float, ...]]) -> None:

@@ -1,10 +1,11 @@
 """A series for each site: the rate function of the Loschmidt echo, and the phase."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
@@ -24,6 +25,7 @@ class RateFunction(Result):
 
     Attributes:
         rates: −ln |z_m|² / n.
+        is_lower_bound: True where |z_m| is below the noise floor, and `rates` holds a bound.
         phases: The unwrapped phase over n; NaN where it is not known.
     """
 
@@ -33,7 +35,13 @@ class RateFunction(Result):
     phases: Reals
     phase_errors: Reals
     dt: float | None = None
+    is_lower_bound: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(1, bool))
     _noise_bias: Reals | float = 0.0
+
+    def __post_init__(self) -> None:
+        flags = np.broadcast_to(self.is_lower_bound, len(self.rates)).copy()
+        object.__setattr__(self, "is_lower_bound", flags)
+        super().__post_init__()
 
     def _error_and_noise(self) -> tuple[Reals, Reals | float]:
         return self.rate_errors, self._noise_bias
@@ -43,10 +51,10 @@ class RateFunction(Result):
         rows = [
             (
                 str(m),
-                with_error(rate, error),
+                f"≥ {rate:.3g}" if is_bound else with_error(rate, error),
                 "" if math.isnan(phase) else with_error(phase, spread),
             )
-            for m, rate, error, phase, spread in self._table()
+            for m, rate, error, phase, spread, is_bound in self._table()
             if m % stride == 0 or m == k
         ]
         title = f"z_m for each of {self.sites} sites, for m = 0 to {k}"
@@ -67,7 +75,7 @@ class RateFunction(Result):
         from sandwich_cirq.reporting.plots import save_figure
         from sandwich_cirq.results.plots import plot_rates
 
-        columns = self.rates, self.rate_errors, self.phases, self.phase_errors
+        columns = self.rates, self.rate_errors, self.phases, self.phase_errors, self.is_lower_bound
         return save_figure(plot_rates(*columns, dt=self.dt, converged=self.converged, ax=ax), path)
 
     def to_csv(self, path: FilePath) -> None:
@@ -81,9 +89,10 @@ class RateFunction(Result):
             >>> series = sw.estimate_series(problem, k=8, seed=1)
             >>> series.per_site().to_csv("rate.csv")
         """
-        write_csv(path, ("m", "rate", "rate_error", "phase", "phase_error"), self._table())
+        header = "m", "rate", "rate_error", "phase", "phase_error", "is_lower_bound"
+        write_csv(path, header, self._table())
 
     def _table(self) -> list[tuple[float, ...]]:
         steps = np.arange(len(self.rates))
         columns = steps, self.rates, self.rate_errors, self.phases, self.phase_errors
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        return list(zip(*(x.tolist() for x in (*columns, self.is_lower_bound)), strict=True))

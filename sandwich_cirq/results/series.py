@@ -87,6 +87,7 @@ class SeriesResult(Result):
         has_phase: False where z_m is too close to 0, beside its error, to have a phase.
         noise_bias: How far a device's noise may still shift each z_m, apart from `errors`.
         log_modulus: ln |z_m|, which is kept however small z_m is.
+        is_upper_bound: True where z_m is below the noise floor, and `log_modulus` holds a bound.
         unwrapped_phase: Not reduced modulo 2π; NaN where that is not known.
         sites: n.
         dt, order: Of the product formula; None for a bare U or for different steps.
@@ -103,17 +104,35 @@ class SeriesResult(Result):
     sites: int = 1
     dt: float | None = None
     order: int | str | None = None
+    is_upper_bound: NDArray[np.bool_] = field(init=False)
     _source: SeriesSource | None = None
+    _largest: float = 1.0
 
     def __post_init__(self) -> None:
         """A phase that is known modulo 2π is taken nearest to the last one plus that of z_1."""
-        if not len(self.log_modulus):
-            with np.errstate(divide="ignore"):
-                object.__setattr__(self, "log_modulus", np.log(np.abs(self.values)))
+        self._keep_errors_in_range()
+        moduli, bias = np.abs(self.values), self.noise_bias
+        is_bound = ~np.asarray(self.has_phase) & (moduli < PHASE_SIGMAS * self.errors + bias)
+        bounds = np.minimum(self._largest, moduli + PHASE_SIGMAS * self.errors + bias)
+        with np.errstate(divide="ignore"):
+            logs = self.log_modulus if len(self.log_modulus) else np.log(moduli)
+            object.__setattr__(self, "log_modulus", np.where(is_bound, np.log(bounds), logs))
+        object.__setattr__(self, "is_upper_bound", is_bound)
         if not len(self.unwrapped_phase):
             line = np.arange(self.k + 1) * self.phases[min(1, self.k)]
             object.__setattr__(self, "unwrapped_phase", line + np.unwrap(self.phases - line))
         super().__post_init__()
+
+    def _keep_errors_in_range(self) -> None:
+        """A value whose error exceeds the range says nothing, and is put within that range."""
+        most = self._largest
+        object.__setattr__(self, "noise_bias", np.minimum(self.noise_bias, most))
+        if (is_vague := np.asarray(self.errors) > most).any():
+            shares = np.repeat(most / np.maximum(self.errors, most), 2)
+            inside = self.values / np.maximum(1.0, is_vague * np.abs(self.values) / most)
+            object.__setattr__(self, "covariance", self.covariance * np.outer(shares, shares))
+            object.__setattr__(self, "errors", np.minimum(self.errors, most))
+            object.__setattr__(self, "values", inside)
 
     def _error_and_noise(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         return self.errors, self.noise_bias
@@ -143,6 +162,8 @@ class SeriesResult(Result):
     def per_site(self) -> RateFunction:
         """The rate function −ln |z_m|² / n, and the unwrapped phase over n.
 
+        Where z_m is below the noise floor, the rate is a lower bound, and has no error.
+
         Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
             >>> series = sw.estimate_series(problem, k=8, seed=1)
@@ -152,14 +173,15 @@ class SeriesResult(Result):
         with np.errstate(divide="ignore", invalid="ignore"):
             relative = self.modulus_errors / np.abs(self.values)
             biases = np.nan_to_num(self.noise_bias / np.abs(self.values))
-        errors = 2 * relative / self.sites
+        errors = np.where(self.is_upper_bound, 0.0, 2 * relative / self.sites)
         return RateFunction(
             **self._shared(errors, self.errors),
             dt=self.dt,
             sites=self.sites,
             rates=-2 * self.log_modulus / self.sites + 0.0,
             rate_errors=errors,
-            _noise_bias=2 * biases / self.sites,
+            is_lower_bound=self.is_upper_bound,
+            _noise_bias=np.where(self.is_upper_bound, 0.0, 2 * biases / self.sites),
             phases=self.unwrapped_phase / self.sites,
             phase_errors=self.phase_errors / self.sites,
         )
@@ -292,7 +314,9 @@ class SeriesResult(Result):
                 str(m),
                 f"{real:z.4f}",
                 f"{imag:z.4f}",
-                with_error(modulus, modulus_error),
+                f"≤ {math.exp(self.log_modulus[int(m)]):.2g}"
+                if self.is_upper_bound[int(m)]
+                else with_error(modulus, modulus_error),
                 "too small" if math.isnan(phase) else with_error(phase, phase_error),
             )
             for m, real, imag, _, modulus, modulus_error, phase, phase_error, _ in table
@@ -322,6 +346,7 @@ class SeriesResult(Result):
             self.values,
             np.vstack([parts, self.modulus_errors, self.phase_errors]),
             self._continued_phase(),
+            bounds=np.where(self.is_upper_bound, np.exp(self.log_modulus), np.nan),
             dt=self.dt,
             symbol=symbol,
             formula=formula.replace("U^m", "U(t)" if self.dt else "U^m").translate(_TEX),
@@ -342,7 +367,9 @@ class SeriesResult(Result):
             >>> series.to_csv("series.csv")
         """
         header = "m,real,imag,error,modulus,modulus_error,phase,phase_error,noise_bias"
-        write_csv(path, header.split(","), self._table())
+        logs = zip(self.log_modulus.tolist(), self.is_upper_bound.tolist(), strict=True)
+        rows = ((*row, *log) for row, log in zip(self._table(), logs, strict=True))
+        write_csv(path, [*header.split(","), "log_modulus", "is_upper_bound"], rows)
 
     def _names(self) -> tuple[str, str]:
         """The letter of the series, and its definition."""
@@ -363,7 +390,7 @@ class SeriesResult(Result):
             own, terms = np.linalg.norm(self.errors), {x: np.linalg.norm(terms[x]) for x in terms}
         with np.errstate(divide="ignore", invalid="ignore"):
             terms = {name: np.nan_to_num(errors * size / own) for name, size in terms.items()}
-        return shared | {"_error_terms": terms}
+        return shared | {"_error_terms": terms, "_largest": math.inf}
 
     def _continued_phase(self) -> NDArray[np.float64]:
         """The unwrapped phase, carried across values without one at its latest slope."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sandwich_cirq.inference.noise.dead_device import dead_device_sign
-from sandwich_cirq.results import AmplitudeResult, SeriesResult
+from sandwich_cirq.results import AmplitudeResult
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, warning
 from sandwich_cirq.significance import BOUND_SIGMAS
@@ -25,8 +25,7 @@ def add_unmitigated_noise(result: Any, state: RunState) -> Any:
     errors = math.sqrt(sum(_squared_shift(round_, state) for round_ in state.rounds))
     if not errors:
         return result
-    most = {AmplitudeResult: math.pi, SeriesResult: 1.0}.get(type(result), math.inf)
-    bias = np.minimum(most, errors * result._error_and_noise()[0])
+    bias = np.minimum(result._largest, errors * result._error_and_noise()[0])
     result = _with_bias(result, bias, _noise_origin="derived")
     if errors <= BOUND_SIGMAS:
         return result

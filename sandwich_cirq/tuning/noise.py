@@ -13,6 +13,10 @@ bias over the true one. A larger allowance covers more devices, and overstates t
 READOUT_SHARE = 0.02
 FEWEST_READOUT_SHOTS = 200
 
+# The rate at which a 1 is taken to be read as 0, for the stated bias of a backend that cannot run
+# the calibration. Published rates of superconducting qubits lie between 1% and 8%.
+ASSUMED_MISREAD = 0.05
+
 # The shots of each calibration circuit in the joint fit's pilot. More give the first design a
 # better model of the noise. `noisy_joint`: cost 135, 160, 184; rms miss 0.0075, 0.0074, 0.0079.
 CALIBRATION_SHOTS = 600

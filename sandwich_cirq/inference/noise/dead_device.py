@@ -20,6 +20,7 @@ from sandwich_cirq.experiments import (
     VerifiedTest,
 )
 from sandwich_cirq.inference.noise.calibration import EMPTY_CIRCUIT
+from sandwich_cirq.inference.noise.readout import has_readout
 from sandwich_cirq.significance import FALSE_ALARM_RATE
 
 # −ln of the chance that a working device shows one sign, of about 20 in each round of a run.
@@ -69,5 +70,5 @@ def _cannot_all_hit(counts: Mapping[Test, Counts]) -> bool:
     surprises = (
         min(m, n) * math.sin(math.remainder(a - b, math.tau) / 4) ** 2 for (a, m), (b, n) in pairs
     )
-    misread = sum(seen.shots for test, seen in counts.items() if isinstance(test, ReadoutTest))
+    misread = sum(seen.shots for test, seen in counts.items() if has_readout([test]))
     return max(surprises, default=0.0) + misread > _SURPRISE

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.experiments import FREE, Counts, Test, merge_counts
 from sandwich_cirq.inference.noise.bias import NoiseBias
-from sandwich_cirq.inference.noise.calibration import has_readout, is_flawless, readout_shots
+from sandwich_cirq.inference.noise.calibration import is_flawless
+from sandwich_cirq.inference.noise.readout import has_readout
 from sandwich_cirq.methods.joint import branches
 from sandwich_cirq.methods.joint.bias import noise_bias
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CandidateTests, CircuitFamily
@@ -164,7 +165,7 @@ class JointEngine:
     def absorb(self, counts: Mapping[Test, Counts], *, last: bool = False) -> None:
         """Takes in one round, and refits. After the `last`, it searches harder for the branch."""
         merge_counts(self.counts, counts)
-        if not self.by_round or has_readout(counts):
+        if not self.by_round or (self.candidates.max_layers and has_readout(counts)):
             self.by_round.append({})
         merge_counts(self.by_round[-1], counts)
         self.rounds += 1
@@ -209,8 +210,6 @@ class JointEngine:
             )
             length = max(length, next_reach(k, self.reach, self.rounds, rounds))
             shots = self._pilot_of(range(count, self.span_index.count_within(min(k, length))), k)
-            if self.setting.mitigate and self.candidates.max_layers and not self.rounds:
-                shots |= readout_shots(self.setting.n)
         return added(shots, self.mending(self.spent / (1 if shots else 4)))
 
     def mending(self, cost: float) -> Shots:

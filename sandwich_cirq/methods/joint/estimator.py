@@ -55,7 +55,10 @@ class JointEstimator(Estimator):
         super().__init__(setting, wanted)
         self._family, self._k = family, wanted.k
         self._is_single = wanted.count == 1
-        self.calibrates_readout = family.sandwiches
+        if family.sandwiches:
+            self.placements = "modulus", "sandwich"
+        elif family.sequential and setting.folds:
+            self.placements = "modulus", "verified"
         # One amplitude of a repeated step may rest on a few lengths, which its first round shows.
         self._chooses_spans = self._is_single and setting.repeated and family.sandwiches
         self.engine = JointEngine(setting, self._span_index(), family=family)
@@ -130,13 +133,13 @@ class JointEstimator(Estimator):
         if engine.reach >= k and is_hurried:
             return Design()
         shots = engine.pilot(k, allowance.rounds)
-        if len(shots.keys() - self.sent.keys()) > allowance.circuits:
+        if len(self.with_readout(shots).keys() - self.sent.keys()) > allowance.circuits:
             shots = lean_pilot.without_checks(shots)
         if is_hurried and not self.rounds:
             shots = lean_pilot.enlarged(
                 shots, self.wanted, self.setting, allowance, direct=self._family.direct
             )
-        return Design(shots, purpose="pilot")
+        return Design(self.with_readout(shots), purpose="pilot")
 
     def design(self, targets: Functionals, allowance: Allowance) -> Design:
         engine = self.engine

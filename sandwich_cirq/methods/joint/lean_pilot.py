@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from sandwich_cirq import limits
-from sandwich_cirq.experiments import FREE, ReadoutTest, SandwichTest, Test
+from sandwich_cirq.experiments import FREE, SandwichTest, Test
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, Wanted
 from sandwich_cirq.tuning.driver import PILOT_CIRCUITS, TYPICAL_MODULUS
@@ -67,7 +67,7 @@ def enlarged(
     others = share * (2 if direct else k) / TYPICAL_MODULUS**2
     shots = dict(pilot)
     controlled = [test for test in pilot if test.parts.controlled and not direct]
-    rest = [x for x in pilot if x not in controlled and not isinstance(x, ReadoutTest)]
+    rest = [x for x in pilot if x not in controlled]
     for tests, total in ((controlled, share * 2 * k**2), (rest, others)):
         factor = max(1.0, total / max(1.0, sum(pilot[test] for test in tests)))
         for test in tests:

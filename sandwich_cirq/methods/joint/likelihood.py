@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReadoutTest, Test, VerifiedTest
-from sandwich_cirq.inference.noise.calibration import misread_ratios
 from sandwich_cirq.methods.joint.model import Vector
 from sandwich_cirq.methods.joint.span_index import SpanIndex
 from sandwich_cirq.methods.joint.table import BALANCE, RETURN, UNFLIPPED, Row, Table, row_of
@@ -35,11 +34,10 @@ class Data:
 
     @classmethod
     def of_rounds(cls, rounds: Sequence[Mapping[Test, Counts]], span_index: SpanIndex) -> "Data":
-        """Tabulates counts, taking the false hits of each round's readout off."""
         rows: list[Row] = []
         trials: list[tuple[int, float]] = []
         numbers: list[int] = []
-        unflipped, misreads = lacks_flips(*rounds), misread_ratios(rounds)
+        unflipped = lacks_flips(*rounds)
         listed = ((i, *item) for i, counts in enumerate(rounds) for item in counts.items())
         for number, test, count in listed:
             if isinstance(test, ReadoutTest) or not count.shots:
@@ -51,8 +49,7 @@ class Data:
                 trials += [(count.shots, returned), (returned, count.hits)][: 1 + (returned > 0)]
             else:
                 rows.append((UNFLIPPED, cuts, angles) if kind == BALANCE else row)
-                hits = count.hits - misreads[number] * count.singles
-                trials.append((count.shots, max(0.0, hits)))
+                trials.append((count.shots, count.hits))
             numbers += [number] * (len(rows) - len(numbers))
         table = Table.of(rows)
         shots, seen = np.array(trials, dtype=float).reshape(-1, 2).T

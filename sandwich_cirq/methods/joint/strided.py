@@ -53,7 +53,7 @@ def longest_stride(family: CircuitFamily) -> int:
 class JointStrides(Estimator):
     """A series that grows: joint fits on ever longer strides, each fixing the phase of the next."""
 
-    calibrates_readout = True
+    placements = "modulus", "sandwich"
 
     def __init__(
         self, setting: Setting, wanted: Wanted, *, family: CircuitFamily = SANDWICHES
@@ -139,7 +139,7 @@ class JointStrides(Estimator):
         lengths = [*(length for _, length, _ in self._links), self.farthest(reach) * self._skip]
         pairs = zip(self._engines, lengths, strict=True)
         shots = self._joined([engine.pilot(length, allowance.rounds) for engine, length in pairs])
-        return Design(shots, purpose="pilot")
+        return Design(self.with_readout(shots), purpose="pilot")
 
     def survey(self, growth: float, allowance: Allowance) -> Shots:
         return self._joined([engine.survey(growth * engine.spent) for engine in self._engines])

@@ -8,9 +8,12 @@ import numpy as np
 
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, LocalSandwichTest, Test, merge_counts
+from sandwich_cirq.experiments.bitstrings import Bitstrings
 from sandwich_cirq.experiments.counts import bitstrings_of, with_bitstrings
 from sandwich_cirq.inference.noise.extrapolation import richardson
-from sandwich_cirq.methods.local.log_sum import Measured, Widths, log_sum
+from sandwich_cirq.inference.noise.readout import Readout
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.local.log_sum import Measured, Widths, at_width, log_sum
 from sandwich_cirq.methods.local.windows import WindowCounts
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
@@ -24,6 +27,7 @@ from sandwich_cirq.tuning.local import (
     SHORT_CHAIN,
     WIDTH_IN_CONE,
 )
+from sandwich_cirq.tuning.noise import ASSUMED_MISREAD
 
 EMPTY = Span(0, 0)
 """W, W† and the readout."""
@@ -50,12 +54,18 @@ class Excitation:
 
 
 class LocalData:
-    """Window counts by circuit. What is derived from them is kept until more come in."""
+    """Window counts by circuit. What is derived from them is kept until more come in.
+
+    Attributes:
+        assumed: Where some readout under mitigation was not calibrated: the same counts, with a
+            typical rate of misread ones corrected for.
+    """
 
     def __init__(self, setting: Setting) -> None:
         assert setting.locality is not None
         self.setting, self.n, self.locality = setting, setting.n, setting.locality()
         self.windows: dict[Test, WindowCounts] = {}
+        self.assumed: dict[Test, WindowCounts] = {}
         self.counts: dict[Test, Counts] = {}
         self.scales = (1.0, 2.0) if setting.mitigate else (1.0,)
         self._places = np.argsort(self.locality.order).astype(np.int64)
@@ -64,17 +74,35 @@ class LocalData:
         self._block_steps = 4 if self.n <= SHORT_CHAIN else 3
         self._excitations: dict[Span, Excitation] = {}
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
+    def absorb(self, counts: Mapping[Test, Counts], readout: Readout) -> None:
         for test, count in counts.items():
             if test.needs_bitstrings and count.shots:
                 kept = bitstrings_of(count)
                 if kept is None or kept.weights.sum() != count.shots:
                     raise InputError(f"The counts of {test} lack bitstrings. Use Counts.from_bits.")
-                new = WindowCounts.of(kept, count.hits, self._places, self._widest)
-                self.windows[test] = self.windows[test] + new if test in self.windows else new
+                self._count(test, kept, readout.odds(test))
         merge_counts(self.counts, {test: with_bitstrings(x, None) for test, x in counts.items()})
         self._excitations.clear()
         self._error_rate = None
+
+    def _count(self, test: Test, bitstrings: Bitstrings, odds: Reals | None) -> None:
+        def counted(odds: Reals) -> WindowCounts:
+            return WindowCounts.of(bitstrings, odds, self._places, self._widest)
+
+        new = other = counted(np.zeros(self.n) if odds is None else odds)
+        if odds is None and self.setting.mitigate:
+            other = counted(np.full(self.n, ASSUMED_MISREAD / (1 - ASSUMED_MISREAD)))
+            self.assumed = self.assumed or dict(self.windows)
+        if self.assumed or other is not new:
+            self.assumed[test] = self.assumed[test] + other if test in self.assumed else other
+        self.windows[test] = self.windows[test] + new if test in self.windows else new
+
+    def readout_bias(self, weights: Mapping[Test, float], column: int) -> float:
+        """How far a readout that was not calibrated may shift Σ weight × ln p, at one width."""
+        if not self.assumed:
+            return 0.0
+        plain, assumed = (at_width(weights, x, column) for x in (self.windows, self.assumed))
+        return abs(assumed.value - plain.value)
 
     def shots(self, test: Test) -> int:
         return self.counts[test].shots if test in self.counts else 0
@@ -100,12 +128,16 @@ class LocalData:
 
     def log_modulus(self, span: Span, scales: tuple[float, ...]) -> Measured:
         """ln |z|, extrapolated to zero noise from these scales, less the loss to readout."""
+        widths = self.widths(span.length, self.excitation(span).block)
+        return log_sum(self.modulus_weights(span, scales), self.windows, widths)
+
+    def modulus_weights(self, span: Span, scales: tuple[float, ...]) -> dict[Test, float]:
         weights: dict[Test, float] = {}
         for scale, share in zip(scales, richardson(scales), strict=True):
             weights[modulus_test(span, scale)] = share / 2
             if self.setting.mitigate:
                 weights[modulus_test(EMPTY, scale)] = -share / 2
-        return log_sum(weights, self.windows, self.widths(span.length, self.excitation(span).block))
+        return weights
 
     @property
     def spans(self) -> list[Span]:

@@ -7,10 +7,17 @@ from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import EMPTY, modulus_test
 from sandwich_cirq.methods.local.readings import Readings
 from sandwich_cirq.methods.sum_tree import Span, Split
-from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.results.diagnostics import Diagnostic, failure, warning
 from sandwich_cirq.significance import SIGNIFICANCE
+from sandwich_cirq.tuning.noise import ASSUMED_MISREAD
 
 OTHER_METHOD = 'Use method="optimal", which crosses valleys, or fewer steps.'
+
+UNCALIBRATED = warning(
+    "uncalibrated_readout",
+    f"The readout was not calibrated, so noise_bias allows for {ASSUMED_MISREAD:.0%} of the ones "
+    "being read as 0. A backend of your own gets the calibration if it says folds = True.",
+)
 
 # Tolerances. Without noise the empty circuit reads no ones; from so many shots with a one, the
 # backend counts as noisy.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, Test
+from sandwich_cirq.inference.noise.readout import Readout
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local import hilbert
 from sandwich_cirq.methods.local.data import EMPTY, LocalData, modulus_test
@@ -66,8 +67,8 @@ class LocalEngine:
         self.setting, self.data, self._asked = setting, data or LocalData(setting), spans
         self.readings = Readings(self.data, spans)
 
-    def absorb(self, counts: Mapping[Test, Counts]) -> None:
-        self.data.absorb(counts)
+    def absorb(self, counts: Mapping[Test, Counts], readout: Readout) -> None:
+        self.data.absorb(counts, readout)
         self.readings = Readings(self.data, self._asked)
 
     @property

@@ -23,6 +23,7 @@ from sandwich_cirq.methods.method import LONGEST_STRIDE
 from sandwich_cirq.methods.protocol import Allowance, Design, Estimator, Setting, Wanted
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.results.diagnostics import Diagnostic
+from sandwich_cirq.results.error_budget import Origin
 from sandwich_cirq.tuning.energy import FEWEST_VALUES
 from sandwich_cirq.tuning.local import FIRST_ERROR, LEAST_MODULUS_SHOTS, SIDE_SHARE
 
@@ -36,6 +37,8 @@ _MOST_PILOT_BITS = 2e9
 
 class LocalEstimator(Estimator):
     """A series that grows ends before the first value that no valid split reaches."""
+
+    placements = ("local",)
 
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         super().__init__(setting, wanted)
@@ -63,7 +66,7 @@ class LocalEstimator(Estimator):
             )
 
     def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
-        self.engine.absorb(counts)
+        self.engine.absorb(counts, self.readout)
 
     def _read(self) -> PolarEstimate:
         """Phases and moduli come from different circuits, and so are independent."""
@@ -218,6 +221,8 @@ class LocalEstimator(Estimator):
         found = diagnostics.contradictions(readings)
         if lost and not self.engine.moduli_to_plan(needed, 0):
             found.append(diagnostics.why_no_split(readings, lost[0]))
+        if self.engine.data.assumed:
+            found.append(diagnostics.UNCALIBRATED)
         return found + diagnostics.unchecked_zeros(readings, spans)
 
     def obstacle(self) -> str:
@@ -227,4 +232,5 @@ class LocalEstimator(Estimator):
         readings, (spans, logs, phases) = self.engine.readings, self._in_logs(functionals)
         of_logs = np.expm1(np.minimum([readings.modulus(span).noise_bias for span in spans], 50))
         of_phases = [readings.noise_bias(uses) for uses in phases @ readings.fit.rows(spans)]
-        return NoiseBias(of_phases + np.abs(logs) @ of_logs, origin="measured")
+        origin: Origin = "fitted" if self.engine.data.assumed else "measured"
+        return NoiseBias(of_phases + np.abs(logs) @ of_logs, origin=origin)

@@ -122,7 +122,8 @@ class SplitReading:
     def __init__(self, forecast: SplitForecast, grid: Grid) -> None:
         self.forecast, self.grid, self._data = forecast, grid, forecast.data
         self._shares = richardson(grid.scales)
-        self.defect = self._sum(self._combined(hilbert.weights(grid.count), self._shares))
+        self._weights = self._combined(hilbert.weights(grid.count), self._shares)
+        self.defect = self._sum(self._weights)
 
     @classmethod
     def finest(cls, forecast: SplitForecast) -> "SplitReading | None":
@@ -216,7 +217,7 @@ class SplitReading:
 
         It is a share of how far the noise moves the harmonics. That share is the errors on one
         site, or the part of the signal that the noise takes, as where it fills a valley; and a
-        little for folding that is not quite even.
+        little for folding that is not quite even. Folding does not raise the error of readout.
         """
         if len(self.grid.scales) == 1:
             return 0.0
@@ -235,7 +236,8 @@ class SplitReading:
             clear = max(0.0, math.sqrt(seen) - _GUARD_SIGMAS * max(x.error for x in moves))
             move = max(math.sqrt(trust**2 * seen + trust * noise), clear)
         rate = max(CURVATURE * forecast.errors, CURVATURE_IN_VALLEY * clear / signal)
-        return move * (scale * rate + UNEVEN_FOLDING)
+        of_readout = self._data.readout_bias(self._weights, self.defect.column)
+        return move * (scale * rate + UNEVEN_FOLDING) + of_readout
 
     def _trend(self, count: int, errors: float) -> float:
         """The miss if the last harmonics, moved by so many errors, go on falling as they have."""

@@ -35,8 +35,8 @@ def mixed(
         own = weights[[test in counts for counts in whole]]
         per_shot = own / own.sum() / [count.shots for count in seen]
         shots = max(1, round(1 / (per_shot @ own / own.sum())))
-        rates = per_shot @ [(count.hits, count.flips, count.singles) for count in seen]
+        rates = per_shot @ [(count.hits, count.flips) for count in seen]
         bounds = np.minimum(shots, np.rint(shots * np.cumsum(rates)))
-        hits, flips, singles = (int(x) for x in np.diff(bounds, prepend=0))
-        found[test] = Counts(shots, hits, flips=flips, singles=singles)
+        hits, flips = (int(x) for x in np.diff(bounds, prepend=0))
+        found[test] = Counts(shots, hits, flips=flips)
     return found

@@ -12,7 +12,6 @@ from sandwich_cirq.experiments import Counts, HadamardTest, SandwichTest, Test, 
 from sandwich_cirq.inference.allocation import allocate
 from sandwich_cirq.inference.estimate import Functionals, PolarEstimate
 from sandwich_cirq.inference.noise.bias import NoiseBias
-from sandwich_cirq.inference.noise.calibration import readout_shots
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.protocol import (
@@ -41,7 +40,7 @@ _TARGET_SNR = MIN_SNR + BOUND_SIGMAS
 class TreeEstimator(Estimator):
     """One amplitude. The first shots show each test's derivative and variance."""
 
-    calibrates_readout = True
+    placements = "modulus", "sandwich"
 
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         super().__init__(setting, wanted)
@@ -97,7 +96,7 @@ class TreeEstimator(Estimator):
         if allowance.rounds == 1:
             first = scaled(first, BLIND_EXCESS / share)
         if self.setting.mitigate:  # the moduli so far are of another day
-            return Design(first | readout_shots(self.setting.n), purpose="first fringes")
+            return Design(self.with_readout(first), purpose="first fringes")
         return Design(self._further(first), purpose="first fringes")
 
     def design(self, targets: Functionals, allowance: Allowance) -> Design:

@@ -19,11 +19,10 @@ from sandwich_cirq.inference.noise.calibration import (
     EMPTY_CIRCUIT,
     echo_circuit,
     is_flawless,
-    misread_ratio,
     reference_circuit,
 )
 from sandwich_cirq.methods.sum_tree import Span, Split
-from sandwich_cirq.methods.tree.propagation import Linearised, Outcome, Rates, combine
+from sandwich_cirq.methods.tree.propagation import Linearised, Rates, combine
 
 FRINGE_ANGLES = (math.pi / 3, 2 * math.pi / 3)  # with 0, these space 2φ evenly on the circle
 PAPER_ANGLES = (math.pi / 4, 3 * math.pi / 4)  # these give the sine and the cosine of ω
@@ -101,20 +100,9 @@ class Signals(Rates):
 class MitigatedSignals(Signals):
     """The signals with each rate divided by the share of its shots that survive the noise."""
 
-    def of(self, test: Test, outcome: Outcome = "hits") -> Linearised:
-        """A rate, without the hits that are a misread 1."""
-        rate = super().of(test, outcome)
-        if outcome != "hits" or not self._misread:
-            return rate
-        return combine([(1, rate), (-self._misread, super().of(test, "singles"))])
-
     @property
     def is_flawless(self) -> bool:
         return is_flawless(self._counts)
-
-    @functools.cached_property
-    def _misread(self) -> float:
-        return misread_ratio(self._counts)
 
     @functools.cached_property
     def _idle(self) -> Linearised:

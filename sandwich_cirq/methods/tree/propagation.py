@@ -9,7 +9,7 @@ from typing import Literal
 
 from sandwich_cirq.experiments import Counts, Test
 
-Outcome = Literal["hits", "flips", "singles"]
+Outcome = Literal["hits", "flips"]
 
 _UNMEASURED = Counts(0, 0)
 

@@ -48,6 +48,7 @@ class Report:
             state=facts.state,
             units=EIGENPHASE if bare else ENERGY,
             converged=False,
+            _largest=2 * radius,
         )
         if not sizes:
             return with_diagnostics(
@@ -73,6 +74,7 @@ class Report:
         levels = [estimate.level(further_error), *self._higher_levels(estimate, further_error)]
         if bare:
             levels = [dataclasses.replace(x, energy=min(x.energy, math.pi)) for x in levels]
+        levels = [dataclasses.replace(x, error=min(x.error, 2 * radius)) for x in levels]
         causes = self._causes(estimate, levels[0].error, truncated, bias)
         remarks += self._lower_levels(estimate, unconfirmed)
         missed_weight, resolution = self._blind_spot(lines)
@@ -81,7 +83,7 @@ class Report:
             energy=levels[0].energy,
             energy_error=levels[0].error,
             trotter_bias=estimate.bias,
-            noise_bias=bias,
+            noise_bias=min(bias, 2 * radius),
             levels=tuple(levels),
             unlisted_weight=max(0.0, 1 - sum(level.weight for level in levels)),
             missed_weight=max([missed_weight, *(weight for _, weight in unconfirmed)]),

@@ -22,7 +22,7 @@ from sandwich_cirq.methods.sum_tree import Span, Split
 def windows(bits, order=None, widest=None):
     n, counts = bits.shape[1], sw.Counts.from_bits(bits)
     places = np.argsort(range(n) if order is None else order)
-    return WindowCounts.of(bitstrings_of(counts), counts.hits, places, widest or n)
+    return WindowCounts.of(bitstrings_of(counts), np.zeros(n), places, widest or n)
 
 
 def split(a, b):

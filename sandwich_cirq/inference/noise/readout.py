@@ -1,0 +1,131 @@
+"""The calibration of each qubit's readout, and the one correction of counts for it.
+
+A 0 that is misread as 1 only scales the rate of hits, as any other loss does, and each method
+measures its losses. A 1 that is misread as 0, with the probability p, adds false hits, whose rate
+depends on the angle of a test. They cancel in the mean if each shot counts with the product of
+−p / (1 − p) over the sites that read 1. That p / (1 − p) is called the odds of a site here.
+"""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sandwich_cirq.experiments import AllOnesTest, Counts, ReadoutTest, Test, VerifiedTest
+from sandwich_cirq.experiments.all_ones import placement
+from sandwich_cirq.experiments.counts import bitstrings_of, keeps_every_shot
+from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.layouts import SITES_FOR_THE_MIDDLE
+from sandwich_cirq.tuning.noise import FEWEST_READOUT_SHOTS, READOUT_SHARE
+
+# A limit on circuits: at most this many sites get a test of their own.
+_MOST_SITES = 16
+# The first calibration reads an error rate p = 2.5% to a tenth of itself, in 100 / p shots.
+_FIRST_SHOTS = 4000
+_BITS_AT_ONCE = 2**22  # unpacked, so that a correction takes no memory to speak of
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """What the rounds so far say of the readout, and the odds that hold for the latest.
+
+    A site's odds are its own over all rounds, times a factor for the latest round that all sites
+    share. So a round with few shots follows a drift, and still tells a bad qubit from a good one.
+
+    Attributes:
+        tallies: For each `placement`, how often each site's 1 was misread, and how often not.
+    """
+
+    n: int
+    tallies: Mapping[str, Reals] = field(default_factory=dict)
+    _odds: Mapping[str, Reals] = field(default_factory=dict)
+
+    def after(self, counts: Mapping[Test, Counts]) -> "Readout":
+        """With the calibration that one more round holds."""
+        latest: dict[str, Reals] = {}
+        for like, tally in self._tallies_in(counts):
+            latest[like] = latest.get(like, 0) + tally
+        tallies = {**self.tallies, **{x: self.tallies.get(x, 0) + latest[x] for x in latest}}
+        odds = {**self._odds, **{like: _odds(tallies[like], latest[like]) for like in latest}}
+        return dataclasses.replace(self, tallies=tallies, _odds=odds)
+
+    def _tallies_in(self, counts: Mapping[Test, Counts]) -> Iterator[tuple[str, Reals]]:
+        for test, seen in counts.items():
+            if isinstance(test, ReadoutTest):
+                yield "modulus", np.outer([seen.hits, seen.singles], np.arange(self.n) == test.site)
+            elif isinstance(test, AllOnesTest) and (histogram := seen.histogram()):
+                ones = histogram[1] @ histogram[0]
+                yield test.like, np.array([histogram[1].sum() - ones, ones])
+
+    def odds(self, test: Test) -> Reals | None:
+        """Of each site that the test reads; None where they have not been calibrated."""
+        like = placement(test) or ""
+        return self._odds.get(like, self._odds.get("modulus") if like == "sandwich" else None)
+
+    def corrected(self, counts: Mapping[Test, Counts]) -> dict[Test, Counts]:
+        """Without false hits. Tests that are read bit by bit are weighed by their reader."""
+        return {
+            test: seen
+            if test.needs_bitstrings or (odds := self.odds(test)) is None
+            else _without_false_hits(seen, odds, has_flips=isinstance(test, VerifiedTest))
+            for test, seen in counts.items()
+            if not isinstance(test, AllOnesTest)
+        }
+
+
+def _odds(whole: Reals, latest: Reals) -> Reals:
+    """Each site starts from one misread 1 at the mean odds: qubits differ by about their mean."""
+    misread, kept = whole
+    if not (misread.any() and kept.any()):
+        return np.zeros(len(kept))
+    own = (misread + 1) / (kept + kept.sum() / misread.sum())
+    prior = FEWEST_READOUT_SHOTS * misread.sum() / kept.sum()
+    return np.minimum(1.0, own * (latest[0].sum() + prior) / (latest[1] @ own + prior))
+
+
+def _without_false_hits(counts: Counts, odds: Reals, *, has_flips: bool) -> Counts:
+    """Of a test that reads the sites and then an ancilla. Without bitstrings, to first order."""
+    kept = bitstrings_of(counts) if keeps_every_shot(counts) else None
+    if kept is None:
+        if has_flips:  # false flips are not known then, and an uneven correction would be worse
+            return counts
+        by_ancilla = np.array([counts.hits - odds.mean() * counts.singles, counts.flips])
+    else:
+        by_ancilla, block = np.zeros(2), 1 + _BITS_AT_ONCE // kept.width
+        for start in range(0, len(kept.rows), block):
+            bits = np.unpackbits(kept.rows[start : start + block], axis=1, count=kept.width)
+            weights = np.where(bits[:, :-1], -odds, 1.0).prod(axis=1)
+            by_ancilla += np.bincount(bits[:, -1], weights * kept.weights[start : start + block], 2)
+    hits, flips = np.clip(by_ancilla.round(), 0, counts.shots).astype(int).tolist()
+    return Counts(counts.shots, hits, flips=min(flips, counts.shots - hits))
+
+
+def calibration_tests(placements: Collection[str], n: int, *, all_ones: bool) -> list[Test]:
+    """Those that calibrate the qubits of these `placement`s.
+
+    A `ReadoutTest` serves any backend, since it needs no bitstrings. It reads the qubits of a
+    modulus, which on a short line are those of a sandwich too.
+
+    Args:
+        all_ones: Whether the backend takes an `AllOnesTest`.
+    """
+    count = min(n, _MOST_SITES) if "modulus" in placements else 0
+    served = {"modulus": count == n, "sandwich": count == n < SITES_FOR_THE_MIDDLE}
+    return [
+        *(ReadoutTest(index * n // count) for index in range(count)),
+        *(AllOnesTest(like) for like in placements if all_ones and not served.get(like)),
+    ]
+
+
+def with_readout(
+    shots: Mapping[Test, float], tests: Collection[Test], *, is_first: bool
+) -> dict[Test, float]:
+    """A round with a calibration of its own, since readout drifts. No shots stay none."""
+    least = _FIRST_SHOTS if is_first else FEWEST_READOUT_SHOTS
+    total = max(least, READOUT_SHARE * sum(shots.values()))
+    return {**shots, **{test: total / len(tests) for test in tests if shots}}
+
+
+def has_readout(tests: Iterable[Test]) -> bool:
+    return any(isinstance(test, ReadoutTest | AllOnesTest) for test in tests)
