@@ -122,10 +122,9 @@ class Case:
     options: dict
 
 
-def draw_case(rng, families):
+def draw_case(rng, families, question):
     """None where the draw has no answer: a phase of next to nothing, or an unclear lowest level."""
     family, method = str(rng.choice(families)), str(rng.choice(METHODS))
-    question = str(rng.choice(list(QUESTIONS), p=list(QUESTIONS.values())))
     n = int(rng.integers(2, 4) if question == "energy" else rng.integers(3, 7))
     if family in LONG and question != "energy" and rng.random() < 0.2:
         n, method = int(rng.integers(14, 41)), str(rng.choice(["local", "auto"]))
@@ -134,7 +133,9 @@ def draw_case(rng, families):
     if family == "kicked":
         problem, k = sw.Problem(model, str(state)), 2 * (k // 3)
     else:
-        problem = sw.Problem.from_hamiltonian(model, str(state), dt=dt)
+        problem = sw.Problem.from_hamiltonian(
+            model, str(state), dt=None if question == "energy" else dt
+        )
     options = {"method": method, "mitigate": True, "max_shots": MAX_SHOTS}
     if method in ("optimal", "tree"):
         options["leaf"] = str(rng.choice(["hadamard", "classical"]))
@@ -188,8 +189,9 @@ def draw(seed):
     """The case and the days of its device. A method that refuses the problem is drawn again."""
     rng = np.random.default_rng(seed)
     families = list(FAMILIES) if seed >= FIRST_REPORTED_SEED else TUNING
+    question = str(rng.choice(list(QUESTIONS), p=list(QUESTIONS.values())))
     while True:
-        if case := draw_case(rng, families):
+        if case := draw_case(rng, families, question):
             yield case, draw_days(rng, case.problem.n + 1)
 
 

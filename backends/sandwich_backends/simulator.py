@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import (
-    AllOnesTest,
+    AssignmentTest,
     Counts,
     LocalSandwichTest,
     Simulation,
@@ -164,7 +164,7 @@ class Simulator(Seeded[Spans], abc.ABC):
             rng = self._generator(test)
             if isinstance(test, LocalSandwichTest):
                 counts[test] = self._draw_local(problem, test, count, rng)
-            elif isinstance(test, AllOnesTest):
+            elif isinstance(test, AssignmentTest):
                 counts[test] = test.ideal_counts(problem.n, count)
             else:
                 counts[test] = draw_counts(test, count, amplitude, rng)

@@ -23,7 +23,7 @@ from sandwich_cirq.circuits.single_gate import controls_one_gate, single_gate_pi
 from sandwich_cirq.circuits.steps import Layout
 from sandwich_cirq.errors import InputError, whole_number
 from sandwich_cirq.experiments import (
-    AllOnesTest,
+    AssignmentTest,
     EchoTest,
     HadamardTest,
     LocalSandwichTest,
@@ -34,7 +34,7 @@ from sandwich_cirq.experiments import (
     Test,
     VerifiedTest,
 )
-from sandwich_cirq.experiments.all_ones import EXAMPLES
+from sandwich_cirq.experiments.assignment import EXAMPLES
 from sandwich_cirq.late import cirq, nx
 from sandwich_cirq.layouts import SITES_FOR_THE_MIDDLE
 from sandwich_cirq.problem import Gate, Problem, check_problem
@@ -198,10 +198,11 @@ class Compiler:
             case ReadoutTest():
                 wire = plain.sites[whole_number("site", test.site, 0, self.n - 1)]
                 return [one_gate(self.plain.width, X, wire)], [*plain.sites, plain.ancilla]
-            case AllOnesTest():
+            case AssignmentTest():
                 pieces, measured = self.pieces(EXAMPLES[test.like])
                 wires = measured[: self.n]
-                return [Piece.of(pieces[0].width, [Gate(X, (wire,)) for wire in wires])], wires
+                flips = [Gate(X, (wire,)) for wire in wires if test.bit]
+                return [Piece.of(pieces[0].width, flips)], wires
         raise InputError(f"{test} is of a kind that has no circuit.")
 
     def _sandwich(self, layout: Layout, test: SandwichTest) -> tuple[list[Piece], Sequence[int]]:

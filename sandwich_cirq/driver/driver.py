@@ -17,6 +17,7 @@ from sandwich_cirq.inference.budget import Budget, Limit
 from sandwich_cirq.methods.protocol import Certainty, Shots, scaled
 from sandwich_cirq.questions.protocol import Demand, Question, ResultT, Stop
 from sandwich_cirq.reporting.text import count_text
+from sandwich_cirq.results import Result
 from sandwich_cirq.tuning.driver import FEW_ROUNDS, FEWEST_SHOTS
 
 # The fewest shots that are worth a further wait for counts: they read one rate to 0.05.
@@ -59,23 +60,24 @@ class Driver(Generic[ResultT]):
         self.question, self.budget = question, budget
         self._shot_unit = shot_unit
         self._rounds = 0
-        self._folded: Mapping[Test, Counts] = {}
-        self._has_just_folded = False
+        self._folded: dict[float | None, Mapping[Test, Counts]] = {}
+        self._just_folded: set[float | None] = set()
 
     def absorb(self, counts: Mapping[Test, Counts], role: Role = Role()) -> None:
         """Takes in one round, which need not be one that was proposed."""
         self.discard(counts, role)
         self._rounds += 1
-        self._has_just_folded = role == FOLDED
-        if role == FOLDED:
-            self._folded = counts
+        if role.name == FOLDED:
+            self._folded[role.dt] = counts
+            self._just_folded.add(role.dt)
         else:
+            self._just_folded.clear()
             self.question.absorb(counts, role, last=self.budget.rounds == 0)
 
     def discard(self, counts: Mapping[Test, Counts], role: Role = Role()) -> None:
         """Pays for a round whose counts are not to be used."""
         self.budget.spend({test: count.shots for test, count in counts.items()}, role.dt)
-        for derived in ("_next", "_mitigation"):
+        for derived in ("_next", "_mitigations"):
             self.__dict__.pop(derived, None)
 
     def propose(self) -> Request | None:
@@ -96,25 +98,24 @@ class Driver(Generic[ResultT]):
 
     def result(self, stop: Stop | None = None) -> ResultT:
         """The best answer so far. `stop` is a reason for it to end here, in place of our own."""
-        stop, mitigation = stop or self.stop, self._mitigation
-        noise = mitigation.correction({}) if mitigation else None
-        result = self.question.result(stop, noise)
-        if mitigation and self._folded and result.converged:
-            return self.question.result(stop, mitigation.correction(self._folded))
-        return result
+        stop, mitigations = stop or self.stop, self._mitigations.items()
+        result = self.question.result(stop, {dt: x.correction({}) for dt, x in mitigations})
+        if not (self._folded and _may_fold(result, stop)):
+            return result
+        corrections = {dt: x.correction(self._folded.get(dt, {})) for dt, x in mitigations}
+        return self.question.result(stop, corrections)
 
     @functools.cached_property
-    def _mitigation(self) -> Mitigation | None:
-        answers = self.question.answers()
-        return Mitigation(answers) if answers and answers.series.setting.mitigate else None
+    def _mitigations(self) -> dict[float | None, Mitigation]:
+        return {x.dt: Mitigation(x) for x in self.question.answers() if x.series.setting.mitigate}
 
     @functools.cached_property
     def _next(self) -> Request | Stop | None:
         """The round for the question's demand; or why there is none; or None without a demand."""
-        budget, mitigation = self.budget, self._mitigation
+        budget = self.budget
         pace = Pace(budget, self.question.series, self._rounds)
         allowance = pace.allowance()
-        if mitigation:
+        if self.question.series and (mitigation := self._mitigations.get(None)):
             if mitigation.futility:
                 return mitigation.futility
             loosening = mitigation.loosening(may_look_again=pace.rounds > FEW_ROUNDS)
@@ -184,11 +185,13 @@ class Driver(Generic[ResultT]):
         return filled if sum(filled.values()) <= self.budget.shots else shots
 
     def _folded_round(self) -> Request | None:
-        may_fold = self.budget.rounds > 0 and not self._has_just_folded
-        if not (may_fold and self._mitigation and self.result().converged):
+        waiting = {dt: x for dt, x in self._mitigations.items() if dt not in self._just_folded}
+        if not (self.budget.rounds > 0 and waiting and _may_fold(self.result(), self.stop)):
             return None
-        shots = whole_shots(self._mitigation.folded_round(self.budget), self.budget.shots)
-        return Request(self._in_units(shots), FOLDED, "raised noise") if shots else None
+        for dt, mitigation in waiting.items():
+            if shots := whole_shots(mitigation.folded_round(self.budget, dt), self.budget.shots):
+                return Request(self._in_units(shots), Role(FOLDED, dt), "raised noise")
+        return None
 
     def _binding_limit(self) -> Stop | None:
         """A question that reads the budget may ask for nothing more because a limit is reached."""
@@ -221,3 +224,9 @@ class Driver(Generic[ResultT]):
                 f": the goal needs {'at least' if is_least else 'about'} {count_text(needed)} shots"
             )
         return Stop(name, f"{message}. Raise it, or ask for less accuracy.")
+
+
+def _may_fold(result: Result, stop: Stop | None) -> bool:
+    """Whether a result lacks nothing, or only a smaller bias."""
+    failures = {x.code for x in result.diagnostics if x.severity == "failure"}
+    return result.converged or (stop is None and failures == {"noise_bias"})

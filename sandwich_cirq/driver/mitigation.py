@@ -36,7 +36,7 @@ class Mitigation:
     """The bias of a question's answers, by the counts so far."""
 
     def __init__(self, answers: Answers) -> None:
-        self._series, self._functionals, self._goal = answers
+        self._series, self._functionals, self._goal, self._aside, _ = answers
 
     @functools.cached_property
     def _bias(self) -> NoiseBias:
@@ -52,8 +52,8 @@ class Mitigation:
         bias = self._bias
         if bias.is_bound:
             return 0.0
-        share = LEFT_BY_FOLDING if self._series.setting.folds else 1.0
-        return min(math.pi, float(np.maximum(share * bias.foldable + bias.rest, bias.least).max()))
+        left = bias.after_folding if self._series.setting.folds else bias.total
+        return min(math.pi, float(left.max()))
 
     @property
     def _hopeless_bias(self) -> float:
@@ -90,7 +90,7 @@ class Mitigation:
             f"the best to be had here. {looser} fewer sites or steps, or a better device.",
         )
 
-    def folded_round(self, budget: Budget) -> Shots:
+    def folded_round(self, budget: Budget, dt: float | None) -> Shots:
         """Within every limit, or none: the result has converged without it."""
         series, bias = self._series, float(np.max(self._bias.foldable))
         models = series.setting.cost_models
@@ -110,16 +110,19 @@ class Mitigation:
         )
         shots = series.with_readout(scaled(shots, share))
         # With a tenth of the shots, the error is a third of the bias: no better than its estimate.
-        return shots if share >= 0.1 and budget.new_circuits(shots) <= budget.circuits else {}
+        return shots if share >= 0.1 and budget.new_circuits(shots, dt) <= budget.circuits else {}
 
     def correction(self, counts: Mapping[Test, Counts]) -> NoiseCorrection:
         """From the `counts` of a folded round, if there are any."""
-        measured = None
+        measured, rows, bias = None, self._functionals, self._bias
+        if self._aside is not None:
+            rows += self._aside
+            bias = self._series.noise_bias(rows).of_groups(rows)
         if counts:
             scale = max(test.parts.noise_scale for test in counts)
             plain = {unfolded(test): count for test, count in counts.items()}
             plain = self._series.readout.after(plain).corrected(plain)
-            shift = self._series.folded_shift(self._functionals, plain, scale)
+            shift = self._series.folded_shift(rows, plain, scale)
             if shift is not None and shift.scale >= _LEAST_SCALE:
-                measured = extrapolate(self._functionals, self._bias, shift)
-        return measured or NoiseCorrection(np.zeros(len(self._functionals.groups)), self._bias)
+                measured = extrapolate(rows, bias, shift)
+        return measured or NoiseCorrection(np.zeros(len(rows.groups)), bias)

@@ -1,6 +1,6 @@
 """The kinds of test, their counts and bitstrings, and what they cost. NumPy only."""
 
-from sandwich_cirq.experiments.all_ones import AllOnesTest
+from sandwich_cirq.experiments.assignment import AssignmentTest
 from sandwich_cirq.experiments.base import SpanAmplitude, Test
 from sandwich_cirq.experiments.cost_model import FREE, CostModel, CostModels
 from sandwich_cirq.experiments.counts import Counts, merge_counts
@@ -21,7 +21,7 @@ from sandwich_cirq.experiments.timing import Timing
 
 __all__ = [
     "FREE",
-    "AllOnesTest",
+    "AssignmentTest",
     "CostModel",
     "CostModels",
     "Counts",

@@ -21,5 +21,5 @@ class Role:
 SURVEY, SERIES = "survey", "series"
 """The rounds of an energy: to find the range of its levels, and to measure one step size."""
 
-FOLDED = Role("folded")
-"""The round that repeats a run's circuits with their noise raised."""
+FOLDED = "folded"
+"""A round that repeats a series' circuits with their noise raised."""

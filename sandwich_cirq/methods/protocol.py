@@ -48,7 +48,7 @@ class Setting:
         classical_phase: The same span's phase, continuous in time where there is a Hamiltonian.
         check_leaf: The same as `classical_leaf`, where leaves are measured under noise and are
             cheap to simulate. It may only state a bias: neither shots nor answer rest on it.
-        folds: Whether the backend takes folded tests, and an `AllOnesTest`.
+        folds: Whether the backend takes folded tests, and an `AssignmentTest`.
         by_hand: Whether circuits are exported, for the user to run.
         locality: Worked out from the gates when it is asked for.
         reference: The letters of the reference state, if the user has named one.
@@ -162,7 +162,7 @@ class Estimator(abc.ABC):
         stride: That which was asked for, or a little less.
         sent: The shots of each test so far.
         readout: Its calibration, by which counts are corrected before the method sees them.
-        placements: Of the tests whose false hits matter; see `experiments.all_ones.placement`.
+        placements: Of the tests whose false hits matter; see `experiments.assignment.placement`.
     """
 
     placements: tuple[str, ...] = ()
@@ -190,8 +190,8 @@ class Estimator(abc.ABC):
         setting = self.setting
         if not setting.mitigate:
             return dict(shots)
-        all_ones = setting.folds or (setting.by_hand and "local" in self.placements)
-        tests = calibration_tests(self.placements, setting.n, all_ones=all_ones)
+        assigns = setting.folds or (setting.by_hand and "local" in self.placements)
+        tests = calibration_tests(self.placements, setting.n, assigns=assigns)
         return with_readout(shots, tests, is_first=not self.readout.tallies)
 
     @property

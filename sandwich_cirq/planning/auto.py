@@ -33,13 +33,14 @@ def first_choice(forecaster: Forecaster) -> MethodChoice:
     options = chosen.options
     reason = f'method="auto" chose {options.method!r}'
     reason += "" if find_method(options.method).baseline else f" with a {options.leaf} leaf"
+    reason += _longer_leaf(forecaster, options)
     reason += f" and a formula of order {order}" if order else ""
     reason += f". From {forecaster.model.description}, "
     if recommendation.best:
         reason += f"it needs {_needs(chosen)}, and no other method needs clearly less."
     else:
         reason += f"no method converges as asked, and this comes nearest, in {_needs(chosen)}."
-    return _as_choice(1, chosen, order, reason)
+    return _as_choice(forecaster, 1, chosen, order, reason)
 
 
 def second_choice(
@@ -52,7 +53,7 @@ def second_choice(
         f"{first.method!r} did not converge ({cause.code}), so {chosen.options.method!r} ran from "
         f"round {round_} on."
     )
-    return _as_choice(round_, chosen, first.order, reason)
+    return _as_choice(forecaster, round_, chosen, first.order, reason)
 
 
 def with_choice(
@@ -85,8 +86,8 @@ def better_method(forecaster: Forecaster, spent: float | None) -> list[Diagnosti
         if forecast.score < most and forecast.noise_bias <= _NOTABLE_SAVING * forecast.goal:
             gain = "converge" if spent is None else "cost under a tenth of this run"
             message = (
-                f"method={options.method!r} would need {_needs(forecast)} here, and so {gain}. "
-                f"method={AUTO!r} chooses for you."
+                f"method={options.method!r}{_longer_leaf(forecaster, options)} would need "
+                f"{_needs(forecast)} here, and so {gain}. method={AUTO!r} chooses for you."
             )
             return [note("better_method", message)]
     return []
@@ -97,10 +98,21 @@ def _follows_the_default(name: str) -> bool:
 
 
 def _as_choice(
-    round_: int, forecast: Forecast, order: Literal[2, 4] | None, reason: str
+    forecaster: Forecaster,
+    round_: int,
+    forecast: Forecast,
+    order: Literal[2, 4] | None,
+    reason: str,
 ) -> MethodChoice:
     chosen = forecast.options
-    return MethodChoice(round_, chosen.method, chosen.leaf, order, reason, control=chosen.control)
+    choice = MethodChoice(round_, chosen.method, chosen.leaf, order, reason, control=chosen.control)
+    is_longer = _longer_leaf(forecaster, chosen)
+    return dataclasses.replace(choice, max_leaf=chosen.max_leaf) if is_longer else choice
+
+
+def _longer_leaf(forecaster: Forecaster, chosen: Options) -> str:
+    is_longer = chosen.max_leaf > forecaster.options.max_leaf
+    return f" (max_leaf={chosen.max_leaf}, since the step flips the state)" * is_longer
 
 
 def _needs(forecast: Forecast) -> str:

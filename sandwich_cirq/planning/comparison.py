@@ -112,7 +112,8 @@ class Comparison(Summarised):
         return list(dict.fromkeys(filter(None, (*self.methods, self.recommendation))))
 
     def _name(self, row: MethodForecast) -> str:
-        return row.method if row in self.methods else f"{row.method}, {row.leaf} leaf"
+        steps = f" of {row.max_leaf} steps" if row.max_leaf > 1 else ""
+        return row.method if row in self.methods else f"{row.method}, {row.leaf} leaf{steps}"
 
     def _row(self, row: MethodForecast, columns: list[_Column]) -> list[str]:
         figures = ((getattr(row, name), text) for name, _, text in columns)
@@ -229,6 +230,7 @@ def _reason(best: MethodForecast, rows: list[MethodForecast], cost: str, noisy: 
 
     able = sorted((row for row in rows if row.cause is None), key=expense)
     name = best.method if best in rows else f"{best.method} with leaf={best.leaf!r}"
+    name += f" and max_leaf={best.max_leaf}" * (best not in rows and best.max_leaf > 1)
     reason = f"Run {name}: of the methods that fit, it costs the least {measure}."
     if able and expense(cheapest := able[0]) < expense(best):
         cause = "by less than a forecast can tell"

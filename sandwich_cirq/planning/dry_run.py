@@ -89,7 +89,7 @@ def dry_run(
             shots = {test: round(growth * count) for test, count in shots.items()}
         run.enter(problem, models, shots)
         run.expense += setup.expense(shots, request.role.dt)
-        run.plain_shots.update({} if request.role == FOLDED else shots)
+        run.plain_shots.update({} if request.role.name == FOLDED else shots)
         if run.expense > most_expense:
             return run
         if not run.is_whole:

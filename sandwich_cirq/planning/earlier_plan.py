@@ -44,7 +44,7 @@ def earlier_plan(path: str, task: Task, options: Options, n: int) -> dict[Test, 
             )
     total = Counter[Test]()
     for round_ in state.rounds[first:]:
-        total.update({} if round_.plan.role == FOLDED else round_.plan.shots)
+        total.update({} if round_.plan.role.name == FOLDED else round_.plan.shots)
     if not total:
         raise InputError(f"The run in {path} has planned no round yet. Leave out plan_from.")
     if len(total) > (options.max_circuits or math.inf):

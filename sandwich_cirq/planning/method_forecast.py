@@ -20,7 +20,7 @@ class MethodForecast:
     Attributes:
         noise_bias: That which the result would state; None without noise.
         by_formula: Whether nothing could be simulated, so that free spins stood in for the problem.
-        leaf, control: The options of those names, with which the figures hold.
+        leaf, control, max_leaf: The options of those names, with which the figures hold.
         cause: Why it cannot be run as asked; None if it can.
     """
 
@@ -40,6 +40,7 @@ class MethodForecast:
     by_formula: bool = False
     leaf: str = "hadamard"
     control: str = "step"
+    max_leaf: int = 1
     cause: str | None = None
 
     @property
@@ -81,6 +82,7 @@ def _row(forecaster: Forecaster, forecast: Forecast, backend: AdaptedBackend) ->
         method=options.method,
         leaf=options.leaf,
         control=options.control,
+        max_leaf=options.max_leaf,
         by_formula=forecaster.task.k != 0 and forecaster.simulation is None,
     )
     if run is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sandwich_cirq.classical.rough_simulation import RoughModel
 from sandwich_cirq.experiments import (
-    AllOnesTest,
+    AssignmentTest,
     Counts,
     LocalSandwichTest,
     ReferenceTest,
@@ -32,7 +32,7 @@ def noisy_counts(
 ) -> Counts:
     """For a test that is expected to meet so many `errors` in a shot, evenly over its sites."""
     amplitude = functools.partial(model.amplitude, problem)
-    if isinstance(test, AllOnesTest):
+    if isinstance(test, AssignmentTest):
         return test.ideal_counts(problem.n, shots)
     if isinstance(test, LocalSandwichTest):
         counts = model.bitstrings(problem, test, shots, rng)

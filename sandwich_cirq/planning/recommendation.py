@@ -1,6 +1,7 @@
 """The one recommender. `compare` prints its choice, and method="auto" runs it."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from sandwich_cirq.planning.forecast import Forecast, Forecaster
 from sandwich_cirq.problem import Problem, Step
 from sandwich_cirq.questions.registry import find_question
 from sandwich_cirq.tuning.driver import FORECAST_SCATTER
+from sandwich_cirq.tuning.joint import LONGEST_PERIOD, REVIVAL
 
 # Limits on classical time: the gates for each site in a step that a simulator follows at any size,
 # and the gates that a dry run controls one by one.
@@ -67,11 +69,9 @@ def _nearest(weighed: list[Forecast]) -> Forecast | None:
 
 def candidates(forecaster: Forecaster) -> Iterator[Options]:
     """The methods that may be recommended, by precedence, each with its cheapest leaf."""
-    asked, k = forecaster.options, forecaster.task.k
+    asked, k, length = forecaster.options, forecaster.task.k, _leaf_length(forecaster)
     # A classical leaf that holds every step would answer from the simulation, and measure nothing.
-    is_simulable = (
-        _has_classical_leaf(forecaster.timed_problem) and (k or math.inf) > asked.max_leaf
-    )
+    is_simulable = _has_classical_leaf(forecaster.timed_problem) and (k or math.inf) > length
     ranked = {name: find_method(name).precedence for name in methods_for(forecaster)}
     for _, name in sorted((rank, name) for name, rank in ranked.items() if rank is not None):
         method, leaf = find_method(name), asked.leaf
@@ -79,7 +79,21 @@ def candidates(forecaster: Forecaster) -> Iterator[Options]:
             if method.leaf == "classical" and not is_simulable:
                 continue
             leaf = "classical" if is_simulable and not method.baseline else method.leaf
-        yield dataclasses.replace(asked, method=name, leaf=leaf)
+        max_leaf = asked.max_leaf if method.baseline else length
+        yield dataclasses.replace(asked, method=name, leaf=leaf, max_leaf=max_leaf)
+
+
+def _leaf_length(forecaster: Forecaster) -> int:
+    """`max_leaf`; or, for a step that flips the state, the steps that bring it back."""
+    problem, asked = forecaster.timed_problem, forecaster.options.max_leaf
+    if not (problem.repeated and (simulation := forecaster.simulation)):
+        return asked
+    lengths = range(1, min(LONGEST_PERIOD, forecaster.task.k or LONGEST_PERIOD) + 1)
+    moduli = (abs(simulation.amplitude(problem, 0, length)) for length in lengths)
+    if (best := max(itertools.islice(moduli, asked))) > REVIVAL:
+        return asked
+    # Where z only falls, as on a long chain, a longer leaf is no larger.
+    return next((m for m, x in enumerate(moduli, asked + 1) if REVIVAL * x > best), asked)
 
 
 def is_slow(method: str, problem: Problem) -> bool:

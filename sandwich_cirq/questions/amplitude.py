@@ -36,6 +36,10 @@ class AmplitudeQuestion(OneSeriesQuestion[AmplitudeResult]):
     def functionals(self, estimate: Estimate) -> Functionals:
         return estimate.phases([1] if estimate.known[1] else [])
 
+    def aside(self, estimate: Estimate) -> Functionals:
+        """The modulus."""
+        return Functionals.along(2, [1], [cmath.rect(1, cmath.phase(estimate.values[1]))])
+
     def targets(self, estimate: Estimate) -> Functionals:
         """Where the errors are normal in z, a phase also needs a z that stands clear of 0."""
         phase = self.functionals(estimate)
@@ -51,18 +55,18 @@ class AmplitudeQuestion(OneSeriesQuestion[AmplitudeResult]):
         return f"The phase of z_{self.steps} is still unknown."
 
     def report(self, estimate: Estimate, noise: NoiseCorrection) -> AmplitudeResult:
-        value, taken = complex(estimate.values[1]), float(noise.taken.sum())
-        phase_error, modulus_error = self._errors(estimate)
-        if self.series.setting.mitigate and estimate.known[1]:
-            along = Functionals.along(2, [1], [cmath.rect(1, cmath.phase(value))])
-            modulus_error = math.hypot(modulus_error, self.series.noise_bias(along).total[0])
+        value, (phase_error, modulus_error) = complex(estimate.values[1]), self._errors(estimate)
+        taken, shrunk = np.r_[noise.taken, 0.0, 0.0][:2].tolist()
+        bias, modulus_bias = np.r_[noise.bias.total, 0.0, 0.0][:2].tolist()
+        if shrunk and value:
+            value *= max(abs(value) - shrunk, abs(value) / 2) / abs(value)
         result = AmplitudeResult.of(
             self.steps,
             value * cmath.exp(-1j * taken),
             phase_error,
-            modulus_error,
+            math.hypot(modulus_error, modulus_bias),
             converged=True,
-            noise_bias=float(noise.bias.total.sum()),
+            noise_bias=bias,
         )
         result = dataclasses.replace(result, _noise_origin=noise.bias.origin)
         return self._in_logs(result, estimate, taken) if _is_unwrapped(estimate) else result

@@ -15,6 +15,7 @@ from sandwich_cirq.methods.protocol import Allowance, Design, Estimator, Wanted
 from sandwich_cirq.questions.protocol import (
     Answers,
     Apparatus,
+    Corrections,
     Demand,
     Question,
     ResultT,
@@ -51,7 +52,7 @@ class OneSeriesQuestion(Question[ResultT]):
 
     @abc.abstractmethod
     def report(self, estimate: Estimate, noise: NoiseCorrection) -> ResultT:
-        """The result, as converged. `noise` is that of the `functionals`."""
+        """The result, as converged. `noise` is that of the `answers`."""
 
     def targets(self, estimate: Estimate) -> Functionals:
         """What must reach a variance of 1."""
@@ -64,7 +65,7 @@ class OneSeriesQuestion(Question[ResultT]):
 
     def judged_bias(self, estimate: Estimate, bias: NoiseBias) -> float:
         """The bias that decides whether noise has spoilt the result."""
-        return float(bias.total.max(initial=0.0))
+        return float(bias.total[: len(self.functionals(estimate))].max(initial=0.0))
 
     @property
     def steps(self) -> int:
@@ -92,14 +93,21 @@ class OneSeriesQuestion(Question[ResultT]):
             pilot = series.pilot(count, allowance)
         return Demand(series=series, design=pilot, is_pilot=True, goal=goal) if pilot else None
 
-    def answers(self) -> Answers | None:
-        functionals = self.functionals(self.series.estimate)
-        return Answers(self.series, functionals, self.epsilon) if len(functionals) else None
+    def aside(self, estimate: Estimate) -> Functionals | None:
+        """See `Answers`."""
+        return None
 
-    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> ResultT:
+    def answers(self) -> list[Answers]:
+        estimate = self.series.estimate
+        answers = Answers(
+            self.series, self.functionals(estimate), self.epsilon, self.aside(estimate)
+        )
+        return [answers] if len(answers.functionals) else []
+
+    def result(self, stop: Stop | None, corrections: Corrections) -> ResultT:
         estimate, found = self.series.estimate, self.series.diagnostics()
         functionals = self.functionals(estimate)
-        noise = noise or NoiseCorrection(
+        noise = corrections.get(None) or NoiseCorrection(
             np.zeros(len(functionals.groups)), NoiseBias(np.zeros(len(functionals)))
         )
         error = float(np.sqrt(estimate.variances(functionals)).max(initial=0.0))

@@ -61,11 +61,22 @@ class Demand:
 
 
 class Answers(NamedTuple):
-    """The quantities of a result as functionals of one series, and the error asked of each."""
+    """The quantities of a result as functionals of one series, and the error asked of each.
+
+    Attributes:
+        aside: Further ones, of which no error is asked. They are corrected where the others are.
+        dt: That of the series' rounds.
+    """
 
     series: Estimator
     functionals: Functionals
     goal: float
+    aside: Functionals | None = None
+    dt: float | None = None
+
+
+Corrections = Mapping[float | None, NoiseCorrection]
+"""Of the `Answers` at each time step: first of their functionals, and then of those aside."""
 
 
 class Stop(NamedTuple):
@@ -93,17 +104,17 @@ class Question(abc.ABC, Generic[ResultT]):
         """None once the question is answered, or more shots would not answer it."""
 
     @abc.abstractmethod
-    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> ResultT:
+    def result(self, stop: Stop | None, corrections: Corrections) -> ResultT:
         """The best answer so far.
 
         Args:
             stop: Why the latest demand was not met, if there was one.
-            noise: Of the `answers`, under mitigation.
+            corrections: Of the `answers`, under mitigation.
         """
 
-    def answers(self) -> Answers | None:
-        """What the driver is to extrapolate to zero noise; None if the question sees to noise."""
-        return None
+    def answers(self) -> list[Answers]:
+        """What the driver is to extrapolate to zero noise."""
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)

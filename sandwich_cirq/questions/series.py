@@ -79,13 +79,16 @@ def _measured(estimate: Estimate) -> np.ndarray:
 
 
 def _in_logs(result: SeriesResult, estimate: PolarEstimate) -> SeriesResult:
+    """Where no phase could be had, the state has strayed, and windows may overstate a modulus."""
     logs = np.minimum(estimate.logs.real, 0.0)
+    bounds = np.log(np.clip(abs(estimate.values) + PHASE_SIGMAS * estimate.modulus_errors, 0, 1))
     across = abs(estimate.values) * np.sqrt(estimate.log_covariance.diagonal()[1::2])
     return dataclasses.replace(
         result,
         values=np.exp(logs + 1j * estimate.logs.imag),
         has_phase=estimate.known,
-        log_modulus=logs,
+        log_modulus=np.where(estimate.known, logs, bounds),
+        is_upper_bound=~estimate.known,
         unwrapped_phase=np.where(estimate.known, estimate.logs.imag, np.nan),
         _error_terms={"windows": across * estimate.window_shares},
     )

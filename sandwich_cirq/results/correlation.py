@@ -69,6 +69,7 @@ class CorrelationResult(SeriesResult):
             weight, _, only = parts[0]
             has_phase = only.has_phase
             facts["log_modulus"] = only.log_modulus + math.log(abs(weight))
+            facts["is_upper_bound"] = only.is_upper_bound
             unwrapped = only.unwrapped_phase + cmath.phase(weight)
         else:
             values[abs(values) <= _ROUNDING * sum(abs(weight) for weight, _, _ in parts)] = 0

@@ -104,7 +104,7 @@ class SeriesResult(Result):
     sites: int = 1
     dt: float | None = None
     order: int | str | None = None
-    is_upper_bound: NDArray[np.bool_] = field(init=False)
+    is_upper_bound: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(1, bool))
     _source: SeriesSource | None = None
     _largest: float = 1.0
 
@@ -116,8 +116,9 @@ class SeriesResult(Result):
         bounds = np.minimum(self._largest, moduli + PHASE_SIGMAS * self.errors + bias)
         with np.errstate(divide="ignore"):
             logs = self.log_modulus if len(self.log_modulus) else np.log(moduli)
-            object.__setattr__(self, "log_modulus", np.where(is_bound, np.log(bounds), logs))
-        object.__setattr__(self, "is_upper_bound", is_bound)
+            logs = np.where(is_bound & ~self.is_upper_bound, np.log(bounds), logs)
+        object.__setattr__(self, "log_modulus", logs)
+        object.__setattr__(self, "is_upper_bound", is_bound | self.is_upper_bound)
         if not len(self.unwrapped_phase):
             line = np.arange(self.k + 1) * self.phases[min(1, self.k)]
             object.__setattr__(self, "unwrapped_phase", line + np.unwrap(self.phases - line))

@@ -73,6 +73,7 @@ class MethodChoice:
     Attributes:
         order: Of the product formula, where that was chosen.
         control: The option of that name, with which the method runs.
+        max_leaf: Likewise, where that was chosen.
     """
 
     round: FromOne
@@ -82,12 +83,14 @@ class MethodChoice:
     reason: str = ""
     fallback: Fallback | None = None
     control: str = "step"
+    max_leaf: Annotated[int, Meta(ge=1, le=limits.MAX_K)] | None = None
 
     @property
     def options(self) -> dict[str, Any]:
         """What it changes in a run's `Options`. It leaves a control of single gates as asked."""
         control = {} if self.control == MethodChoice.control else {"control": self.control}
-        return {"method": self.method, "leaf": self.leaf, **control}
+        max_leaf = {"max_leaf": self.max_leaf} if self.max_leaf else {}
+        return {"method": self.method, "leaf": self.leaf, **control, **max_leaf}
 
 
 @dataclass(frozen=True)

@@ -67,3 +67,12 @@ CEILING_GAP = 2e-3
 # Where `max_depth` is short, an energy's series takes a stride that keeps this many values. More
 # guard against aliasing. `shallow_energies`: cost 27,000, 22,000, 26,000; circuits 486, 475, 717.
 FEWEST_SAMPLES = 16
+
+# A leaf below this modulus counts as 0. Its phase would take 40,000 times the shots of one near 1,
+# and a sandwich that rests on two such leaves the square of that.
+LEAST_LEAF_MODULUS = 0.005
+
+# A step counts as one that flips the state if its leaves are small, and z is back above this
+# modulus within so many steps. A longer leaf is as deep as a Hadamard test of a usual k.
+REVIVAL = 0.1
+LONGEST_PERIOD = 8

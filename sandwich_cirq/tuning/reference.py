@@ -21,6 +21,10 @@ LEAST_MERIT = 0.7
 SHIFT_LEFT = 0.2
 LOSS_LEFT = 0.02
 
+# The stated bias keeps this share of the correction for a bad qubit, whose errors turn z too. On
+# two Hubbard sites with 4% errors on one qubit, the miss after the correction is up to 0.3 of it.
+SHORTFALL_LEFT = 0.35
+
 # The multiple of ln(1/ρ) that random errors may put into δ. Only a larger δ is added to the phase,
 # which trebles its shots. The panel shows no effect.
 RANDOM_SHIFT = 0.04

@@ -13,7 +13,7 @@ from sandwich_backends.quimb.evolution import FinalState, QuimbEvolution
 from sandwich_backends.quimb.register import Complex, QuimbOptions
 from sandwich_backends.simulator import Seeded, check_reach, check_shots, check_test
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
-from sandwich_cirq.experiments import AllOnesTest, Counts, Simulation, Test
+from sandwich_cirq.experiments import AssignmentTest, Counts, Simulation, Test
 from sandwich_cirq.problem import Problem
 
 _CUTOFF_MODES = ("abs", "rel", "sum1", "rsum1", "sum2", "rsum2")
@@ -144,7 +144,7 @@ class QuimbBackend(Seeded[_Evolved]):
         return final
 
     def _draw(self, problem: Problem, test: Test, shots: int) -> Counts:
-        if isinstance(test, AllOnesTest):
+        if isinstance(test, AssignmentTest):
             return test.ideal_counts(problem.n, shots)
         final = self._final_state(problem, test)
         rng = self._generator(test)

@@ -11,7 +11,7 @@ from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, warning
 from sandwich_cirq.results.error_budget import Origin
-from sandwich_cirq.tuning.noise import LEAF_MARGIN
+from sandwich_cirq.tuning.noise import LEAF_MARGIN, LEFT_BY_FOLDING
 
 FATAL_BIAS = math.pi / 2
 """From this bias on, not even the sign of an amplitude is known."""
@@ -21,6 +21,8 @@ NOTABLE_BIAS = math.acos(0.95)
 
 SHIFT_SIGMAS = 2.0
 """A measured shift within this many of its errors counts as none, as 95% of chance shifts do."""
+
+_PARTS = "rest", "foldable", "least", "leaves"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +48,36 @@ class NoiseBias:
     def total(self) -> Reals:
         return np.maximum(self.foldable + self.rest, self.least)
 
+    @property
+    def after_folding(self) -> Reals:
+        """The total that a round of folded circuits is expected to leave."""
+        return np.maximum(LEFT_BY_FOLDING * self.foldable + self.rest, self.least)
+
+    def __add__(self, other: "NoiseBias") -> "NoiseBias":
+        """Of sums, whose terms may all be shifted one way."""
+        parts = {name: getattr(self, name) + getattr(other, name) for name in _PARTS}
+        return dataclasses.replace(self, **parts)
+
     def of_groups(self, functionals: Functionals) -> "NoiseBias":
         """From that of each row, in quadrature."""
 
         def grouped(part: Reals | float) -> Reals:
             return np.sqrt(functionals.summed(np.broadcast_to(part, len(self.rest)) ** 2))
 
-        parts: dict[str, Any] = {
-            name: grouped(getattr(self, name)) for name in ("rest", "foldable", "least", "leaves")
-        }
+        parts: dict[str, Any] = {name: grouped(getattr(self, name)) for name in _PARTS}
         return dataclasses.replace(self, **parts)
 
 
-def checked_leaves(estimated: Any, shift: Any, error: Any) -> tuple[Any, Any]:
+def checked_leaves(shift: Any, error: Any, *, flawless: bool) -> tuple[Any, Any]:
     """The bias to state for measured leaves, and the shift by them that shot noise cannot explain.
 
+    A shift that may be shot noise may as well be a device's, unless that has shown no flaw.
+
     Args:
-        estimated: Their bias, to judge by their loss.
-        shift, error: Of the answer, because they miss their simulated phases. All may be arrays.
+        shift, error: Of the answer, because they miss their simulated phases. They may be arrays.
     """
     missed = np.sqrt(np.maximum(0.0, shift**2 - (SHIFT_SIGMAS * error) ** 2))
-    return np.maximum(np.minimum(estimated, abs(shift)), LEAF_MARGIN * missed), missed
+    return np.maximum(abs(shift) * (not flawless), LEAF_MARGIN * missed), missed
 
 
 def leaf_diagnostics(leaf_bias: float, error: float) -> list[Diagnostic]:

@@ -37,7 +37,7 @@ def dead_device_sign(counts: Mapping[Test, Counts]) -> str | None:
         if isinstance(test, ReadoutTest) and 2 * excess**2 > _SURPRISE * seen.shots:
             share = seen.hits / seen.shots
             return f"site {test.site} was set to 1, and read as 0 in {share:.0%} of the shots"
-        if test == LocalSandwichTest((0,)) and _looks_random(seen):
+        if test in (EMPTY_CIRCUIT, LocalSandwichTest((0,))) and _looks_random(seen):
             return "the circuit that only prepares and undoes ψ gave random bits"
     if all(seen.hits == seen.shots for seen in counts.values()) and _cannot_all_hit(counts):
         return "every bit of every shot was 0"
@@ -70,5 +70,6 @@ def _cannot_all_hit(counts: Mapping[Test, Counts]) -> bool:
     surprises = (
         min(m, n) * math.sin(math.remainder(a - b, math.tau) / 4) ** 2 for (a, m), (b, n) in pairs
     )
-    misread = sum(seen.shots for test, seen in counts.items() if has_readout([test]))
+    ones = (x for x in counts if has_readout([x]) and not x.hit_probability(lambda i, j: 1.0))
+    misread = sum(counts[test].shots for test in ones)
     return max(surprises, default=0.0) + misread > _SURPRISE

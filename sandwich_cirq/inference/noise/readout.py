@@ -4,16 +4,21 @@ A 0 that is misread as 1 only scales the rate of hits, as any other loss does, a
 measures its losses. A 1 that is misread as 0, with the probability p, adds false hits, whose rate
 depends on the angle of a test. They cancel in the mean if each shot counts with the product of
 −p / (1 − p) over the sites that read 1. That p / (1 − p) is called the odds of a site here.
+
+An ancilla that is read alone has no measured loss, so both of its errors are inverted. A reference
+test needs neither: a shot that passes its check by mistake adds nothing to the mean of its fringe,
+and its circuit without steps measures the rest.
 """
 
 import dataclasses
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sandwich_cirq.experiments import AllOnesTest, Counts, ReadoutTest, Test, VerifiedTest
-from sandwich_cirq.experiments.all_ones import placement
+from sandwich_cirq.experiments import AssignmentTest, Counts, ReadoutTest, Test, VerifiedTest
+from sandwich_cirq.experiments.assignment import OF_THE_ANCILLA, placement
 from sandwich_cirq.experiments.counts import bitstrings_of, keeps_every_shot
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.layouts import SITES_FOR_THE_MIDDLE
@@ -23,6 +28,7 @@ from sandwich_cirq.tuning.noise import FEWEST_READOUT_SHOTS, READOUT_SHARE
 _MOST_SITES = 16
 # The first calibration reads an error rate p = 2.5% to a tenth of itself, in 100 / p shots.
 _FIRST_SHOTS = 4000
+_LEAST_CONTRAST = 0.2  # a guard against dividing by a readout that shows nothing
 _BITS_AT_ONCE = 2**22  # unpacked, so that a correction takes no memory to speak of
 
 
@@ -34,7 +40,8 @@ class Readout:
     share. So a round with few shots follows a drift, and still tells a bad qubit from a good one.
 
     Attributes:
-        tallies: For each `placement`, how often each site's 1 was misread, and how often not.
+        tallies: For each `placement`, how often each site's 1 was misread, and how often not. For
+            an ancilla, the same of its 0 and of its 1.
     """
 
     n: int
@@ -54,7 +61,11 @@ class Readout:
         for test, seen in counts.items():
             if isinstance(test, ReadoutTest):
                 yield "modulus", np.outer([seen.hits, seen.singles], np.arange(self.n) == test.site)
-            elif isinstance(test, AllOnesTest) and (histogram := seen.histogram()):
+            elif isinstance(test, AssignmentTest) and test.like in OF_THE_ANCILLA:
+                zeros_and_ones = np.array([seen.hits, seen.shots - seen.hits])
+                outcomes = zeros_and_ones if test.bit else zeros_and_ones[::-1]
+                yield test.like, np.outer(outcomes, np.arange(2) == test.bit)
+            elif isinstance(test, AssignmentTest) and (histogram := seen.histogram()):
                 ones = histogram[1] @ histogram[0]
                 yield test.like, np.array([histogram[1].sum() - ones, ones])
 
@@ -64,14 +75,28 @@ class Readout:
         return self._odds.get(like, self._odds.get("modulus") if like == "sandwich" else None)
 
     def corrected(self, counts: Mapping[Test, Counts]) -> dict[Test, Counts]:
-        """Without false hits. Tests that are read bit by bit are weighed by their reader."""
-        return {
-            test: seen
-            if test.needs_bitstrings or (odds := self.odds(test)) is None
-            else _without_false_hits(seen, odds, has_flips=isinstance(test, VerifiedTest))
-            for test, seen in counts.items()
-            if not isinstance(test, AllOnesTest)
-        }
+        """As a perfect readout would give them, up to a loss."""
+        return {t: self._of(t, x) for t, x in counts.items() if not isinstance(t, AssignmentTest)}
+
+    def _of(self, test: Test, counts: Counts) -> Counts:
+        """A test that is read bit by bit is left to its method, which has the `odds`."""
+        if test.needs_bitstrings or (odds := self.odds(test)) is None or not counts.shots:
+            return counts
+        if placement(test) in OF_THE_ANCILLA:
+            rate = (counts.hits / counts.shots - odds[1] / (1 + odds[1])) / _contrast(odds)
+            shots = math.ceil(counts.shots * _contrast(odds) ** 2)  # which have the same variance
+            return Counts(shots, round(shots * min(1.0, max(0.0, rate))))
+        return _without_false_hits(counts, odds, has_flips=isinstance(test, VerifiedTest))
+
+    @property
+    def efficiency(self) -> float:
+        """What a shot that reads an ancilla alone is worth, beside one that is read perfectly."""
+        known = (odds for like, odds in self._odds.items() if like in OF_THE_ANCILLA)
+        return min(map(_contrast, known), default=1.0) ** 2
+
+
+def _contrast(odds: Reals) -> float:
+    return max(_LEAST_CONTRAST, 1 - float((odds / (1 + odds)).sum()))
 
 
 def _odds(whole: Reals, latest: Reals) -> Reals:
@@ -101,20 +126,21 @@ def _without_false_hits(counts: Counts, odds: Reals, *, has_flips: bool) -> Coun
     return Counts(counts.shots, hits, flips=min(flips, counts.shots - hits))
 
 
-def calibration_tests(placements: Collection[str], n: int, *, all_ones: bool) -> list[Test]:
+def calibration_tests(placements: Collection[str], n: int, *, assigns: bool) -> list[Test]:
     """Those that calibrate the qubits of these `placement`s.
 
     A `ReadoutTest` serves any backend, since it needs no bitstrings. It reads the qubits of a
     modulus, which on a short line are those of a sandwich too.
 
     Args:
-        all_ones: Whether the backend takes an `AllOnesTest`.
+        assigns: Whether the backend takes an `AssignmentTest`.
     """
     count = min(n, _MOST_SITES) if "modulus" in placements else 0
     served = {"modulus": count == n, "sandwich": count == n < SITES_FOR_THE_MIDDLE}
     return [
         *(ReadoutTest(index * n // count) for index in range(count)),
-        *(AllOnesTest(like) for like in placements if all_ones and not served.get(like)),
+        *(AssignmentTest(like) for like in placements if assigns and not served.get(like)),
+        *(AssignmentTest(like, 0) for like in placements if assigns and like in OF_THE_ANCILLA),
     ]
 
 
@@ -128,4 +154,4 @@ def with_readout(
 
 
 def has_readout(tests: Iterable[Test]) -> bool:
-    return any(isinstance(test, ReadoutTest | AllOnesTest) for test in tests)
+    return any(isinstance(test, ReadoutTest | AssignmentTest) for test in tests)

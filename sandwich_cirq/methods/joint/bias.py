@@ -1,5 +1,8 @@
 """How far the noise that a joint fit does not model may shift its answers."""
 
+import cmath
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,8 +47,19 @@ def noise_bias(
     slopes, variances = on_leaves(fit, jacobian, spans)
     shifts = slopes @ np.angle(fit.model.z[spans] * np.conj(simulated))
     otherwise = of_leaves @ np.abs(fit.influences(jacobian - slopes @ _gradients(fit, spans)))
-    stated, missed = checked_leaves(estimated, shifts, np.sqrt(variances))
-    return NoiseBias(misfit + np.maximum(stated, otherwise), foldable, leaves=missed)
+    stated, missed = checked_leaves(shifts, np.sqrt(variances), flawless=flawless)
+    # A leaf whose phase is near 0 does not move with the strength of H, and so hides its error.
+    excess = min([CONTROL_ERROR, *map(_seen_excess, [fit] * len(spans), spans, simulated)])
+    inside = none if flawless else excess * _follows_strength(fit.model, jacobian, leaves=False)
+    rest = misfit + np.maximum(np.hypot(stated, inside), otherwise)
+    return NoiseBias(rest, foldable, leaves=missed)
+
+
+def _seen_excess(fit: Fit, span: int, simulated: complex) -> float:
+    """The relative error in the strength of H that a measured leaf's phase leaves open."""
+    miss = cmath.phase(fit.model.z[span] * simulated.conjugate())
+    error = math.sqrt(fit.variance(phase_gradient(fit, span)))
+    return math.hypot(miss, error) / (abs(cmath.phase(simulated)) or math.ulp(1))
 
 
 def uncorrected_losses(
@@ -58,12 +72,15 @@ def uncorrected_losses(
     return (1 - survival) * true_moduli * np.exp(1j * np.angle(estimate.values))
 
 
-def _follows_strength(model: Model, jacobian: Matrix) -> Vector:
+def _follows_strength(model: Model, jacobian: Matrix, *, leaves: bool = True) -> Vector:
     """The derivative of each quantity by the logarithm of the strength of H.
 
     That of z_m is m times its change in a step. It is taken of the series with the phase of z_1
     divided out, which changes slowly, and is all that moves unless that phase is measured too.
     Different steps make no series, and there each phase moves by itself.
+
+    Args:
+        leaves: Whether to include what follows from the phases of measured leaves.
     """
     index, z = model.span_index, model.z
     if len(z) < 2:
@@ -80,7 +97,7 @@ def _follows_strength(model: Model, jacobian: Matrix) -> Vector:
         slopes = lengths * np.gradient(z / phasors, lengths) * phasors
     else:
         slopes = 1j * DEFECT_GROWTH * np.angle(z / phasors) * z
-    if model.first == 1 and not model.relative:
+    if leaves and model.first == 1 and not model.relative:
         slopes += 1j * of_leaves * z
     directions = np.ascontiguousarray(jacobian[:, : model.amplitude_size]).view(complex)
     return np.abs(directions.conj() @ slopes[model.first :])

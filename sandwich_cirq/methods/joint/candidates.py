@@ -32,11 +32,13 @@ class CircuitFamily:
         control: For a baseline, the kind of row that reads any span by a control. None for
             sandwiches, with a control in the leaves alone.
         sequential: Whether the control covers only a span's last step.
+        placements: Of a baseline's tests; see `Estimator.placements`.
     """
 
     name: str
     control: int | None = None
     sequential: bool = False
+    placements: tuple[str, ...] = ()
 
     @property
     def sandwiches(self) -> bool:

@@ -140,11 +140,15 @@ class JointEngine:
 
     @property
     def survival(self) -> float:
-        """The fitted share of the signal that the longest sandwich of one layer keeps."""
+        """`survival_at` the reach."""
+        return self.survival_at(self.reach)
+
+    def survival_at(self, length: int) -> float:
+        """The fitted share of the signal that a sandwich of one layer keeps."""
         noise = self.fit.model.noise
-        if noise is None or not self.candidates.max_layers or not self.reach:
+        if noise is None or not self.candidates.max_layers or not length:
             return 1.0
-        return float(noise.survival(Table.of([(SANDWICH, (0, 0, self.reach), ())]))[0])
+        return float(noise.survival(Table.of([(SANDWICH, (0, 0, length), ())]))[0])
 
     @property
     def is_below_noise_floor(self) -> bool:

@@ -17,6 +17,7 @@ from sandwich_cirq.methods.joint import folded, lean_pilot
 from sandwich_cirq.methods.joint.bias import uncorrected_losses
 from sandwich_cirq.methods.joint.candidates import CircuitFamily
 from sandwich_cirq.methods.joint.engine import JointEngine
+from sandwich_cirq.methods.joint.flipping import Flip, checking_shots, find_flip
 from sandwich_cirq.methods.joint.goodness import profile_stretch
 from sandwich_cirq.methods.joint.model import Matrix
 from sandwich_cirq.methods.joint.span_index import SpanIndex
@@ -57,8 +58,8 @@ class JointEstimator(Estimator):
         self._is_single = wanted.count == 1
         if family.sandwiches:
             self.placements = "modulus", "sandwich"
-        elif family.sequential and setting.folds:
-            self.placements = "modulus", "verified"
+        elif setting.folds:
+            self.placements = family.placements
         # One amplitude of a repeated step may rest on a few lengths, which its first round shows.
         self._chooses_spans = self._is_single and setting.repeated and family.sandwiches
         self.engine = JointEngine(setting, self._span_index(), family=family)
@@ -85,7 +86,7 @@ class JointEstimator(Estimator):
             spans = lean_pilot.spans_of(self._k, counts, self.setting)
             self.engine = JointEngine(self.setting, spans)
         self.engine.absorb(counts, last=last)
-        for derived in ("_linear", "_widened"):
+        for derived in ("_linear", "_widened", "_flip"):
             self.__dict__.pop(derived, None)
 
     def _read(self) -> Estimate:
@@ -130,6 +131,8 @@ class JointEstimator(Estimator):
         if self._chooses_spans and not self.rounds:
             engine = JointEngine(self.setting, lean_pilot.spans_within(k, self.setting, allowance))
         is_hurried = allowance.rounds <= FEW_ROUNDS
+        if not is_hurried and (check := checking_shots(engine)):
+            return Design(check, purpose="pilot")
         if engine.reach >= k and is_hurried:
             return Design()
         shots = engine.pilot(k, allowance.rounds)
@@ -161,7 +164,7 @@ class JointEstimator(Estimator):
         )
 
         def part(share: float) -> Shots:
-            return added(engine.shots_of(plan, share), mending)
+            return added(engine.shots_of(plan, share / self.readout.efficiency), mending)
 
         if not (shots := part(1.0)):  # the search found nothing, but more of the same always serves
             excess = self._linear.variances(targets).max() / min(allowance.aim, 1.0) ** 2 - 1
@@ -207,10 +210,15 @@ class JointEstimator(Estimator):
 
     @property
     def is_lost(self) -> bool:
-        return self.engine.is_below_noise_floor
+        return self.engine.is_below_noise_floor or self._flip is not None
+
+    @functools.cached_property
+    def _flip(self) -> Flip | None:
+        return flip if (flip := find_flip(self.engine)) and flip.is_sure else None
 
     def diagnostics(self) -> list[Diagnostic]:
         found = self.engine.diagnostics()
+        found += [self._flip.diagnostic()] if self._flip else []
         if self.setting.mitigate and not self._family.sandwiches:
             message = (
                 f"The method {self._family.name!r} cannot tell the loss to noise from a small "
@@ -222,6 +230,8 @@ class JointEstimator(Estimator):
 
     def obstacle(self) -> str:
         engine = self.engine
+        if self._flip:
+            return ""
         if engine.reach < self._k:
             return f"The pilot reached step {engine.reach} of {self._k}."
         if engine.candidates.max_layers == 0 or self._k < 2:
@@ -231,7 +241,7 @@ class JointEstimator(Estimator):
         if moduli[1 : engine.candidates.max_leaf + 1].max() < 0.05 and engine.fit.model.first == 1:
             return (
                 f"|z_1| is only about {moduli[1]:.1g}, and every later phase rests on its phase. "
-                "Use a shorter step, or a larger max_leaf."
+                'Use a shorter step, a larger max_leaf or method="auto".'
             )
         if moduli[: self._k].min() < 0.01:
             return (

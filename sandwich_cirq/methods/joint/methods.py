@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sandwich_cirq.experiments import HadamardTest, ReversalTest, Test
+from sandwich_cirq.experiments.assignment import OF_THE_ANCILLA
 from sandwich_cirq.methods.joint import table
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
 from sandwich_cirq.methods.joint.estimator import JointEstimator
@@ -35,12 +36,17 @@ def _method(
 
 
 REVERSAL = _method(
-    CircuitFamily("reversal", table.REVERSAL), ReversalTest, reverses_time=True, precedence=2
+    CircuitFamily("reversal", table.REVERSAL, placements=("control",)),
+    ReversalTest,
+    reverses_time=True,
+    precedence=2,
 )
-HADAMARD = _method(CircuitFamily("hadamard", table.HADAMARD), HadamardTest, precedence=3)
+HADAMARD = _method(
+    CircuitFamily("hadamard", table.HADAMARD, placements=OF_THE_ANCILLA), HadamardTest, precedence=3
+)
 OPTIMAL = _method(SANDWICHES, fewest_rounds=3, precedence=5)
 SEQUENTIAL = _method(
-    CircuitFamily("sequential", table.BALANCE, sequential=True),
+    CircuitFamily("sequential", table.BALANCE, sequential=True, placements=("modulus", "verified")),
     own_options=("control",),
     precedence=7,
 )

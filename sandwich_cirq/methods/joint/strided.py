@@ -6,9 +6,12 @@ the step. Sandwiches of U^s fix its series up to the phase of z_s, which a short
 supplies, and so no more than `max_leaf` steps are ever controlled.
 """
 
+import bisect
 import dataclasses
+import functools
 import itertools
 import math
+import operator
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,7 +21,9 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModel, Counts, ReadoutTest, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
+from sandwich_cirq.inference.noise.extrapolation import Shift
 from sandwich_cirq.inference.series_algebra import Reals, as_real, rotation_derivative
+from sandwich_cirq.methods.joint import folded
 from sandwich_cirq.methods.joint.candidates import SANDWICHES, CircuitFamily
 from sandwich_cirq.methods.joint.engine import JointEngine
 from sandwich_cirq.methods.method import LONGEST_STRIDE
@@ -33,16 +38,13 @@ from sandwich_cirq.methods.protocol import (
 )
 from sandwich_cirq.results.diagnostics import Diagnostic
 from sandwich_cirq.significance import BOUND_SIGMAS, sigmas
-from sandwich_cirq.tuning.joint import FEWEST_SAMPLES
-from sandwich_cirq.tuning.noise import LEAST_SURVIVAL
+from sandwich_cirq.tuning.joint import FEWEST_SAMPLES, FIRST_PILOT, LEAST_LEAF_MODULUS
+from sandwich_cirq.tuning.noise import LEAST_SURVIVAL, NOISE_FLOOR
 
 # Limits on classical time, which grows as the cube of the length of a fit.
 _ONE_LINK = 32  # the longest stride that one short fit spans
 _FIRST_LINK = 16  # longer strides are multiples of this, and take two short fits
 _MOST_SEQUENTIAL = 512  # steps; the sequential method fits every z_m on the way
-
-# A leaf below this modulus counts as 0: its phase would take 40,000 times the shots of one near 1.
-_LEAST_LEAF_MODULUS = 0.005
 
 
 def longest_stride(family: CircuitFamily) -> int:
@@ -94,14 +96,22 @@ class JointStrides(Estimator):
     @property
     def reach(self) -> int:
         linked = all(link.reach >= length for link, length, _ in self._links)
-        return self._last.reach // self._skip if linked else 0
+        return self._above_the_floor(self._last.reach) // self._skip if linked else 0
+
+    def _above_the_floor(self, length: int) -> int:
+        """The longest span of the last fit, up to this one, whose signal stands out from noise."""
+        survival = self._last.survival_at
+        return bisect.bisect(range(1, length + 1), False, key=lambda m: survival(m) < NOISE_FLOOR)
 
     def diagnostics(self) -> list[Diagnostic]:
-        return [found for engine in self._engines for found in engine.diagnostics()][:1]
+        found = [each for engine in self._engines for each in engine.diagnostics()]
+        return [each for each in found if self.is_lost or each.code != "noise_floor"][:1]
 
     @property
     def is_lost(self) -> bool:
-        return any(engine.is_below_noise_floor for engine in self._engines)
+        """A pilot that has passed the noise floor does no harm, if enough values lie before."""
+        ends_early = self._last.is_below_noise_floor and self.reach < FIRST_PILOT
+        return ends_early or any(link.is_below_noise_floor for link, _, _ in self._links)
 
     @property
     def lacks_phase_reference(self) -> bool:
@@ -112,9 +122,9 @@ class JointStrides(Estimator):
         first = self._engines[0]
         values, covariance = first.series()
         errors = np.sqrt(covariance.diagonal().reshape(-1, 2).sum(axis=1))
-        leaves = np.flatnonzero(np.abs(values) + BOUND_SIGMAS * errors > _LEAST_LEAF_MODULUS)
+        leaves = np.flatnonzero(np.abs(values) + BOUND_SIGMAS * errors > LEAST_LEAF_MODULUS)
         factor = np.gcd.reduce(leaves[leaves <= first.candidates.max_leaf])
-        seen = np.flatnonzero(np.abs(values) > _LEAST_LEAF_MODULUS + sigmas(len(values)) * errors)
+        seen = np.flatnonzero(np.abs(values) > LEAST_LEAF_MODULUS + sigmas(len(values)) * errors)
         return first.reach > 0 and bool(factor == 0 or (seen % factor).any())
 
     def farthest(self, reach: int) -> int:
@@ -125,14 +135,19 @@ class JointStrides(Estimator):
         return self._last.farthest(min(reach * self._skip, _MOST_SEQUENTIAL)) // self._skip
 
     def _absorb(self, counts: Mapping[Test, Counts], role: str | None, last: bool) -> None:
-        """Gives each fit the tests of its stride. The modulus of a link's last z serves two."""
-        ends = [*self._strides[1:], math.inf]
+        for engine, own in zip(self._engines, self._shared_out(counts), strict=True):
+            if not all(isinstance(test, ReadoutTest) for test in own):
+                engine.absorb(own, last=last)
+
+    def _shared_out(self, counts: Mapping[Test, Counts]) -> list[dict[Test, Counts]]:
+        """For each fit the tests of its stride. The modulus of a link's last z serves two."""
+        ends, parts = [*self._strides[1:], math.inf], []
         for engine, stride, end in zip(self._engines, self._strides, ends, strict=True):
             own = [test for test in counts if test.stop <= end and _is_on(test, stride)]
             if stride * engine.reach < end and all(_is_on(x, x.stop) for x in own if x.stop == end):
                 own = [test for test in own if test.stop < end]  # a modulus alone gives no phase
-            if not all(isinstance(test, ReadoutTest) for test in own):
-                engine.absorb({_rescaled(test, 1, stride): counts[test] for test in own}, last=last)
+            parts.append({_rescaled(test, 1, stride): counts[test] for test in own})
+        return parts
 
     def pilot(self, reach: int, allowance: Allowance) -> Design:
         """It takes every fit towards its length, and mends those that fit poorly."""
@@ -155,15 +170,38 @@ class JointStrides(Estimator):
         )
         return Estimate.of(values, mapping @ covariance @ mapping.T + np.outer(rotation, rotation))
 
-    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+    def _parts(self, functionals: Functionals) -> list[tuple[JointEngine, Reals]]:
+        """Each fit, with its part of the rows as functionals of its own series."""
         rows = functionals.dense
         sensitivities = rows @ rotation_derivative(self.estimate.values)
-        parts = [
-            *(np.outer(sensitivities, gradient) for gradient, _ in self._link_phases()),
-            rows @ self._mapping(),
-        ]
-        pairs = zip(self._engines, parts, strict=True)
-        return NoiseBias(np.sum([e.bias_of(_jacobian(e, own)).total for e, own in pairs], axis=0))
+        of_links = (np.outer(sensitivities, gradient) for gradient, _ in self._link_phases())
+        return list(zip(self._engines, [*of_links, rows @ self._mapping()], strict=True))
+
+    def noise_bias(self, functionals: Functionals) -> NoiseBias:
+        biases = (fit.bias_of(_jacobian(fit, own)) for fit, own in self._parts(functionals))
+        return functools.reduce(operator.add, biases)
+
+    def shots_to_fold(self, answers: Functionals, scale: float, error: float) -> Shots:
+        error /= math.sqrt(len(self._engines))
+        return self._joined(
+            [
+                folded.shots_to_fold(engine, answers, _jacobian(engine, own), scale, error)
+                for engine, own in self._parts(answers)
+            ]
+        )
+
+    def folded_shift(
+        self, answers: Functionals, counts: Mapping[Test, Counts], scale: float
+    ) -> Shift | None:
+        """The fits' shifts add up. The ratio of the losses is that of the longest circuits."""
+        shifts = []
+        for (engine, rows), own in zip(self._parts(answers), self._shared_out(counts), strict=True):
+            if (again := folded.folded_fit(engine, own, scale)) is None:
+                return None
+            moved = rows @ as_real((again.model.z - engine.fit.model.z)[engine.prefixes()])
+            shifts.append(folded.shift_of(engine, again, answers, _jacobian(engine, rows), moved))
+        values, errors, ratios = zip(*shifts, strict=True)
+        return Shift(np.sum(values, axis=0), np.linalg.norm(errors, axis=0), ratios[-1])
 
     def design(self, targets: Functionals, allowance: Allowance) -> Design:
         """Each row is met by itself.

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.experiments import Counts, ReferenceTest, Test
+from sandwich_cirq.experiments import FREE, Counts, ReferenceTest, Test
 from sandwich_cirq.inference.allocation import allocate
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
@@ -29,7 +29,7 @@ from sandwich_cirq.methods.protocol import (
 from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.significance import BOUND_SIGMAS
-from sandwich_cirq.tuning.driver import FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
+from sandwich_cirq.tuning.driver import FEW_ROUNDS, FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
 from sandwich_cirq.tuning.energy import FEWEST_VALUES
 from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 
@@ -97,6 +97,9 @@ class ReferenceEstimator(Estimator):
         readings, error, shots = self._readings, self._pilot_error(allowance), Shots()
         chance = min(1 / 4, 2.0 ** (1 - self.setting.n))  # that random bits pass
         shares = np.abs(richardson(readings.scales))
+        is_blind = self.setting.mitigate and self.setting.cost_models.decay == FREE
+        if is_blind and not (self.wanted.count or self.rounds) and allowance.rounds > FEW_ROUNDS:
+            reach = min(reach, FEWEST_VALUES // 2)  # which show how far the noise lets it go
         for power in self._powers(self.farthest(reach)):
             if power in readings.by_power:
                 continue
@@ -196,6 +199,11 @@ class ReferenceEstimator(Estimator):
             scipy.sparse.csr_array(np.transpose(weights)),
             present,
         )
+
+    def survey(self, growth: float, allowance: Allowance) -> Shots:
+        """Without the tests beyond the noise floor, in a series that has ended before it."""
+        shots, end = super().survey(growth, allowance), max(2, self.reach) * self.stride
+        return {test: x for test, x in shots.items() if self.wanted.count or test.stop <= end}
 
     @property
     def is_lost(self) -> bool:

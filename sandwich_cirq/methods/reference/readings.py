@@ -16,6 +16,7 @@ from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.reference import extrapolation
 from sandwich_cirq.methods.reference.extrapolation import SCALES, FringeReading
 from sandwich_cirq.methods.reference.fringe import Fringe, Tally
+from sandwich_cirq.methods.reference.saturation import Shortfall, shortfall
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
 from sandwich_cirq.significance import sigmas
 from sandwich_cirq.tuning.noise import SITES_IN_REACH
@@ -36,7 +37,7 @@ class ReferenceReadings:
         n, windows = self.setting.n, self.setting.mitigate
         ours = {x: c for x, c in counts.items() if isinstance(x, ReferenceTest) and c.shots}
         self._rounds.append({test: Tally.of(c, n, windows=windows) for test, c in ours.items()})
-        for derived in ("_fringes", "by_power", "_calibration", "drift"):
+        for derived in ("_fringes", "by_power", "_calibration", "_shortfalls", "drift"):
             self.__dict__.pop(derived, None)
 
     @functools.cached_property
@@ -63,8 +64,11 @@ class ReferenceReadings:
             return {power: extrapolation.read_plain(each[0]) for power, each in fringes.items()}
         if 0 not in self._fringes:
             return {}
-        windows = {power: extrapolation.choose_window(*each) for power, each in fringes.items()}
-        moment = weight = 0.0
+        return self._read({x: extrapolation.choose_window(*each) for x, each in fringes.items()})
+
+    def _read(self, windows: Mapping[int, int]) -> dict[int, FringeReading]:
+        """These powers, each with so many sites checked."""
+        fringes, moment, weight = {power: self._fringes[power] for power in windows}, 0.0, 0.0
         for power, (plain, raised) in fringes.items():
             own, variance = extrapolation.signal_ratio(plain, raised, windows[power])
             if own > SHIFT_SIGMAS * math.sqrt(variance):
@@ -86,18 +90,35 @@ class ReferenceReadings:
         if not self.setting.mitigate or not self.by_power:
             return {}
         plain, raised = self._fringes[0]
-        windows = {each.window for each in self.by_power.values()}
+        windows = {0, *(each.window for each in self.by_power.values())}
         return {
             window: extrapolation.read_extrapolated(plain, raised, window, 0.0)
             for window in windows
         }
 
-    def contrast(self, power: int) -> tuple[float, float]:
-        """A and its relative error."""
-        if (found := self._calibration.get(self.by_power[power].window)) is None:
+    def _calibrated(self, window: int) -> tuple[float, float]:
+        if (found := self._calibration.get(window)) is None:
             return 1.0, 0.0
         contrast = max(found.value[0], _LEAST_CONTRAST)
         return contrast, math.sqrt(found.covariance[0, 0]) / contrast
+
+    @functools.cached_property
+    def _shortfalls(self) -> dict[int, Shortfall]:
+        checked = {power: each for power, each in self.by_power.items() if each.window > 0}
+        bare = self._read(dict.fromkeys(checked, 0))
+        return {
+            power: shortfall(
+                self._fringes[power],
+                (each, self._calibrated(each.window)[0]),
+                (bare[power], self._calibrated(0)[0]),
+            )
+            for power, each in checked.items()
+        }
+
+    def contrast(self, power: int) -> tuple[float, float]:
+        """What a power's reading is divided by, and the relative error of A."""
+        contrast, error = self._calibrated(self.by_power[power].window)
+        return contrast / self._shortfalls.get(power, Shortfall()).factor, error
 
     def values(self, powers: Sequence[int]) -> tuple[NDArray[np.complex128], Reals]:
         """z at these powers, and the covariance of (Re z, Im z, …)."""
@@ -116,6 +137,7 @@ class ReferenceReadings:
             drifted = self.drift * np.linalg.norm(part) * np.linalg.norm(each.value) / 2
             seen += float(part @ each.left) / contrast
             unseen += (each.unseen_bias(part) + float(drifted)) / contrast
+            unseen += self._shortfalls.get(power, Shortfall()).bias * float(np.linalg.norm(part))
         return float(abs(seen) + unseen)
 
     @functools.cached_property

@@ -111,5 +111,6 @@ class CheapestTree(TreeEstimator):
         again = self.reading.of(self._signals(counts))
         if self._mixed is None or (shift := folded.phase_shift(self.reading, again)) is None:
             return None
-        (moved, error, ratio), slopes = shift, self._in_logs(answers)[:, 1]
-        return Shift(moved * slopes, error * np.sqrt(answers.summed(slopes**2)), ratio)
+        (moved, error, ratio), slopes = shift, self._in_logs(answers)
+        changes, errors = np.transpose([folded.modulus_shift(self.reading, again), (moved, error)])
+        return Shift(slopes @ changes, np.sqrt(answers.summed(slopes**2 @ errors**2)), ratio)

@@ -13,12 +13,14 @@ from sandwich_cirq.methods.tree.reading import Node, TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
 from sandwich_cirq.significance import sigmas
 from sandwich_cirq.tuning.noise import (
+    ABSOLUTE_DISCREPANCY,
     CONTROL_ERROR,
     DEFECT_GROWTH,
     FRINGE_SCALE_PER_ERROR,
     LEAF_RADIANS_PER_ERROR,
     NOISE_FLOOR,
     NOISE_FLOOR_SHARE,
+    RELATIVE_DISCREPANCY,
 )
 from sandwich_cirq.tuning.tree import MIN_SNR
 
@@ -79,9 +81,21 @@ def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, flo
         least = 0.0 if signals.is_flawless else CONTROL_ERROR * _follows_strength(reading)
     elif not reading.unresolved:
         shift = _shift_by_leaves(reading, setting.check_leaf)
-        stated, missed = checked_leaves(of_leaves, shift.value.real, signals.error(shift))
+        stated, missed = checked_leaves(
+            shift.value.real, signals.error(shift), flawless=signals.is_flawless
+        )
         of_leaves = max(of_leaves, stated)  # the estimate for the splits relies on that margin
     return of_leaves, bias, least, missed
+
+
+def modulus_bias(reading: TreeReading) -> float:
+    """Of ln |z| of the root: the shots with an error may hit unlike those of its echo."""
+    signals, echo = reading.signals, max(reading.echo.value.real, 1e-6)
+    assert isinstance(signals, MitigatedSignals)
+    errors = math.expm1(signals.gate_loss(reading.tree.root))  # for each shot that has none
+    return (
+        errors * (ABSOLUTE_DISCREPANCY / echo + RELATIVE_DISCREPANCY) * bool(reading.echo.gradient)
+    )
 
 
 def _follows_strength(reading: TreeReading) -> float:

@@ -24,7 +24,7 @@ from sandwich_cirq.methods.protocol import (
     Wanted,
     scaled,
 )
-from sandwich_cirq.methods.tree.diagnostics import contradictions, tree_bias
+from sandwich_cirq.methods.tree.diagnostics import contradictions, modulus_bias, tree_bias
 from sandwich_cirq.methods.tree.drift import CALIBRATED, mixed
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
@@ -187,11 +187,11 @@ class TreeEstimator(Estimator):
         )
 
     def noise_bias(self, functionals: Functionals) -> NoiseBias:
-        """Of the phase alone. Its parts are shares of each node's loss, and so only a bound."""
-        parts = np.outer(
-            tree_bias(self.reading, self.setting), abs(self._in_logs(functionals)[:, 1])
-        )
-        return NoiseBias(parts[0], parts[1], parts[2], parts[3], is_bound=True)
+        """Its parts are shares of each node's loss, and so only a bound."""
+        of_modulus, of_phase = abs(self._in_logs(functionals)).T
+        rest, foldable, least, leaves = np.outer(tree_bias(self.reading, self.setting), of_phase)
+        foldable += of_modulus * modulus_bias(self.reading)
+        return NoiseBias(rest, foldable, least, leaves, is_bound=True)
 
 
 def _check_depth(k: int, setting: Setting) -> None:

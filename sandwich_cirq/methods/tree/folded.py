@@ -41,6 +41,13 @@ def phase_shift(plain: TreeReading, again: TreeReading) -> tuple[float, float, f
     return moved, error, sum(_losses(again)) / loss if loss > 0 else 1.0
 
 
+def modulus_shift(plain: TreeReading, again: TreeReading) -> tuple[float, float]:
+    """How far ln |z| of the root moves, and the error of that."""
+    (before, error), (after, other) = plain.modulus(), again.modulus()
+    size = max(before, error, 1e-100)
+    return (after - before) / size, math.hypot(error, other) / size
+
+
 def _splits(reading: TreeReading) -> list[Node]:
     return [node for node in reading.nodes if isinstance(node.part, Split)]
 

@@ -114,6 +114,10 @@ class MitigatedSignals(Signals):
         echo = echo_circuit(span.length, span.start)
         return self._idle * (self._divisor(echo) / self._idle) ** (span.length / echo.applications)
 
+    def gate_loss(self, span: Span) -> float:
+        """−ln of that survival, without the share of W and the readout."""
+        return max(0.0, -math.log((self.survival(span) / self._idle).value.real))
+
     def kept(self, part: Span | Split) -> Linearised:
         """The share of a leaf's or a split's signal that survives its gates."""
         span = part.whole if isinstance(part, Split) else part

@@ -71,7 +71,7 @@ class NextDemand:
             return demand
         if estimate is None:
             return self._reduce_error()
-        if self._gives_up(estimate):
+        if self.gives_up:
             return None
         if demand := self._settle_bias(estimate):
             return demand
@@ -91,8 +91,11 @@ class NextDemand:
             return None
         return self._demand(coarsest, Design(shots, purpose="searching"), SEARCH)
 
-    def _gives_up(self, estimate: ExtrapolatedLevel) -> bool:
+    @property
+    def gives_up(self) -> bool:
         """Whether noise rules out the precision. Rounds that were given are used even so."""
+        if (estimate := self._estimate) is None:
+            return False
         excess = self._lasting_bias / self._facts.precision
         is_limited = self._budget.limits_rounds
         is_near_best = estimate.noise <= 2 * self._goal
@@ -124,12 +127,15 @@ class NextDemand:
     def _settle_bias(self, estimate: ExtrapolatedLevel) -> Demand | None:
         """More of the same shots, while the noise bias may exceed the precision only by chance."""
         precision, budget, sizes = self._facts.precision, self._budget, self._sizes
-        is_open = noise_bias(sizes, estimate) > precision >= self._lasting_bias
+        is_open = noise_bias(sizes, estimate, folded=True) > precision >= self._lasting_bias
         if not is_open or budget.rounds <= len(sizes):
             return None
         doubts = shot_parts(sizes, estimate)
         size = sizes[int(np.argmax(doubts))]
-        shots = scaled(size.series.sent, SEARCH_GROWTH / 2)
+        end = size.series.reach * size.series.stride
+        shots = scaled(
+            {x: n for x, n in size.series.sent.items() if x.stop <= end}, SEARCH_GROWTH / 2
+        )
         if max(doubts) < precision / 10 or sum(shots.values()) > budget.shots / 4:
             return None
         return self._demand(size, Design(shots, purpose="measuring the noise"))

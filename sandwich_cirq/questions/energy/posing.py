@@ -18,14 +18,13 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.inference.budget import Budget
-from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Hamiltonian, Problem
 from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import EnergyFacts, phase_goal
 from sandwich_cirq.questions.energy.question import EnergyQuestion
-from sandwich_cirq.questions.protocol import Apparatus, Demand, Kind, Question, Stop
+from sandwich_cirq.questions.protocol import Apparatus, Corrections, Demand, Kind, Question, Stop
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import note, warning
 from sandwich_cirq.results.energy import EnergyResult, Level
@@ -123,8 +122,8 @@ class _Checked(EnergyQuestion):
         super().__init__(facts, budget)
         self._bound = functools.cache(lambda: ground_bound(hamiltonian))
 
-    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
-        result = super().result(stop, noise)
+    def result(self, stop: Stop | None, corrections: Corrections) -> EnergyResult:
+        result = super().result(stop, corrections)
         if not result.levels:
             return result
         bound, state = self._bound()
@@ -152,7 +151,7 @@ class _Constant(Question[EnergyResult]):
     def demand(self, allowance: Allowance) -> Demand | None:
         return None
 
-    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
+    def result(self, stop: Stop | None, corrections: Corrections) -> EnergyResult:
         level = Level(energy=self._energy, error=0.0, weight=1.0, weight_error=0.0)
         result = EnergyResult(
             energy=self._energy,

@@ -8,7 +8,6 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import SURVEY, Role
 from sandwich_cirq.inference.budget import Budget
-from sandwich_cirq.inference.noise.extrapolation import NoiseCorrection
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
 from sandwich_cirq.questions.energy.demands import NextDemand, extrapolate
@@ -19,7 +18,7 @@ from sandwich_cirq.questions.energy.report import Report
 from sandwich_cirq.questions.energy.step_choice import StepChoice
 from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.energy.survey import Band, Survey
-from sandwich_cirq.questions.protocol import Demand, Question, Stop
+from sandwich_cirq.questions.protocol import Answers, Corrections, Demand, Question, Stop
 from sandwich_cirq.results.energy import EnergyResult
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.energy import COUNTS_FROM, FIRST_REACH
@@ -108,8 +107,21 @@ class EnergyQuestion(Question[EnergyResult]):
         search = self._search if self._may_search else None
         return chooser.choose(search, may_refine=len(self._by_dt) < _MOST_STEP_SIZES)
 
-    def result(self, stop: Stop | None, noise: NoiseCorrection | None) -> EnergyResult:
-        return Report(self._facts, self._finest_sizes, stop).result()
+    def answers(self) -> list[Answers]:
+        """The line of each step size. None is worth folding where noise rules out the precision."""
+        facts, sizes = self._facts, self._finest_sizes
+        if not self._setting.mitigate or (estimate := extrapolate(sizes, facts)) is None:
+            return []
+        if NextDemand(facts, self._budget, self._choice, sizes, Allowance()).gives_up:
+            return []
+        goals = facts.goal / len(sizes) / abs(estimate.shares)  # their biases add up
+        return [
+            Answers(size.series, size.functional(line.gradient), goal, dt=facts.stored_dt(size.dt))
+            for size, line, goal in zip(sizes, estimate.lines, goals.tolist(), strict=True)
+        ]
+
+    def result(self, stop: Stop | None, corrections: Corrections) -> EnergyResult:
+        return Report(self._facts, self._finest_sizes, stop, corrections).result()
 
     @property
     def _finest_sizes(self) -> list[StepSize]:

@@ -10,12 +10,12 @@ from sandwich_cirq.inference.levels.hidden import clearest_hint, hiding_distance
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel, is_other_level
 from sandwich_cirq.questions.energy.facts import EnergyFacts
-from sandwich_cirq.questions.energy.noise_bias import noise_bias
 from sandwich_cirq.questions.energy.step_size import StepSize
-from sandwich_cirq.questions.protocol import Stop
+from sandwich_cirq.questions.protocol import Corrections, Stop
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.results.energy import EIGENPHASE, ENERGY, EnergyResult, Level
+from sandwich_cirq.results.error_budget import Origin
 from sandwich_cirq.significance import FALSE_ALARM_RATE
 
 # Standard deviations by which χ² must be too large for a fit to fail. Its tail is heaviest at two
@@ -31,8 +31,15 @@ _MOST_DETECTION_SHORTFALL, _MOST_SHORTFALL_IF_ASKED = 3.0, 1.25
 class Report:
     """The best answer from the step sizes that have found a level, with its diagnostics."""
 
-    def __init__(self, facts: EnergyFacts, tried: Sequence[StepSize], stop: Stop | None) -> None:
+    def __init__(
+        self,
+        facts: EnergyFacts,
+        tried: Sequence[StepSize],
+        stop: Stop | None,
+        corrections: Corrections,
+    ) -> None:
         self._facts, self._tried, self._stop = facts, tried, stop
+        self._corrections = corrections
         self._step_sizes = [size for size in tried if size.line]
         self._steps = [size.dt for size in self._step_sizes]
 
@@ -55,9 +62,8 @@ class Report:
                 unknown, [self._short("No level could be placed."), *self._guards()]
             )
         (lines, unconfirmed), finest = self._common_level(), sizes[-1]
-        estimate = ExtrapolatedLevel.of(lines, self._steps, facts.formula)
-        truncated, bias = 0.0, noise_bias(sizes, estimate)
-        remarks: list[Diagnostic] = []
+        estimate, bias, origin, remarks = self._at_zero_noise(lines)
+        truncated = 0.0
         for size, line, share in zip(sizes, lines, abs(estimate.shares).tolist(), strict=True):
             sensitivities = np.hypot(line.gradient[::2], line.gradient[1::2])
             steps = size.steps[: len(sensitivities)]
@@ -94,8 +100,27 @@ class Report:
             spectrum=finest.signal.spectrum,
             converged=True,
             _error_terms=terms,
+            _noise_origin=origin,
         )
         return with_diagnostics(result, [*causes, *remarks, *self._notes()])
+
+    def _at_zero_noise(
+        self, lines: Sequence[SpectralLine]
+    ) -> tuple[ExtrapolatedLevel, float, Origin, list[Diagnostic]]:
+        """The level, less what folded circuits have measured; the bias that is left, and notes."""
+        facts, corrected, biases = self._facts, [], []
+        found: list[Diagnostic] = []
+        origin: Origin = "fitted"
+        for size, line in zip(self._step_sizes, lines, strict=True):
+            noise = self._corrections.get(facts.stored_dt(size.dt)) if line is size.line else None
+            taken = float(noise.taken[0]) if noise else 0.0
+            corrected.append(dataclasses.replace(line, energy=line.energy - taken))
+            biases.append(noise.bias.total[0] if noise else size.noise_bias(line.gradient))
+            found += noise.diagnostics if noise else ()
+            origin = noise.bias.origin if noise and origin == "fitted" else origin
+        estimate = ExtrapolatedLevel.of(corrected, self._steps, facts.formula)
+        estimate = dataclasses.replace(estimate, lines=lines)
+        return estimate, float(abs(estimate.shares) @ biases), origin, found
 
     def _lower_levels(
         self, estimate: ExtrapolatedLevel, unconfirmed: list[tuple[float, float]]

@@ -185,12 +185,21 @@ class StepSize:
         bias = self.noise_bias if self.setting.mitigate else None
         return all_lines(self.signal, self.floor, [lowest], bias)
 
-    def noise_bias(self, row: Reals) -> float:
-        """How far a device's noise may still shift a linear functional of `signal`."""
+    def functional(self, row: Reals) -> Functionals:
+        """One of `signal`, as one of the whole series."""
+        return Functionals.of(self._padded(row[None, : 2 * self.reach + 2]))
+
+    def noise_bias(self, row: Reals, *, folded: bool = False) -> float:
+        """How far a device's noise may still shift a linear functional of `signal`.
+
+        Args:
+            folded: As a round at raised noise is expected to leave it, if there can be one.
+        """
         if not self.setting.mitigate:
             return 0.0
-        rows = Functionals.of(self._padded(row[None, : 2 * self.reach + 2]))
-        return float(self.series.noise_bias(rows).total[0])
+        bias = self.series.noise_bias(self.functional(row))
+        may_fold = self.setting.folds and not self._facts.limits.limits_rounds
+        return float((bias.after_folding if folded and may_fold else bias.total)[0])
 
     @property
     def time(self) -> float:
