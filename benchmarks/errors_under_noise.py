@@ -131,7 +131,7 @@ def draw_case(rng, families, question):
     model, state = FAMILIES[family](rng, n)
     dt, k = rng.uniform(0.07, 0.13), int(rng.integers(4, 13 if question == "amplitude" else 9))
     if family == "kicked":
-        problem, k = sw.Problem(model, str(state)), 2 * (k // 3)
+        problem, k = sw.Problem(model, str(state)), 2 * (k // 3 + 1)
     else:
         problem = sw.Problem.from_hamiltonian(
             model, str(state), dt=None if question == "energy" else dt
@@ -139,6 +139,8 @@ def draw_case(rng, families, question):
     options = {"method": method, "mitigate": True, "max_shots": MAX_SHOTS}
     if method in ("optimal", "tree"):
         options["leaf"] = str(rng.choice(["hadamard", "classical"]))
+    if method != "auto" and family == "kicked" and abs(true_series(problem, 1)[1]) < 0.1:
+        options["max_leaf"] = 2  # as the diagnostic of a step that flips the state advises
     if question == "energy":
         truth = family != "kicked" and lowest_level(model, state)
         accuracy = rng.uniform(0.1, 0.3)

@@ -10,6 +10,7 @@ MAX_ORBITALS = 500
 MAX_OPERATIONS = 2_000_000  # in one step or preparation, or in all the different steps
 MAX_K = 100_000
 MAX_FITTED_SPANS = 2_500  # amplitudes in one joint fit, whose matrices are dense
+MAX_SERIES_VALUES = 10_000  # of any series, whose covariance then takes 3.2 GB
 MAX_SAMPLES = 100_000  # points of a series that is given to `fit_levels`
 MAX_LAYERS = 64
 MAX_NOISE_SCALE = 100

@@ -53,4 +53,5 @@ def test_a_series_splits_its_error_across_and_along_each_value():
 def test_a_value_without_a_phase_is_given_none(tmp_path):
     assert math.isnan(SERIES.phases[2]) and "too small" in str(SERIES)
     SERIES.to_csv(tmp_path / "z.csv")
-    assert (tmp_path / "z.csv").read_text().splitlines()[-1] == "2,0.001,0.0,0.02,0.001,0.02,,,0.0"
+    last = (tmp_path / "z.csv").read_text().splitlines()[-1]
+    assert last == f"2,0.001,0.0,0.02,0.001,0.02,,,0.0,{math.log(0.001 + 3 * 0.02)},True"

@@ -3,6 +3,7 @@
 import abc
 import itertools
 import secrets
+import time
 import weakref
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -28,6 +29,8 @@ from sandwich_cirq.problem import Problem, check_problem
 
 Item = TypeVar("Item")
 Spans = TypeVar("Spans", bound=SpanAmplitude)
+
+_SECONDS_FOR_A_PART = 1.0  # often enough for a progress bar, and seldom enough to save each part
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ def stages_of(test: LocalSandwichTest, repeated: bool) -> tuple[Stage, ...]:
     stages: list[Stage] = []
     for angle, span in zip((None, *test.angles), itertools.pairwise(test.cuts), strict=True):
         stages += [Stage(angle=angle)] if angle else []
-        stages += [Stage(0 if repeated else index) for index in range(*span)]
+        stages += [Stage()] * (span[1] - span[0]) if repeated else map(Stage, range(*span))
     return tuple(stages)
 
 
@@ -153,23 +156,36 @@ class Simulator(Seeded[Spans], abc.ABC):
             >>> ExactBackend().run(problem, {test: 1000})[test].shots
             1000
         """
+        return dict(self._drawn(problem, shots))
+
+    def _drawn(self, problem: Problem, shots: Mapping[Test, int]) -> Iterator[tuple[Test, Counts]]:
         check_shots(problem, shots)
         amplitude = self._spans(problem)
         if not problem.repeated:
             for start, stop in _furthest_stops(x for x in shots if not x.needs_bitstrings).items():
                 amplitude(start, stop)
-        counts: dict[Test, Counts] = {}
         self.simulation = Simulation((self._simulator,))
         for test, count in shots.items():
             rng = self._generator(test)
             if isinstance(test, LocalSandwichTest):
-                counts[test] = self._draw_local(problem, test, count, rng)
+                yield test, self._draw_local(problem, test, count, rng)
             elif isinstance(test, AssignmentTest):
-                counts[test] = test.ideal_counts(problem.n, count)
+                yield test, test.ideal_counts(problem.n, count)
             else:
-                counts[test] = draw_counts(test, count, amplitude, rng)
+                yield test, draw_counts(test, count, amplitude, rng)
         self._runs.update(shots.keys())
-        return counts
+
+    def _in_parts(
+        self, problem: Problem, shots: Mapping[Test, int]
+    ) -> Iterator[dict[Test, Counts]]:
+        """The counts of `run`, as they are drawn. An estimate shows its progress by them."""
+        part, started = {}, time.monotonic()
+        for test, counts in self._drawn(problem, shots):
+            part[test] = counts
+            if time.monotonic() - started > _SECONDS_FOR_A_PART:
+                yield part
+                part, started = {}, time.monotonic()
+        yield part
 
     def span_amplitude(self, problem: Problem, i: int, j: int) -> complex:
         """<ψ|u_{j−1} … u_i|ψ>, which is z_{j−i} for a repeated step.

@@ -30,6 +30,7 @@ from sandwich_cirq.questions.amplitude import AmplitudeQuestion
 from sandwich_cirq.questions.protocol import Apparatus, Demand
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.plots import Canvas, save_figure
+from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.reporting.summary import Summarised, Summary
 from sandwich_cirq.reporting.text import count_text, counted
 from sandwich_cirq.results import Cost
@@ -149,7 +150,8 @@ def forecast_tree(
             return forecast
         pose = functools.partial(_ModuliOnly, objective=objective)
         run = Run(problem, task, options, adapted, state, pose=pose)
-        take_rounds(run, adapted, progress)
+        with Progress(progress) as display:
+            take_rounds(run, adapted, display)
         driver, spent = run.driver(), run.cost()
     tree = driver.question.series
     assert isinstance(tree, CheapestTree)

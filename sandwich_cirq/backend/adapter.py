@@ -120,8 +120,10 @@ def adapt_backend(backend: object, problem: Problem) -> AdaptedBackend:
         methods["warnings"] = texts
     stream = methods.pop("stream", None)
     measure: Measure = functools.partial(_in_one_part, found, name)
-    if stream and _stream_stands_for_run(found):
+    if stream and _stands_for_run(found, "stream"):
         measure = functools.partial(_test_by_test, stream)
+    elif _stands_for_run(found, "_in_parts"):  # one of our own simulators
+        measure = found._in_parts  # type: ignore[attr-defined]
     return AdaptedBackend(
         name=name, measure=measure, defaults=_defaults(found), notes=notes, **methods
     )
@@ -142,11 +144,11 @@ def _takes(method: Callable[..., Any], arguments: tuple[str, ...]) -> bool:
     return True
 
 
-def _stream_stands_for_run(backend: Backend) -> bool:
-    """It does not where a wrapper has replaced `run` alone."""
+def _stands_for_run(backend: Backend, name: str) -> bool:
+    """A method does not where a wrapper has replaced `run` alone."""
     for owner in (backend, *type(backend).__mro__):
-        if own := {"run", "stream"} & set(getattr(owner, "__dict__", ())):
-            return "stream" in own
+        if own := {"run", name} & set(getattr(owner, "__dict__", ())):
+            return name in own
     return False
 
 

@@ -141,8 +141,11 @@ class ProblemFlags:
 
     def load(self) -> "Problem":
         from sandwich_cirq.formats import load_problem
+        from sandwich_cirq.reporting.progress import Progress
 
-        return load_problem(self.file, **self.overrides())
+        with Progress() as display:  # a ground state takes its time
+            display.stage("Reading the problem and finding its state")
+            return load_problem(self.file, **self.overrides())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -229,4 +229,6 @@ class Driver(Generic[ResultT]):
 def _may_fold(result: Result, stop: Stop | None) -> bool:
     """Whether a result lacks nothing, or only a smaller bias."""
     failures = {x.code for x in result.diagnostics if x.severity == "failure"}
-    return result.converged or (stop is None and failures == {"noise_bias"})
+    if any(x.code == "uncorrected_modulus" for x in result.diagnostics):
+        failures.discard("noise_floor")  # which then rests on a mere bound
+    return stop is None and failures <= {"noise_bias"}

@@ -52,7 +52,7 @@ class Mitigation:
         bias = self._bias
         if bias.is_bound:
             return 0.0
-        left = bias.after_folding if self._series.setting.folds else bias.total
+        left = bias.after_folding if self._series.setting.folds else bias.settled.total
         return min(math.pi, float(left.max()))
 
     @property
@@ -71,11 +71,13 @@ class Mitigation:
 
         With rounds to spare, a bias that seems hopeless is first measured well enough to be sure.
         """
-        bias, seeming = self._whole_bias if self._hopeless_bias else 0.0, self._lasting_bias
-        is_in_doubt = self._error > 1.5 * _SHARE_OF_BIAS * seeming
-        if not bias and may_look_again and is_in_doubt:
-            bias = seeming if seeming > HOPELESS_BIAS * self._goal else 0.0
-        return max(1.0, _SHARE_OF_BIAS * bias / self._goal)
+        seeming, error = self._lasting_bias, 0.0
+        excess = seeming - HOPELESS_BIAS * self._goal
+        if self._hopeless_bias:
+            error = _SHARE_OF_BIAS * self._whole_bias
+        elif may_look_again and excess > 0 and self._error > 1.5 * _SHARE_OF_BIAS * seeming:
+            error = max(_SHARE_OF_BIAS * seeming, excess / (SHIFT_SIGMAS + 1))
+        return max(1.0, error / self._goal)
 
     @property
     def futility(self) -> Stop | None:
@@ -125,4 +127,5 @@ class Mitigation:
             shift = self._series.folded_shift(rows, plain, scale)
             if shift is not None and shift.scale >= _LEAST_SCALE:
                 measured = extrapolate(rows, bias, shift)
-        return measured or NoiseCorrection(np.zeros(len(rows.groups)), bias)
+        unmeasured = tuple(self._series.without_folding())
+        return measured or NoiseCorrection(np.zeros(len(rows.groups)), bias, unmeasured)

@@ -17,6 +17,7 @@ from sandwich_cirq.inference.series_algebra import Reals
 
 # Smaller moduli are held as this one, so that their variances do not underflow.
 _LEAST_MODULUS = 1e-100
+_ROWS_AT_ONCE = 256  # a limit on memory: each has a dense product with the covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,11 @@ class Functionals:
 
     def variances(self, covariance: Reals) -> Reals:
         """Of each group."""
-        return self.summed(self.rows.multiply(self.rows @ covariance).sum(axis=1)).clip(0)
+        blocks = (
+            self.rows[i : i + _ROWS_AT_ONCE] for i in range(0, len(self.groups), _ROWS_AT_ONCE)
+        )
+        each = [rows.multiply(rows @ covariance).sum(axis=1) for rows in blocks]
+        return self.summed(np.concatenate([[], *each])).clip(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +109,8 @@ class Estimate:
         """With further values, of which it is known only that they lie in the unit disc."""
         if (missing := size - len(self.values)) <= 0:
             return self
-        covariance = np.pad(self.covariance, (0, 2 * missing))
+        covariance = np.zeros((2 * size, 2 * size))
+        covariance[: len(self.covariance), : len(self.covariance)] = self.covariance
         unknown = np.arange(len(self.covariance), 2 * size)
         covariance[unknown, unknown] = 1 / 2
         values, known = np.pad(self.values, (0, missing)), np.pad(self.known, (0, missing))

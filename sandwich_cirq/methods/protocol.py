@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sandwich_cirq.experiments import CostModels, Counts, Test
+from sandwich_cirq.experiments.assignment import EXAMPLES
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.extrapolation import Shift
@@ -190,7 +191,8 @@ class Estimator(abc.ABC):
         setting = self.setting
         if not setting.mitigate:
             return dict(shots)
-        assigns = setting.folds or (setting.by_hand and "local" in self.placements)
+        needs_bitstrings = any(EXAMPLES[like].needs_bitstrings for like in self.placements)
+        assigns = setting.folds or (setting.by_hand and needs_bitstrings)
         tests = calibration_tests(self.placements, setting.n, assigns=assigns)
         return with_readout(shots, tests, is_first=not self.readout.tallies)
 
@@ -263,6 +265,10 @@ class Estimator(abc.ABC):
     def noise_bias(self, functionals: Functionals) -> NoiseBias:
         """How far a device's noise may still shift each row, under mitigation."""
         return NoiseBias(np.zeros(len(functionals.groups)))
+
+    def without_folding(self) -> list[Diagnostic]:
+        """What to say under mitigation, where folded circuits have measured no bias."""
+        return []
 
     def shots_to_fold(self, answers: Functionals, scale: float, error: float) -> Shots:
         """Plain tests which, folded `scale` times, show the shift of the answers to `error`."""

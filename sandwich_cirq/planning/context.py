@@ -117,7 +117,7 @@ class BackendContext:
                 *self._ask_cost_models(problem, timing),
                 timing,
                 builds_circuits=self._builds_circuits,
-                folds=bool(self._backend and self._backend.folds),
+                folds=bool(options.mitigate and self._backend and self._backend.folds),
             )
         if models != stored:
             self._state.add(models)

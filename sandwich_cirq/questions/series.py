@@ -1,6 +1,7 @@
 """Every z_0 … z_k."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -44,9 +45,11 @@ class SeriesQuestion(OneSeriesQuestion[SeriesResult]):
         return f"The error of z_{errors.argmax()} is {errors.max():.2g}."
 
     def judged_bias(self, estimate: Estimate, bias: NoiseBias) -> float:
+        """As an angle: that by which the bias could turn a value of modulus 1."""
         if isinstance(estimate, PolarEstimate) and self.series.setting.mitigate:
-            bias = self.series.noise_bias(estimate.phases(_measured(estimate)))
-        return super().judged_bias(estimate, bias)
+            of_phases = self.series.noise_bias(estimate.phases(_measured(estimate)))
+            return super().judged_bias(estimate, of_phases)
+        return math.asin(min(1.0, super().judged_bias(estimate, bias)))
 
     def report(self, estimate: Estimate, noise: NoiseCorrection) -> SeriesResult:
         taken = np.ascontiguousarray(self.functionals(estimate).rows.T @ noise.taken).view(complex)

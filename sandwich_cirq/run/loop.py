@@ -30,11 +30,14 @@ def run_task(
     progress: bool = False,
 ) -> Any:
     """An estimate from its first shot, or from those in `run_dir`, to its result."""
-    adapted = adapt_backend(backend, problem)
-    with open_state(problem, task, options, adapted, run_dir) as (settled, state):
-        run = Run(problem, task, settled, adapted, state)
-        take_rounds(run, adapted, progress)
-        return run.result()
+    with Progress(progress) as display:
+        display.stage("Planning")
+        adapted = adapt_backend(backend, problem)
+        with open_state(problem, task, options, adapted, run_dir) as (settled, state):
+            run = Run(problem, task, settled, adapted, state)
+            take_rounds(run, adapted, display)
+            display.stage("Working out the result")
+            return run.result()
 
 
 @contextlib.contextmanager
@@ -56,12 +59,12 @@ def open_state(
             state.save()
 
 
-def take_rounds(run: Run, backend: AdaptedBackend, progress: bool = False) -> None:
+def take_rounds(run: Run, backend: AdaptedBackend, display: Progress | None = None) -> None:
     """Alternates the driver's requests and the backend's counts until no more are asked for."""
-    with Progress(progress) as display:
-        while (round_ := run.next_round()) is not None:
-            _measure(run, round_, backend, display)
-            display.stage(f"Round {round_.plan.round}: fitting")
+    display = display or Progress(shown=False)
+    while (round_ := run.next_round()) is not None:
+        _measure(run, round_, backend, display)
+        display.stage(f"Round {round_.plan.round}: fitting")
 
 
 def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress) -> None:
@@ -69,7 +72,10 @@ def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress
     number, shots, name = round_.plan.round, round_.missing, backend.name
     total = sum(shots.values())
     size = f"{counted(total, 'shot')} of {counted(len(shots), 'circuit')}"
-    display.stage(f"Round {number}: {round_.plan.purpose}, {size}", total)
+    # The work of one shot. A simulator's goes with the length of a circuit, and not with its shots.
+    work = {x: (1 + x.applications) * x.parts.noise_scale / count for x, count in shots.items()}
+    whole = sum(work[test] * count for test, count in shots.items())
+    display.stage(f"Round {number}: {round_.plan.purpose}, {size}", whole)
     assert run.options.seed is not None
     backend.reseed(seed_for(run.options.seed, number - 1))
     places = {test: place for place, test in enumerate(round_.tests)}
@@ -81,7 +87,7 @@ def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress
             sound |= {test: with_bitstrings(sound[test], None) for test in unread}
         run.note_truncation(round_)
         run.take(Batch(number, places[test], counts, name) for test, counts in sound.items())
-        display.advance(sum(counts.shots for counts in sound.values()))
+        display.advance(sum(work[test] * counts.shots for test, counts in sound.items()))
         if fault := next(filter(None, faults.values()), None):
             raise InputError(f"The backend {name} returned {fault}.")
     for test, lacking in round_.missing.items():

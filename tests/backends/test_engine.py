@@ -75,7 +75,7 @@ def test_an_estimate_takes_a_few_jobs_a_round_and_sends_a_failed_one_again():
     result = sw.estimate_amplitude(model(2), 3, epsilon=0.15, backend=transport.sampler(), seed=1)
     assert phase_miss(result.phase, ising_series(2, 1.0, 2.0, 0.1, 3)[3]) < 4 * result.phase_error
     assert result.cost.shots == transport.shots
-    assert len(transport.jobs) <= 5 * result.cost.rounds
+    assert len(transport.jobs) <= 3 * result.cost.rounds + 1  # and the one that is sent again
     transport.device.validate_circuit(transport.jobs[0][0][0])
 
 

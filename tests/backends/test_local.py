@@ -86,7 +86,8 @@ def test_the_modulus_of_300_sites_is_that_of_free_fermions_within_the_stated_err
     backend.run(problem, {test: 10})
     truth = abs(ising_series(300, 1.0, 2.0, 0.1, 16)[16]) ** 2
     miss = abs(np.log(backend.probability(problem, test) / truth))
-    assert miss <= 16 * backend.simulation.error <= 1e-3
+    assert miss <= 16 * backend.simulation.error <= 1e-3  # the default tolerance
+    assert miss <= 3e-4
     assert not backend.truncation(problem, 16)[0].any()  # no series stands behind these counts
 
 

@@ -18,8 +18,9 @@ from sandwich_cirq.experiments import (
     ReversalTest,
     VerifiedTest,
 )
+from sandwich_cirq.experiments.assignment import EXAMPLES, AssignmentTest
 from sandwich_cirq.experiments.base import KINDS
-from sandwich_cirq.experiments.folded import FoldedEchoTest, FoldedSandwichTest
+from sandwich_cirq.experiments.folded import FoldedEchoTest, FoldedSandwichTest, folded
 
 Q = cirq.LineQubit.range(4)
 WIDE = sw.Problem(
@@ -44,7 +45,12 @@ CASES = [
     (WIDE, EchoTest(1)),
     (WIDE, FoldedSandwichTest((1, 2), (0.7,), noise_scale=2.0)),
     (WIDE, FoldedEchoTest(1, noise_scale=2.0)),
+    (WIDE, folded(sw.HadamardTest(2, 0.5), 2.0)),
+    (WIDE, folded(VerifiedTest(2, 1.0), 2.0)),
+    (ising(4), folded(ReversalTest(3, 0.8), 2.0)),
     (WIDE, ReadoutTest(2)),
+    *((WIDE, AssignmentTest(like)) for like in EXAMPLES),
+    (WIDE, AssignmentTest("control", 0)),
     (ising(4), ReversalTest(3, 0.8)),
     (sw.Problem.from_hamiltonian(sw.models.xxz(4), "0110", dt=0.2), ReferenceTest(2, 0.6)),
 ]

@@ -1,6 +1,10 @@
 import csv
 
+import numpy as np
 import pytest
+
+import sandwich_cirq as sw
+from oracles import dense_step
 
 CHAIN_GROUND = -6.249770
 
@@ -11,7 +15,14 @@ def test_fcidump_reaches_chemical_accuracy_with_nothing_else_given(sandwich, pub
     result = outcome.json
     assert outcome.status == 0 and result["state"] == "1100"
     assert result["energy"] == pytest.approx(-1.1373060358, abs=0.0016)
-    assert abs(result["trotter_bias"]) < 0.005
+    # The bias that was removed is that of the formula's own level, by its dense matrix.
+    dt = result["dt"]
+    step = dense_step(sw.load_problem(path).hamiltonian, dt)
+    levels, vectors = np.linalg.eig(step * np.exp(1j * dt * result["energy"]))
+    true_bias = (
+        -np.angle(levels[abs(vectors[0b1100]).argmax()]) / dt + result["energy"] + 1.1373060358
+    )
+    assert result["trotter_bias"] == pytest.approx(true_bias, abs=0.0016 / 2)
     assert result["levels"][0]["weight"] == pytest.approx(0.9876, abs=0.002)
     assert result["spectrum"]["cumulative"][-1] == pytest.approx(1)
 

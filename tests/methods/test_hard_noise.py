@@ -91,13 +91,22 @@ def test_folded_tests_lower_the_bias_and_go_only_to_a_backend_that_folds(method,
     assert (again.phase, again.noise_bias) == (result.phase, result.noise_bias)
 
 
-def test_they_measure_that_of_a_series():
-    options = {"epsilon": 0.005, "mitigate": True, "seed": 1, "max_layers": 1, "leaf": "classical"}
+@pytest.mark.parametrize(("epsilon", "share"), [(0.002, 0.7), (0.005, 1.0)])
+def test_they_lower_that_of_a_series(epsilon, share):
+    """At the larger ε the bias is no larger than the error to which folding measures it."""
+    options = {
+        "epsilon": epsilon,
+        "mitigate": True,
+        "seed": 1,
+        "max_layers": 1,
+        "leaf": "classical",
+    }
     result, before = (
         sw.estimate_series(PROBLEM, 8, backend=kind(GATES, exact=True), **options)
         for kind in (Device, Unfolding)
     )
     misses = abs(result.values - Z[:9])
+    assert misses.sum() < share * abs(before.values - Z[:9]).sum()
     assert result.noise_bias[8] < 0.7 * before.noise_bias[8]
     assert (misses <= result.noise_bias + result.errors + 1e-12).all()
     np.testing.assert_allclose(np.exp(result.log_modulus), abs(result.values))

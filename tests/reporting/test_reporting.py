@@ -2,6 +2,7 @@ import csv
 import dataclasses
 import io
 import math
+import time
 from typing import NamedTuple
 
 import hypothesis
@@ -96,9 +97,11 @@ def test_progress_goes_to_standard_error_as_text(capsys, monkeypatch, terminal):
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", -1)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.01)
     with progress.Progress() as display:
         display.stage("[red]round", 4)
         display.advance()
+        while not terminal and "25%" not in stream.getvalue():  # as in one long call
+            time.sleep(0.01)
     assert "[red]round" in stream.getvalue() and "25%" in stream.getvalue()
     assert ("\x1b" in stream.getvalue()) == terminal and capsys.readouterr().out == ""

@@ -40,15 +40,16 @@ class LocalStateVectors:
 
     def _evolve(self, stages: tuple[Stage, ...], shared: int) -> Complex:
         """Goes on from the latest state that is kept, and keeps that before the first layer."""
+        first = stages[0].step if stages else 0  # with their number, it says which steps follow
         for done in range(shared, -1, -1):
-            if (kept := self._states.get(stages[:done])) is not None:
+            if (kept := self._states.get((first, done))) is not None:
                 ket = aligned_copy(kept)
                 break
         else:
             ket = self._prepare(aligned_copy(np.eye(1, 2**self._n, dtype=complex)[0]))
         for stage in stages[done:shared]:
             ket = self._apply(stage, ket)
-        self._states.put(stages[:shared], ket.copy(), ket.nbytes)
+        self._states.put((first, shared), ket.copy(), ket.nbytes)
         for stage in stages[shared:]:
             ket = self._apply(stage, ket)
         return ket

@@ -76,8 +76,9 @@ class LocalStates:
         """The state that is read, with its centre on site 0."""
         dynamics = self._dynamics
         shared = next((i for i, x in enumerate(stages) if x.angle is not None), len(stages))
+        first = stages[0].step if stages else 0  # with their number, it says which steps follow
         for done in range(shared, -1, -1):
-            if (chain := self._states.get((rule, stages[:done]))) is not None:
+            if (chain := self._states.get((rule, first, done))) is not None:
                 break
         else:
             chain = dynamics.prepared(rule)
@@ -89,5 +90,5 @@ class LocalStates:
                 chain = chain.evolved(dynamics.unpreparation).on_each_site(phases)
                 chain = chain.evolved(dynamics.preparation)
             if index <= shared:
-                self._states.put((rule, stages[:index]), chain, 8 * chain.words)
+                self._states.put((rule, first, index), chain, 8 * chain.words)
         return chain.evolved(dynamics.unpreparation).centred(0)

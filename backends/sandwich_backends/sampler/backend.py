@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import math
 import secrets
+import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from typing import NamedTuple
@@ -32,12 +33,14 @@ from sandwich_cirq.circuits.build import compiler_for
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.errors import InputError, import_extra, positive_number, whole_number
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing, seed_for
-from sandwich_cirq.experiments.simulation import DENSITY_OPERATOR, TRAJECTORIES
+from sandwich_cirq.experiments.simulation import DENSITY_MATRIX, DENSITY_OPERATOR, TRAJECTORIES
 from sandwich_cirq.experiments.sizes import SMALLEST
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.reporting.text import duration_text
 
 # A limit on memory: the jobs, with their circuits, that an executor holds at once.
 _JOBS_IN_FLIGHT = 64
+_NOTABLE_SECONDS = 600  # of a round's simulation, from which it is announced
 # Limits on input, past which a run is refused.
 _MAX_ROUND_SECONDS = 12 * 3600
 _MAX_SAMPLED_SHOTS = 10**8  # where each shot takes time
@@ -348,14 +351,17 @@ class SamplerBackend:
         return Simulation(simulators, answer.error / _steps(test), (warning,) * answer.missed)
 
     def _check_round(self, problem: Problem, shots: Mapping[Test, int]) -> None:
-        """Refuses a round whose shots would take too long, each a simulation of its own."""
+        """Refuses a round whose simulation would take too long, and warns of a long one."""
         seconds = dict.fromkeys((TRAJECTORIES, DENSITY_OPERATOR), 0.0)
+        dense = 0.0
         largest: Program | None = None  # of those for the density operator
         for test, count in shots.items():
             whole_number("The number of shots", count, 0, limits.MAX_SHOTS)
             program = self._program(problem, test)
             if (simulator := self._runner.simulator(program, count)) in seconds:
                 seconds[simulator] += self._runner.trajectory_seconds(program, count)
+            if simulator == DENSITY_MATRIX:
+                dense += self._runner.density_seconds(program)
             if simulator == DENSITY_OPERATOR:
                 check_size(len(program.measured), count)
                 largest = max(largest or program, program, key=lambda x: len(x.piece.pairs))
@@ -369,6 +375,17 @@ class SamplerBackend:
                 f"own, and this round would take about {total / 3600:,.0f} hours. Use fewer "
                 "sites, a larger epsilon, a smaller max_shots, or give the backend an executor."
             )
+        if dense > _MAX_ROUND_SECONDS and self._executor is None:
+            raise InputError(
+                f"With {problem.n} sites, the density matrices of this round would take about "
+                f"{dense / 3600:,.0f} hours on {self.name}. Use fewer sites or gates, or give the "
+                "backend an executor."
+            )
+        if total + dense > _NOTABLE_SECONDS:
+            message = (
+                f"This round takes about {duration_text(total + dense)} of a core to simulate."
+            )
+            warnings.warn(message, stacklevel=2)
 
     def _program(self, problem: Problem, test: Test) -> Program:
         program = compiler_for(problem, self._target.coupling).program(test)

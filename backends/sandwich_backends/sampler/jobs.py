@@ -161,6 +161,10 @@ class Runner:
         except UnsupportedNoise:
             return 1.0
 
+    def density_seconds(self, program: Program) -> float:
+        """Roughly how long our own density matrix takes; see benchmarks/noisy_shots.py."""
+        return len(program.piece.pairs) * (1e-4 + 1e-9 * 4**program.piece.width)
+
     def trajectory_seconds(self, program: Program, shots: int) -> float:
         """Roughly how long a known simulator takes to follow the noise itself."""
         width, gates = program.piece.width, len(program.piece.pairs)

@@ -22,7 +22,7 @@ NOTABLE_BIAS = math.acos(0.95)
 SHIFT_SIGMAS = 2.0
 """A measured shift within this many of its errors counts as none, as 95% of chance shifts do."""
 
-_PARTS = "rest", "foldable", "least", "leaves"
+_PARTS = "rest", "foldable", "least", "leaves", "doubtful"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class NoiseBias:
         foldable: What errors in gates stand for, which such a round measures.
         least: The allowance for gates that turn too far, where nothing can show them.
         leaves: The shift that comes of measured leaves which miss their simulated phases.
+        doubtful: More of that shift, which may be shot noise. Further shots would settle it.
         is_bound: Whether the figures may be far above the true bias. They then never end a run.
     """
 
@@ -41,12 +42,18 @@ class NoiseBias:
     foldable: Reals | float = 0.0
     least: Reals | float = 0.0
     leaves: Reals | float = 0.0
+    doubtful: Reals | float = 0.0
     origin: Origin = "fitted"
     is_bound: bool = False
 
     @property
     def total(self) -> Reals:
-        return np.maximum(self.foldable + self.rest, self.least)
+        return np.maximum(self.foldable + self.rest + self.doubtful, self.least)
+
+    @property
+    def settled(self) -> "NoiseBias":
+        """Without the part that may be shot noise."""
+        return dataclasses.replace(self, doubtful=0.0)
 
     @property
     def after_folding(self) -> Reals:
@@ -68,16 +75,15 @@ class NoiseBias:
         return dataclasses.replace(self, **parts)
 
 
-def checked_leaves(shift: Any, error: Any, *, flawless: bool) -> tuple[Any, Any]:
+def checked_leaves(estimated: Any, shift: Any, error: Any) -> tuple[Any, Any]:
     """The bias to state for measured leaves, and the shift by them that shot noise cannot explain.
 
-    A shift that may be shot noise may as well be a device's, unless that has shown no flaw.
-
     Args:
-        shift, error: Of the answer, because they miss their simulated phases. They may be arrays.
+        estimated: Their bias, to judge by their loss.
+        shift, error: Of the answer, because they miss their simulated phases. All may be arrays.
     """
     missed = np.sqrt(np.maximum(0.0, shift**2 - (SHIFT_SIGMAS * error) ** 2))
-    return np.maximum(abs(shift) * (not flawless), LEAF_MARGIN * missed), missed
+    return np.maximum(np.minimum(estimated, abs(shift)), LEAF_MARGIN * missed), missed
 
 
 def leaf_diagnostics(leaf_bias: float, error: float) -> list[Diagnostic]:

@@ -4,15 +4,13 @@ import cmath
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.inference.noise.bias import NoiseBias, checked_leaves
 from sandwich_cirq.methods.joint.candidates import CandidateTests
 from sandwich_cirq.methods.joint.fit import Fit
 from sandwich_cirq.methods.joint.goodness import coherent_discrepancies
 from sandwich_cirq.methods.joint.model import Matrix, Model, Vector, solve
-from sandwich_cirq.methods.joint.table import ECHO, SANDWICH, Table
+from sandwich_cirq.methods.joint.table import ECHO, SANDWICH
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.noise import CONTROL_ERROR, DEFECT_GROWTH
@@ -47,12 +45,15 @@ def noise_bias(
     slopes, variances = on_leaves(fit, jacobian, spans)
     shifts = slopes @ np.angle(fit.model.z[spans] * np.conj(simulated))
     otherwise = of_leaves @ np.abs(fit.influences(jacobian - slopes @ _gradients(fit, spans)))
-    stated, missed = checked_leaves(shifts, np.sqrt(variances), flawless=flawless)
+    stated, missed = checked_leaves(estimated, shifts, np.sqrt(variances))
+    rest = misfit + np.maximum(stated, otherwise)
+    if flawless:
+        return NoiseBias(rest, foldable, leaves=missed)
     # A leaf whose phase is near 0 does not move with the strength of H, and so hides its error.
     excess = min([CONTROL_ERROR, *map(_seen_excess, [fit] * len(spans), spans, simulated)])
-    inside = none if flawless else excess * _follows_strength(fit.model, jacobian, leaves=False)
-    rest = misfit + np.maximum(np.hypot(stated, inside), otherwise)
-    return NoiseBias(rest, foldable, leaves=missed)
+    inside = excess * _follows_strength(fit.model, jacobian, leaves=False)
+    doubtful = (abs(shifts) + inside - stated).clip(0)
+    return NoiseBias(rest, foldable, leaves=missed, doubtful=doubtful)
 
 
 def _seen_excess(fit: Fit, span: int, simulated: complex) -> float:
@@ -60,16 +61,6 @@ def _seen_excess(fit: Fit, span: int, simulated: complex) -> float:
     miss = cmath.phase(fit.model.z[span] * simulated.conjugate())
     error = math.sqrt(fit.variance(phase_gradient(fit, span)))
     return math.hypot(miss, error) / (abs(cmath.phase(simulated)) or math.ulp(1))
-
-
-def uncorrected_losses(
-    estimate: Estimate, lengths: NDArray[np.int64], candidates: CandidateTests
-) -> NDArray[np.complex128]:
-    """What each value of a baseline lacks, if the shots that are expected to err show no fringe."""
-    rows = (candidates.leaf_rows(0, int(length), [0])[0] for length in lengths[1:])
-    survival = np.exp(-np.r_[0.0, Table.of(rows).costs(candidates.cost_models.decay)])
-    true_moduli = np.minimum(1.0, (abs(estimate.values) + estimate.errors) / survival.clip(1e-100))
-    return (1 - survival) * true_moduli * np.exp(1j * np.angle(estimate.values))
 
 
 def _follows_strength(model: Model, jacobian: Matrix, *, leaves: bool = True) -> Vector:

@@ -12,9 +12,9 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.estimate import Estimate, Functionals
 from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.extrapolation import Shift
+from sandwich_cirq.inference.noise.readout import has_readout
 from sandwich_cirq.inference.series_algebra import as_real
-from sandwich_cirq.methods.joint import folded, lean_pilot
-from sandwich_cirq.methods.joint.bias import uncorrected_losses
+from sandwich_cirq.methods.joint import baselines, folded, lean_pilot
 from sandwich_cirq.methods.joint.candidates import CircuitFamily
 from sandwich_cirq.methods.joint.engine import JointEngine
 from sandwich_cirq.methods.joint.flipping import Flip, checking_shots, find_flip
@@ -157,7 +157,7 @@ class JointEstimator(Estimator):
         circuits = max(0, allowance.circuits - len(mending.keys() - self.sent.keys()))
         plan = engine.optimise(
             self._jacobian(targets),
-            allowance.aim**2,
+            (allowance.aim * self._modulus_margin()) ** 2,
             groups=targets.groups,
             most_new=circuits / min(allowance.rounds, FEW_ROUNDS),
             by_shots=allowance.by_shots,
@@ -173,6 +173,13 @@ class JointEstimator(Estimator):
             return Design(shots, Certainty.VAGUE, "searching", thinned=part)
         is_small = self.setting.cost_models.of_shots(shots) <= FIRM_GROWTH * self.spent
         return Design(shots, Certainty.FIRM if is_small else Certainty.ROUGH, thinned=part)
+
+    def _modulus_margin(self) -> float:
+        """A vague modulus is mostly too large, and so understates the error of the phase."""
+        if not self.wanted.relative:
+            return 1.0
+        error = math.sqrt(self._linear.variances(self._linear.log_moduli([1]))[0])
+        return 1 - min(max(0.0, error - _LINEAR_LIMIT), _VAGUE_ERROR)
 
     def _worst(self, targets: Functionals) -> Functionals:
         """The targets to design for, scaled so that the linear fit gives their widened variance."""
@@ -217,16 +224,15 @@ class JointEstimator(Estimator):
         return flip if (flip := find_flip(self.engine)) and flip.is_sure else None
 
     def diagnostics(self) -> list[Diagnostic]:
-        found = self.engine.diagnostics()
-        found += [self._flip.diagnostic()] if self._flip else []
-        if self.setting.mitigate and not self._family.sandwiches:
-            message = (
-                f"The method {self._family.name!r} cannot tell the loss to noise from a small "
-                "amplitude, so moduli are those of the noisy circuit. If they are near 0, the "
-                "signal may be below the noise floor."
-            )
-            found.append(warning("uncorrected_modulus", message))
-        return found
+        return self.engine.diagnostics() + ([self._flip.diagnostic(self._k)] if self._flip else [])
+
+    def without_folding(self) -> list[Diagnostic]:
+        message = (
+            f"The method {self._family.name!r} cannot tell the loss to noise from a small "
+            "amplitude without folded circuits, so moduli are those of the noisy circuit. If they "
+            "are near 0, the signal may be below the noise floor."
+        )
+        return [] if self._family.sandwiches else [warning("uncorrected_modulus", message)]
 
     def obstacle(self) -> str:
         engine = self.engine
@@ -255,11 +261,13 @@ class JointEstimator(Estimator):
         if self._family.sandwiches:
             return bias
         lengths = self.stride * np.arange(len(self._spans))
-        losses = uncorrected_losses(self._linear, lengths, self.engine.candidates)
+        losses = baselines.most_losses(self._linear, lengths, self.engine.candidates)
         shifts = functionals.rows[:, : 2 * len(lengths)] @ as_real(losses)
-        return NoiseBias(bias.total + abs(shifts), is_bound=True)
+        return NoiseBias(np.zeros(len(shifts)), bias.total + abs(shifts), is_bound=True)
 
     def shots_to_fold(self, answers: Functionals, scale: float, error: float) -> Shots:
+        if not self._family.sandwiches:
+            return {test: x for test, x in self.sent.items() if not has_readout([test])}
         if len(self.engine.by_round) < 2:  # its rounds were not calibrated one by one
             return {}
         return folded.shots_to_fold(self.engine, answers, self._jacobian(answers), scale, error)
@@ -267,6 +275,9 @@ class JointEstimator(Estimator):
     def folded_shift(
         self, answers: Functionals, counts: Mapping[Test, Counts], scale: float
     ) -> Shift | None:
+        if not self._family.sandwiches:
+            raised = baselines.folded_estimate(self.engine, self._spans, counts)
+            return baselines.baseline_shift(self._linear, raised, answers, scale)
         if (again := folded.folded_fit(self.engine, counts, scale)) is None:
             return None
         before, after = self._linear.values, again.model.z[self._spans]

@@ -27,13 +27,16 @@ class Flip(NamedTuple):
     period: int
     is_sure: bool
 
-    def diagnostic(self) -> Diagnostic:
+    def diagnostic(self, k: int) -> Diagnostic:
         period = self.period
+        rest = f" That serves the multiples of {period}: z_{k} has not been told from 0."
         return failure(
             "no_phase",
             f"The step takes the state away from ψ, with |z_1| below {LEAST_LEAF_MODULUS}, and "
             f"{period} steps bring it back. Every phase rests on that of z_1, so the run was "
-            f'stopped. Use max_leaf={period} or method="auto", or make U^{period} the step.',
+            f'stopped. Use max_leaf={period} or method="auto", or make U^{period} the step.'
+            + rest
+            * bool(k % period),
         )
 
 

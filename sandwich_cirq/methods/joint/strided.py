@@ -178,7 +178,9 @@ class JointStrides(Estimator):
         return list(zip(self._engines, [*of_links, rows @ self._mapping()], strict=True))
 
     def noise_bias(self, functionals: Functionals) -> NoiseBias:
-        biases = (fit.bias_of(_jacobian(fit, own)) for fit, own in self._parts(functionals))
+        """A bias can rule out a level, so what may be shot noise is left to the error."""
+        parts = self._parts(functionals)
+        biases = (fit.bias_of(_jacobian(fit, own)).settled for fit, own in parts)
         return functools.reduce(operator.add, biases)
 
     def shots_to_fold(self, answers: Functionals, scale: float, error: float) -> Shots:

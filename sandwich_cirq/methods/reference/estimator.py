@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.sparse
 
+from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE, Counts, ReferenceTest, Test
 from sandwich_cirq.inference.allocation import allocate
@@ -44,6 +45,11 @@ class ReferenceEstimator(Estimator):
     def __init__(self, setting: Setting, wanted: Wanted) -> None:
         super().__init__(setting, wanted)
         self._readings = ReferenceReadings(setting)
+        if (wanted.count or 0) > limits.MAX_SERIES_VALUES:
+            raise InputError(
+                f"A series holds at most {limits.MAX_SERIES_VALUES:,} amplitudes, with their "
+                "covariance. Use a smaller k, or a larger dt."
+            )
         if wanted.count is None:
             self.stride = 1
             deepest = self.farthest(FEWEST_VALUES * wanted.stride) // FEWEST_VALUES
@@ -65,11 +71,16 @@ class ReferenceEstimator(Estimator):
             count = sum(1 for _ in itertools.takewhile(readings.is_sound, powers))
         places = [j for j in range(1, count + 1) if readings.is_sound(j * self.stride)]
         estimate = Estimate.of([1], np.zeros((2, 2))).padded(count + 1)
-        if places:
-            parts = np.ravel([(2 * place, 2 * place + 1) for place in places])
-            values, covariance = readings.values([place * self.stride for place in places])
-            estimate.values[places], estimate.covariance[np.ix_(parts, parts)] = values, covariance
-            estimate.known[places] = True
+        shared = np.zeros(count + 1)
+        for place in places:
+            parts, (value, covariance, error) = (
+                slice(2 * place, 2 * place + 2),
+                readings.value(place * self.stride),
+            )
+            estimate.values[place], estimate.covariance[parts, parts] = value, covariance
+            estimate.known[place], shared[place] = True, error
+        if shared.any():
+            estimate.covariance[:] += np.outer(*[as_real(estimate.values * shared)] * 2)
         return estimate
 
     def farthest(self, reach: int) -> int:
@@ -178,13 +189,17 @@ class ReferenceEstimator(Estimator):
         places = 1 + np.flatnonzero(self.estimate.known[1:])
         columns = scipy.sparse.csc_array(targets.rows)
         offers = []
+        goals: list[np.ndarray] = []  # for each offer, the rows of the targets that it serves
         for place, power in zip(places, (places * self.stride).tolist(), strict=True):
             along = round(-cmath.phase(values[place]) * _ANGLES / math.tau) if aimed else 0
-            rows = columns[:, 2 * place : 2 * place + 2].toarray() / readings.contrast(power)[0]
+            own = columns[:, 2 * place : 2 * place + 2]
+            served = np.unique(own.indices)
+            rows = own[served].toarray() / readings.contrast(power)[0]
             for axis in (along % (_ANGLES // 2), (along + _ANGLES // 4) % (_ANGLES // 2)):
                 offers += [
                     (power, axis, *x) for x in readings.offers(power, _direction(axis), rows)
                 ]
+            goals += [served] * (len(offers) - len(goals))
         if self.setting.mitigate:  # the contrast at power 0 divides every value
             widest = max(
                 (places * self.stride).tolist(), key=lambda power: readings.by_power[power].window
@@ -192,13 +207,12 @@ class ReferenceEstimator(Estimator):
             measured = as_real(np.r_[0, values[1:]])
             rows = np.outer(targets.rows @ measured, [1 / readings.contrast(widest)[0], 0])
             offers += [(0, 0, *x) for x in readings.offers(0, 1, rows, like=widest)]
-        weights = [np.r_[targets.summed(x[3][0]), targets.summed(x[3][1])] for x in offers]
-        present = np.array([offer[4] for offer in offers])
-        return (
-            [offer[:3] for offer in offers],
-            scipy.sparse.csr_array(np.transpose(weights)),
-            present,
-        )
+            goals += [np.arange(len(rows))] * (len(offers) - len(goals))
+        groups = [np.r_[targets.groups[x], len(targets) + targets.groups[x]] for x in goals]
+        cells = np.concatenate(groups), np.repeat(range(len(offers)), list(map(len, groups)))
+        variances = np.concatenate([offer[3].ravel() for offer in offers])
+        weights = scipy.sparse.csr_array((variances, cells), (2 * len(targets), len(offers)))
+        return [offer[:3] for offer in offers], weights, np.array([offer[4] for offer in offers])
 
     def survey(self, growth: float, allowance: Allowance) -> Shots:
         """Without the tests beyond the noise floor, in a series that has ended before it."""

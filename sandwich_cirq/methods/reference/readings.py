@@ -6,12 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-import scipy.linalg
-from numpy.typing import NDArray
 
 from sandwich_cirq.experiments import Counts, ReferenceTest, Test
 from sandwich_cirq.inference.noise.bias import SHIFT_SIGMAS
-from sandwich_cirq.inference.series_algebra import Reals, as_real
+from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.reference import extrapolation
 from sandwich_cirq.methods.reference.extrapolation import SCALES, FringeReading
@@ -120,14 +118,10 @@ class ReferenceReadings:
         contrast, error = self._calibrated(self.by_power[power].window)
         return contrast / self._shortfalls.get(power, Shortfall()).factor, error
 
-    def values(self, powers: Sequence[int]) -> tuple[NDArray[np.complex128], Reals]:
-        """z at these powers, and the covariance of (Re z, Im z, …)."""
-        contrasts, errors = np.array([self.contrast(power) for power in powers]).T
-        found = [self.by_power[power] for power in powers]
-        values = np.array([complex(*each.value) for each in found]) / contrasts
-        blocks = (each.covariance / x**2 for each, x in zip(found, contrasts, strict=True))
-        shared = as_real(values * errors)
-        return values, scipy.linalg.block_diag(*blocks) + np.outer(shared, shared)
+    def value(self, power: int) -> tuple[complex, Reals, float]:
+        """z, the covariance of its two parts, and a relative error that all powers share."""
+        each, (contrast, error) = self.by_power[power], self.contrast(power)
+        return complex(*each.value) / contrast, each.covariance / contrast**2, error
 
     def noise_bias(self, powers: Sequence[int], parts: Reals) -> float:
         """How far noise may still shift a sum over powers of `parts` times (Re z, Im z)."""
@@ -187,11 +181,16 @@ class ReferenceReadings:
                     f"The signal of z_{power} is below the noise floor, and more shots will not "
                     "help. Use fewer steps, or a better device.",
                 )
-            (value,), covariance = self.values([power])
+            value, covariance, shared = self.value(power)
             bias = self.noise_bias(
                 [power], np.array([[value.real, value.imag]]) / max(abs(value), 1)
             )
-            if abs(value) > 1 + _CLEAR * math.sqrt(np.trace(covariance)) + 2 * bias:
+            if (
+                abs(value)
+                > 1
+                + _CLEAR * math.hypot(np.trace(covariance) ** 0.5, abs(value) * shared)
+                + 2 * bias
+            ):
                 return failure(
                     "poor_fit",
                     f"The correction for noise gives |z_{power}| = {abs(value):.2g}, so the noise "

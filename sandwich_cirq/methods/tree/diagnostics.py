@@ -81,9 +81,7 @@ def tree_bias(reading: TreeReading, setting: Setting) -> tuple[float, float, flo
         least = 0.0 if signals.is_flawless else CONTROL_ERROR * _follows_strength(reading)
     elif not reading.unresolved:
         shift = _shift_by_leaves(reading, setting.check_leaf)
-        stated, missed = checked_leaves(
-            shift.value.real, signals.error(shift), flawless=signals.is_flawless
-        )
+        stated, missed = checked_leaves(of_leaves, shift.value.real, signals.error(shift))
         of_leaves = max(of_leaves, stated)  # the estimate for the splits relies on that margin
     return of_leaves, bias, least, missed
 

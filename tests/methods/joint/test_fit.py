@@ -51,7 +51,11 @@ tests = st.one_of(*OF_KIND.values())
 # A new kind of test fails here until it has a strategy above, or is listed as having no row.
 each_kind = pytest.mark.parametrize(
     "tag",
-    sorted(KINDS.keys() - {"folded_echo", "folded_sandwich", "readout", "local", "reference"}),
+    sorted(
+        tag
+        for tag in KINDS.keys() - {"readout", "assignment", "local", "reference"}
+        if not tag.startswith("folded_")
+    ),
 )
 
 

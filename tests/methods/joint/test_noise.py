@@ -4,9 +4,7 @@ import pytest
 
 import sandwich_cirq as sw
 from oracles import ising_series, phase_miss
-from sandwich_backends import SamplerBackend
-from sandwich_cirq.experiments import ReadoutTest
-from sandwich_cirq.inference.noise.calibration import misread_ratio, readout_shots
+from sandwich_backends import SamplerBackend, virtual_device
 
 pytestmark = pytest.mark.usefixtures("no_advice")
 
@@ -73,7 +71,6 @@ def test_the_sequential_test_works_from_hits_alone():
 def test_a_lopsided_readout_does_not_shift_the_hadamard_tests_phase():
     result = estimate(noisy(0, misread=0.2), method="hadamard")
     assert abs(phase_miss(result.phase, Z[8])) < 4 * result.phase_error
-    assert "moduli are those of the noisy circuit" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -95,14 +92,31 @@ def test_a_lopsided_readout_does_not_shift_the_hadamard_tests_phase():
         (None, "sequential", 8, 24),
     ],
 )
-def test_a_baselines_stated_bias_covers_its_miss(device, method, k, most_ratio):
+def test_without_folding_a_baselines_stated_bias_covers_its_miss(device, method, k, most_ratio):
     """The true bias is the miss at 10⁴ times the shots. Twice the stated bias would fail."""
-    result = estimate(device or noisy(0.005), k, method=method)
-    precise = estimate(device or noisy(0.005), k, method=method, epsilon=1e-4, max_shots=10**13)
+    backend = virtual_device(device) if device else noisy(0.005)
+    backend.folds = False
+    result = estimate(backend, k, method=method)
+    precise = estimate(backend, k, method=method, epsilon=1e-4, max_shots=10**13)
+    assert "uncorrected_modulus" in [found.code for found in result.diagnostics]
     assert result.converged and precise.converged
     true_bias = abs(phase_miss(precise.phase, Z[k]))
     assert result.noise_bias > true_bias + 3 * precise.phase_error
     assert result.noise_bias < most_ratio * max(true_bias, 10 * precise.phase_error)
+
+
+@pytest.mark.parametrize("method", ["hadamard", "reversal", "sequential"])
+def test_folding_restores_a_baselines_series(method):
+    folding, plain = noisy(0.005), noisy(0.005)
+    plain.folds = False
+    options = {"epsilon": 0.005, "method": method, "mitigate": True, "seed": 1}
+    result, before = (
+        sw.estimate_series(PROBLEM, 5, backend=x, **options) for x in (folding, plain)
+    )
+    misses, earlier = abs(result.values - Z[:6]), abs(before.values - Z[:6])
+    assert result.converged and misses.sum() < 0.5 * earlier.sum()
+    assert (misses <= 2 * result.total_error).all() and (earlier <= before.total_error).all()
+    assert result.total_error[5] < 0.5 * before.total_error[5]
 
 
 def test_a_phase_that_noise_may_shift_anywhere_has_not_converged():
@@ -115,11 +129,3 @@ def test_a_signal_below_the_noise_floor_is_named_before_the_budget_is_spent():
     assert not result.converged
     assert "below the noise floor" in result.warnings[0]
     assert result.cost.shots < 10**7
-
-
-def test_readout_correction_removes_the_false_hits():
-    backend = noisy(0, misread=0.1)
-    ratio = misread_ratio(backend.run(PROBLEM, dict.fromkeys(readout_shots(3), 10**9)))
-    (counts,) = backend.run(PROBLEM, {ReadoutTest(1): 10**9}).values()
-    assert ratio == pytest.approx(0.109 / 0.891, rel=0.01)
-    assert abs(counts.hits - ratio * counts.singles) < 1e-3 * counts.hits

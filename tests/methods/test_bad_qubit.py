@@ -1,0 +1,64 @@
+"""One qubit whose CZ have 4% errors, among others with 0.2%; and energies at zero noise."""
+
+import numpy as np
+import pytest
+
+import sandwich_cirq as sw
+from devices import Chip, Device, Faults
+from oracles import dense_series, dense_step, dense_terms, phase_miss, product_ket
+from sandwich_backends import ExactBackend
+from sandwich_cirq.reporting.plain import to_plain
+
+pytestmark = pytest.mark.usefixtures("no_advice")
+
+
+def device(bad, **readout):
+    qubits = [Faults(depolarising=0.002)] * 5
+    qubits[bad] = Faults(depolarising=0.04, **readout)
+    return Device(Chip(tuple(qubits)))
+
+
+@pytest.mark.parametrize("bad", [2, 3])
+def test_a_reference_series_keeps_its_moduli(bad):
+    problem = sw.Problem.from_hamiltonian(sw.models.hubbard(2, U=4), "1001", dt=0.1)
+    truth = ExactBackend().amplitudes(problem, 4).values
+    options = {"epsilon": 0.02, "method": "reference", "mitigate": True, "seed": 1}
+    result = sw.estimate_series(problem, 4, backend=device(bad), **options)
+    misses = abs(result.values - truth)
+    assert result.converged and misses.max() < 0.1
+    assert (misses <= 2 * result.total_error).all()
+
+
+@pytest.mark.parametrize("method", ["optimal", "tree"])
+def test_the_modulus_of_an_amplitude_is_extrapolated_and_covered(method):
+    model = sw.models.ising(4, h=2, g=0.7)
+    truth = dense_series(dense_step(model, 0.1), product_ket("++++"), 6)[6]
+    problem = sw.Problem.from_hamiltonian(model, "+", dt=0.1)
+    backend = device(3, readout=0.05, lost_ones=0.1)
+    options = {"epsilon": 0.01, "method": method, "mitigate": True, "seed": 1, "leaf": "classical"}
+    result = sw.estimate_amplitude(problem, 6, backend=backend, **options)
+    assert result.converged and abs(phase_miss(result.phase, truth)) < 2 * result.total_error
+    assert abs(result.modulus - abs(truth)) < min(0.04, 2 * result.modulus_error)
+
+
+def test_auto_takes_no_hadamard_test_whose_signal_noise_would_wipe_out():
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(22, h=2.2, g=0.5), "+", dt=0.1)
+    options = {"epsilon": 0.06, "series": True, "mitigate": True, "cost": "applications"}
+    assert sw.compare(problem, 8, backend=device(0), **options).recommended == "local"
+
+
+def test_an_energy_is_extrapolated_to_zero_noise(tmp_path):
+    """The counts have no shot noise, so the miss is the bias."""
+    model = sw.models.ising(2, h=1.0, g=0.5)
+    ground = np.linalg.eigvalsh(sum(dense_terms(model)))[0]
+    problem, faults = sw.Problem.from_hamiltonian(model, "+"), Faults(0.01, depolarising=0.01)
+    folding, plain = Device(faults, exact=True), Device(faults, exact=True)
+    plain.folds = False
+    options = {"precision": 0.05, "mitigate": True, "seed": 1, "leaf": "classical"}
+    result = sw.estimate_energy(problem, backend=folding, run_dir=tmp_path, **options)
+    before = sw.estimate_energy(problem, backend=plain, **options)
+    print(result, before, ground)
+    assert "extrapolated" in [found.code for found in result.diagnostics]
+    assert result.converged and not before.converged
+    assert abs(result.energy - ground) < result.noise_bias < before.noise_bias
+    assert to_plain(sw.ManualRun.open(tmp_path).result()) == to_plain(result)
