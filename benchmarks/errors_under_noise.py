@@ -137,6 +137,8 @@ def draw_case(rng, families, question):
             model, str(state), dt=None if question == "energy" else dt
         )
     options = {"method": method, "mitigate": True, "max_shots": MAX_SHOTS}
+    if n > 6:  # as on a chip; a control along such a line would also take hours to simulate
+        options["max_depth"] = 160
     if method in ("optimal", "tree"):
         options["leaf"] = str(rng.choice(["hadamard", "classical"]))
     if method != "auto" and family == "kicked" and abs(true_series(problem, 1)[1]) < 0.1:

@@ -1,8 +1,10 @@
-"""Hard spectra for benchmarks/hard_cases.py: close and light levels, and poor default states.
+"""Coverage on hard spectra, without noise: close and light levels, and poor default states.
 
-Each seed draws a fresh problem. The truth is the ground energy of H, by dense diagonalisation.
+Each seed draws a fresh problem. The truth is the ground energy of H, by dense diagonalisation. A
+score is the miss over the stated error, in a run that converged.
 """
 
+import argparse
 import itertools
 import sys
 import tempfile
@@ -91,7 +93,7 @@ def family(draw, method):
         problem, precision = draw(seed)
         result = sw.estimate_energy(problem, precision, method=method, seed=seed)
         truth = np.linalg.eigvalsh(sum(dense_terms(problem.hamiltonian)))[0]
-        return result.converged, result.energy - truth, result.energy_error, result.noise_bias, None
+        return result.converged, abs(result.energy - truth) / result.energy_error
 
     return outcome
 
@@ -109,3 +111,19 @@ FAMILIES = {
     for method in ("optimal", "hadamard")
     for name, draw in PROBLEMS.items()
 }
+
+
+def row(name, outcomes):
+    scores = np.array([score for converged, score in outcomes if converged])
+    cells = [name, str(len(outcomes)), f"{len(scores) / len(outcomes):.0%}"]
+    cells += [f"{np.mean(scores <= 2):.1%}", f"{scores.max():.1f}"] if len(scores) else ["", ""]
+    return f"| {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=16, help="for each family")
+    seeds = range(parser.parse_args().seeds)
+    print("| Family | Runs | Converged | Score ≤ 2 | Worst score |\n|---|---|---|---|---|")
+    for name, outcome in FAMILIES.items():
+        print(row(name, [outcome(seed) for seed in seeds]), flush=True)

@@ -57,8 +57,8 @@ PLAN_EXCESS = 1.4
 # forecast within the factor of 2 that `benchmarks/forecasts.py` asks of method="auto".
 FORECAST_SCATTER = 1.5
 
-# A stated `noise_bias` over the true one, where methods are weighed. The median is 1.7 in
-# `benchmarks/hard_cases.py`, and 4 or more for `reference` in `benchmarks/reference.py`.
+# A stated `noise_bias` over the true one, where methods are weighed. The median is about 2 in
+# `benchmarks/errors_under_noise.py`, and 4 or more for `reference` in `benchmarks/reference.py`.
 BIAS_OVERSTATEMENT = 2.0
 
 # Where nothing can be simulated, the chance that a site has left its first state. It gives

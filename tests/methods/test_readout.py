@@ -129,7 +129,7 @@ def test_an_energy_by_the_local_sandwich_is_corrected():
     assert result.converged and abs(result.energy - ground) < 3 * result.total_error < 0.06
 
 
-def test_a_run_by_hand_calibrates_where_it_needs_bitstrings_in_any_case(tmp_path):
+def test_a_run_by_hand_calibrates_where_it_needs_bitstrings_in_any_case():
     for method, is_calibrated in (("local", True), ("hadamard", False)):
-        run = sw.ManualRun.start(tmp_path / method, PROBLEM, 4, method=method, mitigate=True)
+        run = sw.ManualRun(PROBLEM, 4, method=method, mitigate=True)
         assert any(isinstance(job.test, AssignmentTest) for job in run.ask()) == is_calibrated

@@ -13,6 +13,7 @@ from sandwich_cirq.experiments.counts import bitstrings_of, with_bitstrings
 from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.inference.noise.readout import Readout
 from sandwich_cirq.inference.series_algebra import Reals
+from sandwich_cirq.methods.local.drift import Ones, drift_shifts
 from sandwich_cirq.methods.local.log_sum import Measured, Widths, at_width, log_sum
 from sandwich_cirq.methods.local.windows import WindowCounts
 from sandwich_cirq.methods.protocol import Setting
@@ -59,6 +60,7 @@ class LocalData:
     Attributes:
         assumed: Where some readout under mitigation was not calibrated: the same counts, with a
             typical rate of misread ones corrected for.
+        drift: Under mitigation, the `drift_shifts`.
     """
 
     def __init__(self, setting: Setting) -> None:
@@ -66,6 +68,8 @@ class LocalData:
         self.setting, self.n, self.locality = setting, setting.n, setting.locality()
         self.windows: dict[Test, WindowCounts] = {}
         self.assumed: dict[Test, WindowCounts] = {}
+        self.drift: dict[Test, float] = {}
+        self._rounds: list[dict[Test, Ones]] = []
         self.counts: dict[Test, Counts] = {}
         self.scales = (1.0, 2.0) if setting.mitigate else (1.0,)
         self._places = np.argsort(self.locality.order).astype(np.int64)
@@ -75,6 +79,7 @@ class LocalData:
         self._excitations: dict[Span, Excitation] = {}
 
     def absorb(self, counts: Mapping[Test, Counts], readout: Readout) -> None:
+        self._rounds.append({})
         for test, count in counts.items():
             if test.needs_bitstrings and count.shots:
                 kept = bitstrings_of(count)
@@ -82,6 +87,7 @@ class LocalData:
                     raise InputError(f"The counts of {test} lack bitstrings. Use Counts.from_bits.")
                 self._count(test, kept, readout.odds(test))
         merge_counts(self.counts, {test: with_bitstrings(x, None) for test, x in counts.items()})
+        self.drift = drift_shifts(self._rounds) if self.setting.mitigate else {}
         self._excitations.clear()
         self._error_rate = None
 
@@ -90,6 +96,7 @@ class LocalData:
             return WindowCounts.of(bitstrings, odds, self._places, self._widest)
 
         new = other = counted(np.zeros(self.n) if odds is None else odds)
+        self._rounds[-1][test] = Ones(new.shots, *new.ones.tolist())
         if odds is None and self.setting.mitigate:
             other = counted(np.full(self.n, ASSUMED_MISREAD / (1 - ASSUMED_MISREAD)))
             self.assumed = self.assumed or dict(self.windows)
@@ -97,12 +104,13 @@ class LocalData:
             self.assumed[test] = self.assumed[test] + other if test in self.assumed else other
         self.windows[test] = self.windows[test] + new if test in self.windows else new
 
-    def readout_bias(self, weights: Mapping[Test, float], column: int) -> float:
-        """How far a readout that was not calibrated may shift Σ weight × ln p, at one width."""
-        if not self.assumed:
-            return 0.0
-        plain, assumed = (at_width(weights, x, column) for x in (self.windows, self.assumed))
-        return abs(assumed.value - plain.value)
+    def unfoldable_bias(self, weights: Mapping[Test, float], column: int) -> float:
+        """How far drift, and a readout with no calibration, may shift Σ weight × ln p."""
+        bias = abs(sum(weight * self.drift.get(test, 0.0) for test, weight in weights.items()))
+        if self.assumed:
+            plain, assumed = (at_width(weights, x, column) for x in (self.windows, self.assumed))
+            bias += abs(assumed.value - plain.value)
+        return bias
 
     def shots(self, test: Test) -> int:
         return self.counts[test].shots if test in self.counts else 0

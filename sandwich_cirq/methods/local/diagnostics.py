@@ -18,6 +18,7 @@ UNCALIBRATED = warning(
     f"The readout was not calibrated, so noise_bias allows for {ASSUMED_MISREAD:.0%} of the ones "
     "being read as 0. A backend of your own gets the calibration if it says folds = True.",
 )
+DRIFT = warning("drift", "The noise drifted between rounds. noise_bias allows for that.")
 
 # Tolerances. Without noise the empty circuit reads no ones; from so many shots with a one, the
 # backend counts as noisy.

@@ -223,6 +223,8 @@ class LocalEstimator(Estimator):
             found.append(diagnostics.why_no_split(readings, lost[0]))
         if self.engine.data.assumed:
             found.append(diagnostics.UNCALIBRATED)
+        if self.engine.data.drift:
+            found.append(diagnostics.DRIFT)
         return found + diagnostics.unchecked_zeros(readings, spans)
 
     def obstacle(self) -> str:

@@ -228,14 +228,16 @@ class Readings:
             return LogModulus(-math.inf, math.inf)
         line = self.data.log_modulus(span, self.data.scales)
         noise = self.data.n * self.data.errors_per_site(span.length)
-        misread = self.data.readout_bias(
+        unfoldable = self.data.unfoldable_bias(
             self.data.modulus_weights(span, self.data.scales), line.column
         )
-        found = LogModulus(line.value, line.error, noise * noise / self.data.n + misread, line)
+        found = LogModulus(line.value, line.error, noise * noise / self.data.n + unfoldable, line)
         third = (modulus_test(part, _THIRD_SCALE) in self.data.windows for part in (span, EMPTY))
         if self.setting.mitigate and all(third):
             curve = self.data.log_modulus(span, (*self.data.scales, _THIRD_SCALE))
-            bias = abs(curve.value - line.value) * min(1.0, 0.2 + 3 * noise / self.data.n) + misread
+            bias = (
+                abs(curve.value - line.value) * min(1.0, 0.2 + 3 * noise / self.data.n) + unfoldable
+            )
             if math.hypot(curve.error, bias) < math.hypot(found.error, found.noise_bias):
                 return LogModulus(curve.value, curve.error, bias, curve)
         return found

@@ -217,7 +217,7 @@ class SplitReading:
 
         It is a share of how far the noise moves the harmonics. That share is the errors on one
         site, or the part of the signal that the noise takes, as where it fills a valley; and a
-        little for folding that is not quite even. Folding does not raise the error of readout.
+        little for folding that is not quite even.
         """
         if len(self.grid.scales) == 1:
             return 0.0
@@ -236,8 +236,8 @@ class SplitReading:
             clear = max(0.0, math.sqrt(seen) - _GUARD_SIGMAS * max(x.error for x in moves))
             move = max(math.sqrt(trust**2 * seen + trust * noise), clear)
         rate = max(CURVATURE * forecast.errors, CURVATURE_IN_VALLEY * clear / signal)
-        of_readout = self._data.readout_bias(self._weights, self.defect.column)
-        return move * (scale * rate + UNEVEN_FOLDING) + of_readout
+        unfoldable = self._data.unfoldable_bias(self._weights, self.defect.column)
+        return move * (scale * rate + UNEVEN_FOLDING) + unfoldable
 
     def _trend(self, count: int, errors: float) -> float:
         """The miss if the last harmonics, moved by so many errors, go on falling as they have."""

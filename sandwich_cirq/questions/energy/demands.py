@@ -136,7 +136,8 @@ class NextDemand:
         shots = scaled(
             {x: n for x, n in size.series.sent.items() if x.stop <= end}, SEARCH_GROWTH / 2
         )
-        if max(doubts) < precision / 10 or sum(shots.values()) > budget.shots / 4:
+        # From the error that is asked for on, only the design's own shots are worth their cost.
+        if max(doubts) < precision or sum(shots.values()) > budget.shots / 4:
             return None
         return self._demand(size, Design(shots, purpose="measuring the noise"))
 
