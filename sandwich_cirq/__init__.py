@@ -51,9 +51,9 @@ if TYPE_CHECKING:
     from sandwich_cirq.results.diagnostics import Diagnostic
     from sandwich_cirq.results.fitted_levels import FittedLevels
     from sandwich_cirq.results.rate import RateFunction
-    from sandwich_cirq.results.series import TrotterBias
     from sandwich_cirq.results.spectral_function import SpectralFunction
     from sandwich_cirq.results.spectrum import Spectrum
+    from sandwich_cirq.results.trotter_bias import TrotterBias
     from sandwich_cirq.steps.step import Evolution, Step
     from sandwich_cirq.sweeping.api import sweep
     from sandwich_cirq.sweeping.result import SweepResult
@@ -99,7 +99,7 @@ _HOMES = {
     "Test": "experiments",
     "Timing": "experiments",
     "TreePlan": "methods.tree.planner",
-    "TrotterBias": "results.series",
+    "TrotterBias": "results.trotter_bias",
     "build_circuit": "circuits",
     "compare": "planning.comparison",
     "estimate_amplitude": "api.estimates",

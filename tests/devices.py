@@ -61,15 +61,16 @@ class Chip(cirq.NoiseModel):
     def noisy_moment(self, moment, system_qubits):
         noisy = [self._noisy(op) for op in moment]
         paired = {qubit.col for op in moment if op.gate == cirq.CZ for qubit in op.qubits}
+        idle = self.idle_detunings or (0.0,)
         for qubit in system_qubits if paired else ():
-            angle = self.idle_detunings[qubit.col] if self.idle_detunings else 0.0
+            angle = idle[qubit.col % len(idle)]
             if qubit.col not in paired:
                 angle += self.crosstalk * len(paired & {qubit.col - 1, qubit.col + 1})
             noisy += [cirq.rz(angle).on(qubit)] if angle else []
         return noisy
 
     def _noisy(self, op):
-        own = [self.qubits[qubit.col] for qubit in op.qubits]
+        own = [self.qubits[qubit.col % len(self.qubits)] for qubit in op.qubits]
         if cirq.is_measurement(op):
             pairs = zip(own, op.qubits, strict=True)
             return [[x.noisy_operation(cirq.measure(qubit))[0] for x, qubit in pairs], op]

@@ -88,6 +88,26 @@ def ising_series(n, J, h, dt, k):
     return np.array(series)
 
 
+def exact_ising_log(n, J, h, time):
+    """ln <+…+|exp(−iHt)|+…+> of the open chain, with no product formula and its phase unwrapped.
+
+    With Majorana operators, H = (i/4) γᵀKγ for a tridiagonal K, whose singular values are the
+    energies of the fermions. ψ is their vacuum at J = 0, and the square of its amplitude is the
+    determinant of the part of the propagator that takes annihilators to annihilators.
+    """
+    couplings, fields = np.broadcast_to(J, n - 1), np.broadcast_to(h, n)
+    left, energies, right = np.linalg.svd(2 * (np.diag(fields) - np.diag(couplings, -1)))
+    times = np.linspace(0, time, 12 + int(abs(time) * (np.sqrt(n) + n / 4 / max(1, fields.min()))))
+    logs = []
+    for t in times:
+        cos, sin = np.cos(energies * t), np.sin(energies * t)
+        even, odd = left * cos @ left.T + right.T * cos @ right, left * sin @ right
+        sign, size = np.linalg.slogdet((even + 1j * (odd + odd.T)) / 2)
+        logs.append((size, np.angle(sign * np.exp(-2j * fields.sum() * t))))
+    sizes, angles = np.transpose(logs)
+    return sizes[-1] / 2 + 1j * (np.unwrap(angles)[-1] / 2 + fields.sum() * time)
+
+
 def phase_miss(phase, truth):
     """The signed angle from the complex `truth` to `phase`."""
     return np.angle(np.exp(1j * phase) / truth)

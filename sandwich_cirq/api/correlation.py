@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -17,9 +17,12 @@ from sandwich_cirq.classical.series_source import SimulatedSource
 from sandwich_cirq.errors import InputError, located, whole_number
 from sandwich_cirq.experiments import seed_for
 from sandwich_cirq.formats.operators import read_operator
+from sandwich_cirq.formulas.product import ChosenFormula
 from sandwich_cirq.options import BUDGETS, EPSILON, EstimateKeywords, Options
-from sandwich_cirq.planning.steps import resolve_steps
-from sandwich_cirq.problem import Problem
+from sandwich_cirq.planning.formula_choice import choose_substeps
+from sandwich_cirq.planning.steps import leaves_steps_free, resolve_steps
+from sandwich_cirq.problem import Problem, check_problem
+from sandwich_cirq.problem.formula import awaits_formula, evolution_of, step_times, with_formula
 from sandwich_cirq.problem.polarisation import Part, polarise
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.results.base import with_diagnostics
@@ -28,6 +31,7 @@ from sandwich_cirq.results.diagnostics import failure
 from sandwich_cirq.results.series import SeriesResult, TrotterBias
 from sandwich_cirq.run.loop import run_task
 from sandwich_cirq.run.run import Run
+from sandwich_cirq.run.trotter import with_series_bias
 from sandwich_cirq.storage.correlation_directory import CorrelationDirectory, CorrelationHeader
 from sandwich_cirq.storage.directory import RunDirectory
 from sandwich_cirq.task import Task
@@ -66,9 +70,9 @@ def estimate_correlation(
         >>> result.converged, len(result.values)
         (True, 5)
     """
-    problem, k = resolve_steps(problem, k, time)
-    backend = find_backend(backend, problem)
-    plan = CorrelationPlan(problem, k, (left, right, final), epsilon, backend, run_dir, options)
+    backend = find_backend(backend, check_problem(problem))
+    factors = left, right, final
+    plan = CorrelationPlan(problem, k, time, factors, epsilon, backend, run_dir, options)
     with plan.stored():
         results = [
             run_task(part.problem, task, own, backend, directory, progress)
@@ -88,24 +92,31 @@ class CorrelationPlan:
     def __init__(
         self,
         problem: Problem,
-        k: int,
+        k: int | None,
+        time: float | None,
         factors: tuple[object, object, object],
         epsilon: float,
         backend: object,
         run_dir: FilePath | None,
         options: Mapping[str, Any],
     ) -> None:
+        asked, is_free = Options.of(options), leaves_steps_free(problem, k, time)
+        problem, k = resolve_steps(problem, k, time, asked.max_leaf)
         left, right, final = factors
         if left is None and right is None and final is None:
             raise InputError("Give left, right or final. Without them it is the plain series.")
-        self._task, asked = Task("series", epsilon, k), Options.of(options)
+        self._task = Task("series", epsilon, k)
         whole_number("k", k, 0, limits.MAX_FITTED_SPANS)
         self._directory = None if run_dir is None else CorrelationDirectory(run_dir)
-        if self._directory and (stored := self._directory.read()) and asked.seed is None:
+        stored = self._directory.read() if self._directory else None
+        if stored and asked.seed is None:
             asked = dataclasses.replace(asked, seed=stored.seed)
         settled = asked.settled(adapt_backend(backend, problem).defaults if backend else None)
         assert settled.seed is not None
         self._options = dataclasses.replace(asked, seed=settled.seed, max_shots=settled.max_shots)
+        named = problem
+        if is_free and k:  # the parts' steps then await a formula too, whatever form they have
+            problem = problem.with_order("auto")
         with located("left"):
             a, left_notes = read_operator(left, problem.qubits)
         with located("right"):
@@ -114,6 +125,11 @@ class CorrelationPlan:
             other = None if final is None else problem.with_state(final)
         found = polarise(problem, k, a, b, other, shallow=settled.cost != "applications")
         self.parts = found.parts
+        if k and awaits_formula(problem):
+            runs = [(part.problem, self._task_of(part)) for part in self.parts]
+            chosen = stored and stored.problem.chosen
+            chosen = chosen or choose_substeps(named, epsilon, runs, noisy=bool(settled.mitigate))
+            problem, self.parts = with_formula(problem, chosen), self._with_formula(chosen)
         notes = (other or problem).notes + left_notes + right_notes
         if not self.parts:
             notes += ("An operator annihilates its state, so every value is 0 without a shot.",)
@@ -141,9 +157,7 @@ class CorrelationPlan:
         If a series costs 1 / ε², the cheapest split gives a part the share |w| / Σ |w| of the
         variance and of the shots.
         """
-        total, task = math.fsum(abs(part.weight) for part in self.parts), self._task
         for index, part in enumerate(self.parts):
-            accuracy = task.accuracy / math.sqrt(abs(part.weight) * total)
             changes: dict[str, Any] = {name: x[index] for name, x in self._budgets.items() if x}
             if earlier := self._options.plan_from:
                 changes["plan_from"] = CorrelationDirectory(earlier).part(index)
@@ -151,7 +165,7 @@ class CorrelationPlan:
                 changes["seed"] = seed_for(self.header.seed, "part", index) % 2**31
             yield (
                 part,
-                Task("series", accuracy, self.header.k + part.offset),
+                self._task_of(part),
                 dataclasses.replace(self._options, **changes),
                 self._directory.part(index) if self._directory else None,
             )
@@ -168,6 +182,19 @@ class CorrelationPlan:
         except InputError:
             self._directory.drop_if_unused()
             raise
+
+    def _task_of(self, part: Part) -> Task:
+        total, whole = math.fsum(abs(each.weight) for each in self.parts), self._task
+        accuracy = whole.accuracy / math.sqrt(abs(part.weight) * total)
+        return Task("series", accuracy, (whole.k or 0) + part.offset)
+
+    def _with_formula(self, chosen: ChosenFormula) -> tuple[Part, ...]:
+        """The parts, in each of which the bias takes the same share of the accuracy."""
+        share, parts = chosen.error / self._task.accuracy, []
+        for part in self.parts:
+            own = chosen._replace(error=share * self._task_of(part).accuracy)
+            parts.append(dataclasses.replace(part, problem=with_formula(part.problem, own)))
+        return tuple(parts)
 
     def _shared(self, name: str) -> list[int]:
         """A budget in whole shares, none of which falls as it grows. Shots go by weight."""
@@ -208,18 +235,43 @@ def stored_correlation(run_dir: FilePath) -> CorrelationResult:
 def _sum(
     header: CorrelationHeader, results: Sequence[SeriesResult], problems: Sequence[Problem]
 ) -> CorrelationResult:
-    return CorrelationResult.of(
-        header.k,
-        list(zip(header.weights, header.offsets, results, strict=True)),
+    problem, k = header.problem, header.k
+    parts = list(zip(header.weights, header.offsets, map(_unremarked, results), strict=True))
+    total = CorrelationResult.of(
+        k,
+        parts,
         formula=header.formula,
         real_weights=header.real_weights,
         notes=header.notes,
         seed=header.seed,
         sites=header.problem.n,
         dt=header.problem.dt,
-        order=header.problem.order,
+        order=problem.chosen.order if problem.chosen else problem.order,
+        substeps=problem._substeps,
+        _times=step_times(problem, k),
         _source=_SummedSource(header, tuple(problems)),
     )
+    if not (problem.hamiltonian or any(map(evolution_of, problem.steps[:k]))):
+        return total
+    biases = [(weight, skip, x._bias) for weight, skip, x in parts if x._bias]
+    sizes = [x.largest_trotter_bias or 0.0 for x in results]
+    is_resolved = len(biases) == len(parts) and not any(map(math.isnan, sizes))
+    bias = _summed_bias(k, biases)
+    return with_series_bias(total, bias, is_resolved=is_resolved, is_chosen=bool(problem.chosen))
+
+
+def _unremarked(part: SeriesResult) -> SeriesResult:
+    """Without its note on the Trotter bias, which the sum states for itself."""
+    kept = (x for x in part.diagnostics if (x.code, x.severity) != ("trotter_bias", "note"))
+    return with_diagnostics(dataclasses.replace(part, diagnostics=(), notes=()), kept)
+
+
+def _summed_bias(k: int, parts: Iterable[tuple[complex, int, TrotterBias]]) -> TrotterBias:
+    values, errors = np.zeros(k + 1, complex), np.zeros(k + 1)
+    for weight, skip, bias in parts:
+        values += weight * bias.values[skip:]
+        errors += abs(weight) * bias.errors[skip:]
+    return TrotterBias(values, errors)
 
 
 def _unmeasured(k: int) -> SeriesResult:
@@ -253,13 +305,15 @@ class _SummedSource:
         return float(np.mean([SimulatedSource(problem).central_energy() for problem in known]))
 
     def trotter_bias(self, k: int) -> TrotterBias:
-        if any(self.header.offsets) or len(self.problems) < len(self.header.weights):
-            raise InputError(
-                "The parts of this correlation cannot be simulated at another step. Estimate it "
-                "again with twice the steps, and give that as finer."
-            )
-        values, errors = np.zeros(k + 1, complex), np.zeros(k + 1)
-        for weight, problem in zip(self.header.weights, self.problems, strict=True):
-            bias = SimulatedSource(problem).trotter_bias(k)
-            values, errors = values + weight * bias.values, errors + abs(weight) * bias.errors
-        return TrotterBias(values, errors)
+        if len(self.problems) < len(self.header.weights):
+            raise InputError("Some parts of this correlation have not begun. Finish the run first.")
+        parts = zip(self.header.weights, self.header.offsets, self.problems, strict=True)
+        return _summed_bias(
+            k, ((x, skip, SimulatedSource(own).trotter_bias(k + skip)) for x, skip, own in parts)
+        )
+
+    def formula_power(self) -> int:
+        return SimulatedSource(self.header.problem).formula_power()
+
+    def next_order(self) -> float:
+        return SimulatedSource(self.header.problem).next_order()

@@ -14,8 +14,8 @@ from sandwich_cirq.options import (
     Options,
     listing_options,
 )
-from sandwich_cirq.planning.steps import resolve_steps
-from sandwich_cirq.problem import Problem, check_problem
+from sandwich_cirq.planning.steps import Circumstances, resolve_task
+from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.results import AmplitudeResult, EnergyResult, SeriesResult
 from sandwich_cirq.run.loop import run_task
@@ -43,7 +43,8 @@ def estimate_amplitude(
         k: The number of steps. For a problem of different steps, all of them by default.
         epsilon: The standard error asked of the phase, in radians.
         time: The total time, for a problem with a Hamiltonian. With `k` it sets dt. Alone it
-            takes the fewest steps that are no longer than the problem's dt.
+            takes the fewest steps that are no longer than the problem's dt. Where the problem has
+            no dt either, the formula and the steps are chosen, and the answer is that of exp(−iHt).
         backend: "auto", "exact", "mps", "quimb", "cirq", "qsim", "willow_pink", "weber" or
             "rainbow"; any `cirq.Sampler` or Qiskit `BackendV2`; or an object with
             `run(problem, shots)`.
@@ -97,8 +98,9 @@ def estimate_amplitude(
         (True, True)
     """
     asked = Options.of(options, without=["min_weight"])
-    problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("amplitude", epsilon, k), asked, backend, run_dir, progress)
+    given = Circumstances(asked, backend, run_dir)
+    problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon)
+    return run_task(problem, task, asked, backend, run_dir, progress)
 
 
 @listing_options
@@ -136,8 +138,9 @@ def estimate_series(
         (True, [0.0, 0.1, 0.2, 0.3, 0.4])
     """
     asked = Options.of(options, without=["min_weight"])
-    problem, k = resolve_steps(problem, k, time)
-    return run_task(problem, Task("series", epsilon, k), asked, backend, run_dir, progress)
+    given = Circumstances(asked, backend, run_dir)
+    problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon, series=True)
+    return run_task(problem, task, asked, backend, run_dir, progress)
 
 
 @listing_options
@@ -176,5 +179,8 @@ def estimate_energy(
         -4
     """
     asked = Options.of({**options, "min_weight": min_weight})
-    task = Task("energy", precision)
-    return run_task(check_problem(problem), task, asked, backend, run_dir, progress)
+    precision = Task("energy", precision).accuracy
+    problem, task = resolve_task(
+        problem, Circumstances(asked, backend, run_dir), precision=precision
+    )
+    return run_task(problem, task, asked, backend, run_dir, progress)

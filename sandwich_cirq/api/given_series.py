@@ -68,7 +68,9 @@ def fit_levels(
         raise InputError("Give times and values; or else a series, or the path of a file, alone.")
     if isinstance(times, SeriesResult):
         series, samples = times, Samples.of(times.times, times.values, times.covariance)
-        notes = ("The levels are those of the product formula.",) * isinstance(series.order, int)
+        notes = ("The levels are those of the product formula.",) * (
+            series.order not in (None, "exact")
+        )
         fit = _fit(samples, decay, energy_range, min_weight, notes, series.central_energy())
         fit = dataclasses.replace(fit, converged=fit.converged and series.converged)
         return with_diagnostics(fit, (x for x in series.diagnostics if x.severity != "note"))

@@ -58,5 +58,6 @@ def find_backend(backend: object, problem: Problem, **settings: object) -> Backe
 
 
 def _choose(problem: Problem) -> str:
-    exact_only = problem.order == "exact" or any(isinstance(s, Evolution) for s in problem.steps)
+    evolutions = (step for step in problem.steps if isinstance(step, Evolution))
+    exact_only = problem.order == "exact" or any(not x.awaits_formula for x in evolutions)
     return "exact" if exact_only or problem.n <= AUTO_EXACT_QUBITS else "mps"

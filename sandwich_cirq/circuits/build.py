@@ -108,6 +108,7 @@ class Compiler:
         self._layout_at = functools.cache(functools.partial(Layout, problem))
         self._layer = functools.lru_cache(maxsize=2)(Layout.layer)  # tests in a row share angles
         self._local_layer = functools.lru_cache(maxsize=2)(Layout.local_layer)
+        self._filled_core = functools.lru_cache(maxsize=2)(Layout.filled_core)
         # The modules for graphs are imported here, since they load Cirq, networkx or scipy.sparse.
         if problem.layout == "given":
             from sandwich_cirq.circuits.graph.given import GivenLayout
@@ -215,6 +216,12 @@ class Compiler:
 
     def _local(self, test: LocalSandwichTest) -> list[Piece]:
         layout, spans = self.sites_only, itertools.pairwise(test.cuts)
+        if test.angles and all(test.powers) and layout.merges_local_layers:
+            head, core, rest = layout.repeats
+            pieces = [layout.preparation, head, *[core] * (test.powers[0] - 1)]
+            for angle, power in zip(test.angles, test.powers[1:], strict=True):
+                pieces += [self._filled_core(layout, angle), *[core] * (power - 1)]
+            return [*pieces, rest, layout.preparation.inverse]
         pieces = [layout.preparation, *layout.steps(*next(spans))]
         for angle, span in zip(test.angles, spans, strict=True):
             pieces += self._local_layer(layout, angle) + layout.steps(*span)

@@ -134,16 +134,42 @@ class Layout:
     @functools.cached_property
     def repeats(self) -> tuple[Piece, Piece, Piece]:
         """The head, core and rest of a repeated step; the step whole where the cut saves no CZ."""
+        if self._cut is None:
+            return self.compile([]), self.step(0), self.step(0)
+        cycle, core = self._cut
+        return self.compile(cycle.head), core, self.compile(cycle.rest)
+
+    @functools.cached_property
+    def _cut(self) -> tuple[Cycle, Piece] | None:
+        """The cycle with its core compiled, if it saves any CZ."""
         if network := self._network(0):
-            cycle = Cycle.of(Step(network.body))
-            head, rest = [*network.opening, *cycle.head], [*cycle.rest, *network.closing]
-            return self.compile(head), self.compile(cycle.core), self.compile(rest)
-        whole = self.step(0)
+            body = Cycle.of(Step(network.body))
+            head, rest = [*network.opening, *body.head], [*body.rest, *network.closing]
+            return Cycle(head, body.core, rest), self.compile(body.core)
         if any(len(op.sites) > 1 for op in self.cycle.head):
             core = self.compile(self.cycle.core)
-            if len(core.pairs) < len(whole.pairs):
-                return self.head, core, self.compile(self.cycle.rest)
-        return self.compile([]), whole, whole
+            if len(core.pairs) < len(self.step(0).pairs):
+                return self.cycle, core
+        return None
+
+    @functools.cached_property
+    def merges_local_layers(self) -> bool:
+        """Whether a local layer can go inside the gates in which two steps meet.
+
+        The circuits of orders 1, 2 and 4 stay as they are, since stored runs hold their counts.
+        """
+        problem = self.problem
+        is_product = all(len(op.sites) == 1 for op in problem.gate_preparation().operations)
+        is_free = problem.repeated and (isinstance(problem.order, str) or problem.chosen)
+        return bool(is_product and is_free and self._cut)
+
+    def filled_core(self, angle: float) -> Piece:
+        """The rest of one step, the `local_layer` and the head of the next, as one core."""
+        assert self._cut is not None
+        cycle, preparation = self._cut[0], self.problem.gate_preparation()
+        phases = [phase_gate(angle, site) for site in range(self.n)]
+        filling = [*preparation.inverse().operations, *phases, *preparation.operations]
+        return self.compile(simplify([*cycle.rest, *filling, *cycle.head]))
 
     @functools.cached_property
     def step_depth(self) -> tuple[float, float]:

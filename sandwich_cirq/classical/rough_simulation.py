@@ -66,7 +66,9 @@ class RoughSimulation:
     def _first_alike(self, problem: Problem) -> Problem:
         """Simulators keep their work by a problem's identity, and each forecast makes its own."""
         key = (
-            (id(problem.hamiltonian), problem.dt, problem.order) if problem.hamiltonian else problem
+            (id(problem.hamiltonian), problem.dt, problem.order, problem.chosen)
+            if problem.hamiltonian
+            else problem
         )
         return self._problems.setdefault(key, problem)
 

@@ -5,17 +5,18 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sandwich_cirq.backend.adapter import adapt_backend
+from sandwich_cirq.classical.trotter_bias import BiasSimulation
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.formulas.product import SCHEMES
+from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.results.series import SeriesResult, TrotterBias
+from sandwich_cirq.problem.formula import step_times
+from sandwich_cirq.results.series import SeriesResult
+from sandwich_cirq.results.trotter_bias import TrotterBias
 
-# A limit on classical time: up to this many sites, the bias is taken against exp(−iHt) itself.
-_EXACT_SITES = 16
 _SIMULATION_ERROR = 1e-4  # the tolerance of each simulated value
+_EFFORT = 200.0  # of a simulation of the bias that the user has asked for
 
 
 def with_source(series: SeriesResult, problem: Problem) -> SeriesResult:
@@ -25,6 +26,7 @@ def with_source(series: SeriesResult, problem: Problem) -> SeriesResult:
         sites=problem.n,
         dt=problem.dt,
         order=problem.order,
+        _times=step_times(problem, series.k),
         _source=SimulatedSource(problem),
     )
 
@@ -49,7 +51,7 @@ class SimulatedSource:
             return hamiltonian.constant
         moment = 1 / radius
         try:
-            overlap = _simulate(self.problem.with_dt(moment), 1)[0][1]
+            overlap = _first_amplitude(self.problem.with_dt(moment))
         except InputError as error:
             raise InputError(
                 f"The state's mean energy, which fixes the range, cannot be simulated: "
@@ -59,20 +61,28 @@ class SimulatedSource:
         return hamiltonian.constant - cmath.phase(turned) / moment
 
     def trotter_bias(self, k: int) -> TrotterBias:
+        simulation = BiasSimulation(series=True, accuracy=100 * _SIMULATION_ERROR, effort=_EFFORT)
+        if (bias := simulation.of(self.problem, k)) is None:
+            raise InputError(
+                "No simulation within reach gives the bias. Estimate the series again with twice "
+                "the steps, and give that as finer."
+            )
+        return bias.of_series()
+
+    def formula_power(self) -> int:
+        if self.problem.order is None:
+            raise InputError("Different steps have no one order. Use sw.TrotterBias.between.")
+        return SCHEMES[self.problem.order].power
+
+    def next_order(self) -> float:
         problem = self.problem
-        assert problem.dt is not None and isinstance(problem.order, int)
-        values, errors = _simulate(problem, k)
-        if problem.n <= _EXACT_SITES:
-            return TrotterBias(values - _simulate(problem.with_order("exact"), k)[0], errors)
-        fine, fine_errors = (x[::2] for x in _simulate(problem.with_dt(problem.dt / 2), 2 * k))
-        return TrotterBias.between(values, fine, np.hypot(errors, fine_errors), 2, problem.order)
+        assert problem.hamiltonian is not None and problem.dt is not None
+        turn = formula_frequency(problem.hamiltonian) * abs(problem.dt) / problem._substeps
+        return min(1.0, turn if self.formula_power() == 1 else turn**2 / 4)
 
 
-def _simulate(problem: Problem, k: int) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """z_0 … z_k and their errors."""
+def _first_amplitude(problem: Problem) -> complex:
     simulator = adapt_backend("auto", problem)
-    simulator.expect(problem, k, _SIMULATION_ERROR)
+    simulator.expect(problem, 1, _SIMULATION_ERROR)
     assert simulator.span_amplitude is not None
-    values = np.array([simulator.span_amplitude(problem, 0, m) for m in range(k + 1)])
-    errors = simulator.truncation(problem, k)[0] if simulator.truncation else np.zeros(k + 1)
-    return values, np.asarray(errors, dtype=float)
+    return simulator.span_amplitude(problem, 0, 1)

@@ -39,15 +39,16 @@ def command(
 ) -> None:
     """Estimate ⟨φ|A U^m B|ψ⟩ for m = 0 to k: a correlation, or a transition amplitude."""
     from sandwich_cirq.api.correlation import CorrelationPlan, estimate_correlation
-    from sandwich_cirq.planning.steps import resolve_steps
 
-    problem, k = resolve_steps(source.load(), steps.k, steps.time)
+    problem, k, time = source.load(), steps.k, steps.time
     factors = _file_or_text(left), _file_or_text(right), _state(final)
     if export:
         if run_dir is None:
             raise InputError("--export writes into a run directory. Give --run-dir.")
         device = None if backend_flags.backend == "auto" else backend_flags.backend
-        plan = CorrelationPlan(problem, k, factors, epsilon, device, run_dir, options.keywords())
+        plan = CorrelationPlan(
+            problem, k, time, factors, epsilon, device, run_dir, options.keywords()
+        )
         _export(plan, device, run_dir, as_json=as_json)
         return
     result = estimate_correlation(
@@ -57,6 +58,7 @@ def command(
         right=factors[1],
         final=factors[2],
         epsilon=epsilon,
+        time=time,
         backend=backend_flags.make(problem),
         run_dir=run_dir,
         progress=True,

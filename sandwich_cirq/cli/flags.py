@@ -109,9 +109,10 @@ class ProblemFlags:
         str | None, _flag("Problem", "One of 0 1 + - r l for all sites, or one for each.")
     ] = None
     dt: Annotated[float | None, _flag("Problem", "The time of one step.")] = None
-    order: Annotated[str | None, _flag("Problem", "Of the product formula: 1, 2, 4 or exact.")] = (
-        None
-    )
+    order: Annotated[
+        str | None,
+        _flag("Problem", "The product formula: 1, 2, 4, thrift and others; auto; or exact."),
+    ] = None
     qubit_order: Annotated[
         str | None, _flag("Problem", "Qubit 0 of a Pauli label such as XIZ: rightmost or leftmost.")
     ] = None

@@ -33,15 +33,17 @@ def command(
     """
     from sandwich_cirq.api.tree_forecast import forecast_tree
     from sandwich_cirq.options import Options
-    from sandwich_cirq.planning.steps import resolve_steps
-    from sandwich_cirq.task import Task
+    from sandwich_cirq.planning.steps import Circumstances, resolve_task
 
-    problem, k = resolve_steps(source.load(), steps.k, steps.time)
+    problem = source.load()
+    asked = Options.of(dataclasses.replace(options, method="tree").keywords())
+    given = Circumstances(asked, backend_flags.make(problem), run_dir)
+    problem, task = resolve_task(problem, given, k=steps.k, time=steps.time, epsilon=epsilon)
     forecast = forecast_tree(
         problem,
-        Task("amplitude", epsilon, k),
-        Options.of(dataclasses.replace(options, method="tree").keywords()),
-        backend_flags.make(problem),
+        task,
+        asked,
+        given.backend,
         objective=objective,
         run_dir=run_dir,
         progress=True,

@@ -12,14 +12,13 @@ from sandwich_cirq.exchange.jobs import Job, job_name, twirled_shots, write_jobs
 from sandwich_cirq.exchange.measurements import Measurement
 from sandwich_cirq.experiments import seed_for
 from sandwich_cirq.options import EPSILON, Options, RunKeywords
-from sandwich_cirq.planning.steps import resolve_steps
+from sandwich_cirq.planning.steps import Circumstances, resolve_task
 from sandwich_cirq.problem import Problem, check_problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
 from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.directory import RunDirectory, problem_sha256
 from sandwich_cirq.storage.state import RunState
-from sandwich_cirq.task import Task
 
 
 class ManualRun:
@@ -58,13 +57,15 @@ class ManualRun:
         **options: Unpack[RunKeywords],
     ) -> None:
         asked = Options.of(options)
-        if precision is None:
-            problem, k = resolve_steps(problem, k, time)
-            task = Task("series" if series else "amplitude", epsilon, k)
-        elif series or k is not None or time is not None:
-            raise InputError("A precision asks for the energy. Leave out k, time and series.")
-        else:
-            task = Task("energy", precision)
+        problem, task = resolve_task(
+            problem,
+            Circumstances(asked, device, run_dir),
+            k=k,
+            time=time,
+            epsilon=epsilon,
+            series=series,
+            precision=precision,
+        )
         _check_gates(check_problem(problem))
         self._device = _find_device(device, problem)
         defaults = self._device.defaults if self._device else {}

@@ -6,8 +6,8 @@ from typing import Literal
 
 from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import AUTO, Options
+from sandwich_cirq.planning.energy_order import energy_order
 from sandwich_cirq.planning.forecast import Forecast, Forecaster
-from sandwich_cirq.planning.formula_choice import best_order
 from sandwich_cirq.planning.recommendation import candidates, is_slow, recommend
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.reference import is_quick_to_search
@@ -28,8 +28,8 @@ def first_choice(forecaster: Forecaster) -> MethodChoice:
     if (chosen := recommendation.nearest) is None:
         return default  # which will say what it lacks
     order: Literal[2, 4] | None = None
-    if task.kind == "energy" and problem.order in (2, 4):
-        order = best_order(problem, task.accuracy, noisy=bool(forecaster.options.mitigate))
+    if task.kind == "energy" and problem.order in (2, 4) and not problem.chosen:
+        order = energy_order(problem, task.accuracy, noisy=bool(forecaster.options.mitigate))
     options = chosen.options
     reason = f'method="auto" chose {options.method!r}'
     reason += "" if find_method(options.method).baseline else f" with a {options.leaf} leaf"

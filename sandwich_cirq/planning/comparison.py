@@ -17,7 +17,7 @@ from sandwich_cirq.planning.comparison_plot import draw_comparison
 from sandwich_cirq.planning.forecast import Forecaster
 from sandwich_cirq.planning.method_forecast import MethodForecast, method_forecast
 from sandwich_cirq.planning.recommendation import methods_for, recommend
-from sandwich_cirq.planning.steps import resolve_task
+from sandwich_cirq.planning.steps import Circumstances, resolve_task
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.plots import Canvas, save_figure
@@ -151,7 +151,15 @@ def compare(
         'reference'
     """
     asked = Options.of(options, without=("method", "plan_from"))
-    problem, task = resolve_task(problem, k, epsilon, time, series, precision)
+    problem, task = resolve_task(
+        problem,
+        Circumstances(asked, backend),
+        k=k,
+        time=time,
+        epsilon=epsilon,
+        series=series,
+        precision=precision,
+    )
     return compare_methods(problem, task, asked, backend, progress=progress)
 
 

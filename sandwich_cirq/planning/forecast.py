@@ -24,11 +24,8 @@ from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION
 from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, failure
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
-from sandwich_cirq.tuning.driver import BIAS_OVERSTATEMENT, PLAN_EXCESS
+from sandwich_cirq.tuning.driver import BIAS_OVERSTATEMENT, CZ_ERROR, PLAN_EXCESS, READOUT_ERROR
 
-# For a noisy backend that has no figures of its own: the errors of a CZ with its share of the other
-# gates, and of reading a site. They are about those of Google's Willow.
-_CZ_ERROR, _READOUT_ERROR = 0.005, 0.008
 _ENERGY_STEPS = 16  # by which it is judged whether the series of an energy can be simulated
 
 
@@ -185,6 +182,6 @@ class Forecaster:
         from sandwich_cirq.circuits import cz_model
 
         try:
-            return cz_model(self.timed_problem).linear(_READOUT_ERROR * self.problem.n, _CZ_ERROR)
+            return cz_model(self.timed_problem).linear(READOUT_ERROR * self.problem.n, CZ_ERROR)
         except InputError:  # it has no gates
             return FREE

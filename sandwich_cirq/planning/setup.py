@@ -1,6 +1,7 @@
 """One question posed to one method, on one backend. Real runs and forecasts both start here."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,6 +22,7 @@ from sandwich_cirq.questions.registry import find_question
 from sandwich_cirq.results.diagnostics import Diagnostic, note
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
+from sandwich_cirq.tuning.driver import MOST_TROTTER_SHARE
 
 _OF_ONE_METHOD = ("control", "reference", "tree", "x_min", "q")
 
@@ -53,6 +55,9 @@ class Setup:
         pose: Pose | None = None,
     ) -> None:
         self.options, self.notes = _effective(task, options)
+        if problem.chosen and problem.chosen.error:  # the shots get what the bias leaves
+            share = min(MOST_TROTTER_SHARE, problem.chosen.error / task.accuracy)
+            task = dataclasses.replace(task, accuracy=task.accuracy * math.sqrt(1 - share**2))
         self.method, self.problem, self.task = find_method(self.options.method), problem, task
         self._pose = pose or find_question(task.kind).pose
         self._shot_unit = backend.shot_unit if backend else 1

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
-from sandwich_cirq.formulas.product import Order, check_evolution, product_formula
+from sandwich_cirq.formulas.product import ChosenFormula, Order, check_evolution, product_formula
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.interop import objects as interop
 from sandwich_cirq.interop.cirq_steps import circuit_from_step
@@ -65,6 +65,7 @@ class Problem:
     hamiltonian: Hamiltonian | None = None
     dt: float | None = None
     order: Order | None = None
+    chosen: ChosenFormula | None = None  # set in the copy that an estimate runs
     notes: tuple[str, ...] = ()  # what was assumed or dropped in reading; results repeat them
     _layout: str | None = None
     _sites: int  # their number, while `qubits` has not been made
@@ -146,9 +147,13 @@ class Problem:
             state: One letter of `0 1 + - r l` for all sites or one for each, site 0 first;
                 "neel"; a circuit; a quimb MPS; or another Hamiltonian, for its DMRG ground state.
                 Without one, a product state of low energy is chosen and named in `notes`.
-            dt: The time of one step. `estimate_energy` chooses it when it is absent.
+            dt: The time of one step. Without it, an estimate that is given a `time` chooses the
+                formula and the steps, and `estimate_energy` chooses the steps.
             order: 1 applies the terms as listed. 2 applies them for dt/2 as listed, then in
-                reverse. 4 is Suzuki's. "exact" is for the exact backend.
+                reverse. 4 is Suzuki's. "omelyan2", "omelyan4" and "blanes_moan" have optimised
+                coefficients. "thrift" and "thrift4" work in the frame of the one-site terms.
+                With "auto", U is exp(−iH dt) as nearly as an estimate's accuracy needs. "exact"
+                is for the exact backend.
             qubits: The qubits in their order on the line, idle ones included.
 
         Example:
@@ -216,7 +221,7 @@ class Problem:
             Evolution(hamiltonian=<Hamiltonian: 3 terms on 2 qubits>, time=0.1)
         """
         if not self.steps:
-            raise InputError("The problem has no time step. Give dt, or a time together with k.")
+            raise InputError("The problem has no time step. Give dt, or a time.")
         if not self.repeated and index >= len(self.steps):
             raise InputError(
                 f"Step {index + 1} is asked for, but the problem has {len(self.steps)} steps."
@@ -230,7 +235,7 @@ class Problem:
             index: From 0.
 
         Raises:
-            InputError: If the order is "exact", which has no gates.
+            InputError: If the order is "exact" or "auto", which have no gates.
 
         Example:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
@@ -238,6 +243,11 @@ class Problem:
             (4, 4)
         """
         step = self.step(index)
+        if isinstance(step, Evolution) and step.awaits_formula:
+            raise InputError(
+                'order="auto" has no gates until an estimate chooses them. Name a formula, such '
+                "as the order that a result states."
+            )
         if isinstance(step, Evolution):
             raise InputError(
                 'order="exact" has no gates. Use the exact backend, or order 1, 2 or 4.'
@@ -386,10 +396,16 @@ class Problem:
     def _set_formula(self, dt: float | None, order: Order) -> None:
         assert self.hamiltonian is not None
         self.dt, self.order = check_evolution(dt, order)
+        if self.chosen and self.chosen.order != self.order:
+            self.chosen = None
         if self.dt is None:
             self.steps = ()
         else:
-            self.steps = (product_formula(self.hamiltonian, self.dt, self.order),)
+            self.steps = (product_formula(self.hamiltonian, self.dt, self.order, self._substeps),)
+
+    @property
+    def _substeps(self) -> int:
+        return self.chosen.substeps if self.chosen else 1
 
     def _note(self, *notes: str) -> None:
         self.notes = tuple(dict.fromkeys(self.notes + notes))

@@ -170,7 +170,7 @@ def _steps(problem: Problem) -> Iterator[list[Step]]:
         return
     largest = max((abs(x.coefficient) for x in hamiltonian.terms if x.sites), default=0.0)
     dt = 0.37 / (largest or 1.0)  # no rotation is a multiple of π/2, and few are negligible
-    exact = problem.order == "exact"
+    exact = problem.order in ("exact", "auto")
     for terms in (hamiltonian, *(conserving_orders(hamiltonian) if exact else ())):
         step = product_formula(terms, dt, 1 if exact else problem.order or 2)
         assert isinstance(step, Step)

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Iterable
 
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.formulas.product import formula_rotations
+from sandwich_cirq.formulas.product import first_half
 from sandwich_cirq.hamiltonians.terms import PauliTerm, pauli_label
 from sandwich_cirq.problem.problem import Problem
-from sandwich_cirq.steps.step import Operation, merge_rotations
+from sandwich_cirq.steps.step import Operation
 
 _BITS = {"X": 1, "Z": 2, "Y": 3}
 _LETTERS = {bits: letter for letter, bits in _BITS.items()}
@@ -43,9 +43,9 @@ def reversing_string(problem: Problem) -> dict[int, str]:
 def half_step(problem: Problem) -> tuple[Operation, ...]:
     """The first half of a step that can be reversed, without its phase."""
     assert problem.hamiltonian is not None and problem.dt is not None
-    order = 4 if problem.order == 4 else 2  # terms that commute give one step at orders 1 and 2
-    rotations = formula_rotations(problem.hamiltonian, problem.dt, order)
-    return merge_rotations(rotations[: len(rotations) // 2])
+    order = problem.order or 2
+    order = 2 if order == 1 else order  # terms that commute give one step at orders 1 and 2
+    return first_half(problem.hamiltonian, problem.dt, order, problem._substeps)
 
 
 def _eliminate(terms: Iterable[PauliTerm]) -> dict[int, tuple[int, int]]:

@@ -9,6 +9,7 @@ from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import complex_text, with_error
 from sandwich_cirq.results.base import Result
+from sandwich_cirq.results.formula import formula_facts
 from sandwich_cirq.significance import BOUND_SIGMAS
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ class AmplitudeResult(Result):
         log_modulus: ln |z_k|, which is kept however small z_k is.
         is_upper_bound: Whether z_k is below the noise floor. `log_modulus` is then a bound.
         unwrapped_phase: Not reduced modulo 2π; None where the method knows no more than `phase`.
+        trotter_bias: The circuit's phase less that of exp(−iHt), by simulation. NaN where that is
+            unknown, and None without a Hamiltonian.
+        dt, order, substeps: A step lasts dt, and applies this product formula so many times.
     """
 
     k: int
@@ -39,6 +43,10 @@ class AmplitudeResult(Result):
     noise_bias: float = 0.0
     log_modulus: float = math.nan
     unwrapped_phase: float | None = None
+    trotter_bias: float | None = None
+    dt: float | None = None
+    order: int | str | None = None
+    substeps: int = 1
     is_upper_bound: bool = field(init=False)
     _largest: float = math.pi
 
@@ -109,6 +117,7 @@ class AmplitudeResult(Result):
             facts.append(("log modulus", f"at most {self.log_modulus:.3g}"))
         if self.noise_bias:
             facts.append(("noise bias", f"up to {self.noise_bias:.2g} rad more"))
+        facts += formula_facts(self, self.k, self.trotter_bias, "{:+.2g} rad")
         return self._summary(f"z_{self.k} = <ψ|U^{self.k}|ψ>", facts)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
@@ -141,6 +150,6 @@ class AmplitudeResult(Result):
             >>> result.to_csv("amplitude.csv")
         """
         names: tuple[str, ...] = ("phase", "phase_error", "modulus", "modulus_error", "noise_bias")
-        names += ("log_modulus", "is_upper_bound")
+        names += ("log_modulus", "is_upper_bound", "trotter_bias")
         row = [self.k, self.amplitude.real, self.amplitude.imag, *(getattr(self, x) for x in names)]
         write_csv(path, ("k", "real", "imag", *names), [row])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,8 +11,9 @@ from sandwich_cirq.errors import InputError, finite_number, positive_number, rea
 from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
 from sandwich_cirq.reporting.text import with_error
-from sandwich_cirq.results.base import PRINTED_ROWS, Result, with_diagnostics
+from sandwich_cirq.results.base import PRINTED_ROWS, Result, with_diagnostics, with_error_term
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
+from sandwich_cirq.results.formula import formula_facts
 from sandwich_cirq.results.rate import RateFunction
 from sandwich_cirq.results.spectral_function import (
     SpectralFunction,
@@ -20,6 +21,7 @@ from sandwich_cirq.results.spectral_function import (
     gaussian_transform,
     tail_error,
 )
+from sandwich_cirq.results.trotter_bias import TrotterBias
 from sandwich_cirq.significance import SIGNIFICANCE
 
 if TYPE_CHECKING:
@@ -36,33 +38,6 @@ PHASE_SIGMAS = 3.0
 _TEX = str.maketrans({"<": r"\langle ", ">": r"\rangle ", "ψ": r"\psi ", "φ": r"\varphi "})
 
 
-class TrotterBias(NamedTuple):
-    """The series of the product formula less that of exp(−iHt), and the error of each value."""
-
-    values: NDArray[np.complex128]
-    errors: NDArray[np.float64]
-
-    @classmethod
-    def between(
-        cls, coarse: ArrayLike, fine: ArrayLike, errors: ArrayLike, ratio: int, order: int
-    ) -> "TrotterBias":
-        """Richardson's estimate, from the same times at a step that is `ratio` times shorter.
-
-        Args:
-            coarse, fine: The values at the longer and at the shorter step.
-            errors: Of their difference.
-            ratio: Of the two steps.
-            order: Of the product formula.
-
-        Examples:
-            >>> bias = sw.TrotterBias.between([1, 0.94], [1, 0.91], [0, 0.001], ratio=2, order=2)
-            >>> bias.values.real.round(3).tolist()
-            [0.0, 0.04]
-        """
-        gain = 1 / (1 - float(ratio) ** -order)
-        return cls(gain * np.asarray(np.subtract(coarse, fine), complex), gain * np.asarray(errors))
-
-
 class SeriesSource(Protocol):
     """What only the problem can tell of its series. It is asked after the estimate, if at all."""
 
@@ -74,7 +49,13 @@ class SeriesSource(Protocol):
         """The middle of the branch of 2π / dt on which the state's energies lie."""
 
     def trotter_bias(self, k: int) -> TrotterBias:
-        """By simulation."""
+        """By a simulation that may take minutes."""
+
+    def formula_power(self) -> int:
+        """Of dt, in the first term of the bias."""
+
+    def next_order(self) -> float:
+        """The likely size of the bias's second term in dt, beside its first."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -91,6 +72,9 @@ class SeriesResult(Result):
         unwrapped_phase: Not reduced modulo 2π; NaN where that is not known.
         sites: n.
         dt, order: Of the product formula; None for a bare U or for different steps.
+        substeps: How often the formula is applied within a step.
+        largest_trotter_bias: The most that any z_m lies from that of exp(−iHt), by simulation. NaN
+            where that is unknown, and None without a Hamiltonian.
     """
 
     k: int
@@ -104,8 +88,12 @@ class SeriesResult(Result):
     sites: int = 1
     dt: float | None = None
     order: int | str | None = None
+    substeps: int = 1
+    largest_trotter_bias: float | None = None
     is_upper_bound: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(1, bool))
     _source: SeriesSource | None = None
+    _bias: TrotterBias | None = None
+    _times: tuple[float, ...] | None = None  # of different steps
     _largest: float = 1.0
 
     def __post_init__(self) -> None:
@@ -140,7 +128,9 @@ class SeriesResult(Result):
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """m dt for each value; m where there is no dt."""
+        """The time of each value, also along a ramp; m where the steps have no time."""
+        if self._times is not None:
+            return np.array(self._times)
         return np.arange(self.k + 1, dtype=float) * (self.dt or 1.0)
 
     @property
@@ -268,8 +258,9 @@ class SeriesResult(Result):
 
         Args:
             finer: The same estimate over the same time with a multiple of the steps. The bias
-                then follows from counts alone, while it is small. Without it the problem is
-                simulated, which costs no shot and needs a problem that a simulator can hold.
+                then follows from counts alone, while it is small. Without it the bias is
+                that which the run has simulated; or, where that is unknown, that of a longer
+                simulation.
 
         Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
@@ -277,15 +268,18 @@ class SeriesResult(Result):
             >>> bool(abs(series.trotter_bias().values).max() < 0.02)
             True
         """
-        if self.dt is None or self.order is None:
+        if self.largest_trotter_bias is None and (self.dt is None or self.order is None):
             raise InputError("The step is no product formula of one H, so it has no known bias.")
-        if isinstance(self.order, str) or not self.k:
+        if self.order == "exact" or not self.k:
             return TrotterBias(np.zeros(self.k + 1, complex), np.zeros(self.k + 1))
+        if finer is None and self._bias and not math.isnan(self.largest_trotter_bias or 0.0):
+            return self._bias
         if finer is None and self._source:
             return self._source.trotter_bias(self.k)
         if not (
             isinstance(finer, SeriesResult)
-            and (finer.order, finer.sites, finer.k % self.k) == (self.order, self.sites, 0)
+            and (finer.order, finer.substeps) == (self.order, self.substeps)
+            and (finer.sites, finer.k % self.k) == (self.sites, 0)
             and finer.k > self.k
             and math.isclose(finer.times[-1], self.times[-1])
         ):
@@ -295,7 +289,11 @@ class SeriesResult(Result):
             )
         ratio = finer.k // self.k
         errors = np.hypot(self.errors, finer.errors[::ratio])
-        return TrotterBias.between(self.values, finer.values[::ratio], errors, ratio, self.order)
+        source = self._source
+        power = source.formula_power() if source else int(self.order or 2)
+        next_order = source.next_order() if source else 1.0
+        fine = finer.values[::ratio]
+        return TrotterBias.between(self.values, fine, errors, ratio, power, next_order=next_order)
 
     def summary(self) -> Summary:
         symbol, formula = self._names()
@@ -304,6 +302,7 @@ class SeriesResult(Result):
             facts.append(("time", f"{self.dt:.6g} m, up to {self.times[-1]:.6g}"))
         if self.noise_bias.any():
             facts.append(("noise bias", f"up to {self.noise_bias.max():.2g} more"))
+        facts += formula_facts(self, self.k, self.largest_trotter_bias, "up to {:.2g}")
         stride = math.ceil((self.k + 1) / PRINTED_ROWS)
         if stride > 1:
             facts.append(
@@ -416,3 +415,17 @@ class SeriesResult(Result):
         cos, sin = np.cos(angles), np.sin(angles)
         variance = cos**2 * diagonal[::2] + 2 * cos * sin * mixed + sin**2 * diagonal[1::2]
         return np.sqrt(np.maximum(variance, 0))
+
+
+def with_series_error(series: SeriesResult, name: str, errors: NDArray[np.float64]) -> Any:
+    """`series` with one more term in the error of each value, which has no direction."""
+    covariance = series.covariance.copy()
+    covariance[np.diag_indices_from(covariance)] += np.repeat(errors**2 / 2, 2)
+    return with_error_term(
+        series,
+        name,
+        errors,
+        errors=np.hypot(series.errors, errors),
+        covariance=covariance,
+        has_phase=series.has_phase & (np.abs(series.values) >= 2 * errors),
+    )

@@ -25,6 +25,7 @@ from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import Diagnostic, failure, note, warning
 from sandwich_cirq.run.noise import add_unmitigated_noise, dead_rounds, with_unknown_bias
 from sandwich_cirq.run.stage import MethodStage
+from sandwich_cirq.run.trotter import TrotterStatement
 from sandwich_cirq.run.truncation import add_simulations, add_truncation
 from sandwich_cirq.storage.records import Batch, MethodChoice, Plan, RunGoal
 from sandwich_cirq.storage.state import MANUAL, Round, RunState
@@ -134,9 +135,15 @@ class Run:
                 result = with_source(result, self.problem)
             elif self.task.kind == "amplitude":
                 result = dataclasses.replace(result, k=self.task.k)
+            if self.task.k is not None:
+                result = self._trotter.added_to(result)
             assumed = [note("input", text) for text in self._setup.problem.notes]
             found = [*assumed, *result.diagnostics, *self.stage.notes(result), *self._of_backend()]
         return with_diagnostics(dataclasses.replace(result, diagnostics=()), found)
+
+    @functools.cached_property
+    def _trotter(self) -> TrotterStatement:
+        return TrotterStatement(self.problem, self.task)
 
     def cost(self) -> Cost:
         return self.state.cost(self.problem.dt, self.problem_at)

@@ -14,6 +14,7 @@ from sandwich_cirq.questions.one_series import SHARE_OF_SHOTS
 from sandwich_cirq.results import AmplitudeResult, EnergyResult, SeriesResult
 from sandwich_cirq.results.base import with_diagnostics, with_error_term
 from sandwich_cirq.results.diagnostics import failure, warning
+from sandwich_cirq.results.series import with_series_error
 from sandwich_cirq.storage.state import Round
 
 
@@ -42,7 +43,7 @@ def add_truncation(
     if isinstance(result, AmplitudeResult):
         widened = _in_amplitude(result, float(errors[-1]))
     elif isinstance(result, SeriesResult):
-        widened = _in_series(result, errors)
+        widened = with_series_error(result, "truncation", errors)
     return _judged(result, widened, warnings, epsilon)
 
 
@@ -55,19 +56,6 @@ def _in_amplitude(result: AmplitudeResult, error: float) -> AmplitudeResult:
         shift,
         phase_error=min(math.pi, math.hypot(result.phase_error, shift)),
         modulus_error=min(1.0, math.hypot(result.modulus_error, error)),
-    )
-
-
-def _in_series(result: SeriesResult, errors: NDArray[np.float64]) -> SeriesResult:
-    covariance = result.covariance.copy()
-    covariance[np.diag_indices_from(covariance)] += np.repeat(errors**2 / 2, 2)
-    return with_error_term(
-        result,
-        "truncation",
-        errors,
-        errors=np.hypot(result.errors, errors),
-        covariance=covariance,
-        has_phase=result.has_phase & (np.abs(result.values) >= 2 * errors),
     )
 
 

@@ -74,13 +74,18 @@ class PlacedStep:
             return self.step
         site_of = {qubit: site for site, qubit in enumerate(line)}
         places = [site_of[qubit] for qubit in self.qubits]
-        if isinstance(self.step, Step):
-            return _moved(self.step, places)
-        terms = (
-            (coefficient, {places[s]: letter for s, letter in zip(sites, letters, strict=True)})
-            for coefficient, sites, letters in self.step.hamiltonian.terms
-        )
-        return Evolution(Hamiltonian.from_terms(len(line), terms), self.step.time)
+        if isinstance(self.step, Evolution):
+            return _moved_evolution(self.step, places, len(line))
+        exact = self.step.evolution and _moved_evolution(self.step.evolution, places, len(line))
+        return replace(_moved(self.step, places), evolution=exact)
+
+
+def _moved_evolution(evolution: Evolution, places: Sequence[int], n: int) -> Evolution:
+    terms = (
+        (coefficient, {places[s]: letter for s, letter in zip(sites, letters, strict=True)})
+        for coefficient, sites, letters in evolution.hamiltonian.terms
+    )
+    return replace(evolution, hamiltonian=Hamiltonian.from_terms(n, terms))
 
 
 def _moved(step: Step, places: Sequence[int]) -> Step:

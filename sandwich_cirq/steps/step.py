@@ -76,11 +76,13 @@ class Step:
 
     Attributes:
         source: The user's circuit or its stored moments, which the layout "given" keeps.
+        evolution: Of a product formula: what it approximates.
     """
 
     operations: tuple[Operation, ...]
     phase: float = 0.0
     source: "cirq.FrozenCircuit | tuple | None" = field(default=None, repr=False)
+    evolution: "Evolution | None" = field(default=None, repr=False)
 
     def inverse(self) -> "Step":
         """The step that undoes this one, global phase included.
@@ -115,10 +117,15 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """exp(−i H time) itself. It has no gates, so only the exact backend can apply it."""
+    """exp(−i H time) itself. It has no gates, so only the exact backend can apply it.
+
+    Attributes:
+        awaits_formula: Whether an estimate is to put a product formula of its choice in its place.
+    """
 
     hamiltonian: Hamiltonian
     time: float
+    awaits_formula: bool = field(default=False, repr=False)
 
 
 def check_gate_count(name: str, count: int) -> None:

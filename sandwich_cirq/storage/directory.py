@@ -20,13 +20,19 @@ import msgspec
 
 from sandwich_cirq.errors import InputError, shown
 from sandwich_cirq.experiments.counts import bitstrings_of
+from sandwich_cirq.formulas.product import ChosenFormula
 from sandwich_cirq.options import BUDGETS, Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import UNFINISHED, FilePath, sync_directory, write_whole
 from sandwich_cirq.storage import records
 from sandwich_cirq.storage.bitstring_file import BitstringFile
 from sandwich_cirq.storage.journal import Journal, read_json
-from sandwich_cirq.storage.problem_json import decode_problem, difference, encode_problem
+from sandwich_cirq.storage.problem_json import (
+    decode_choice,
+    decode_problem,
+    difference,
+    encode_problem,
+)
 from sandwich_cirq.storage.state import RunState
 from sandwich_cirq.task import Task
 
@@ -104,6 +110,15 @@ class RunDirectory:
     def problem_sha256(self) -> str | None:
         header = self._header()
         return header.problem_sha256 if header else None
+
+    def chosen_formula(self) -> tuple[ChosenFormula, int | None] | None:
+        """The formula that was chosen for the run that is here, with its k; None if none was."""
+        header = self._header()
+        if header is None or not (self.path / _PROBLEM).exists():
+            return None
+        data = self._problem_data(header)
+        with reading(self.path / _PROBLEM):
+            return (chosen, header.task.k) if (chosen := decode_choice(data)) else None
 
     def join(
         self, problem: Problem, task: Task, options: Options, defaults: Mapping[str, Any]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import one_of, whole_number
+from sandwich_cirq.formulas.product import ChosenFormula, check_order
 from sandwich_cirq.hamiltonians.lattice import Lattice
 from sandwich_cirq.hamiltonians.terms import unit_of
 from sandwich_cirq.interop.written import written_moments
@@ -54,6 +55,8 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     if problem.hamiltonian is None:
         places = {step: place for place, step in enumerate(dict.fromkeys(problem.steps))}
         data["steps"] = [_encode_step(step, given) for step in places]
+        if any(exact := [isinstance(step, Step) and step.evolution for step in places]):
+            data["evolutions"] = [_encode_step(x, None) if x else None for x in exact]
         data["sequence"] = None if problem.repeated else [places[step] for step in problem.steps]
     else:
         data["hamiltonian"] = _encode_terms(problem.hamiltonian)
@@ -66,6 +69,8 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
                 "bonds": list(map(list, lattice.bonds)),
                 "shape": shape,
             }
+    if problem.chosen:
+        data["chosen"] = problem.chosen._asdict()
     data["state_name"] = problem.state_name
     if problem.preparation is not None:
         data["preparation"] = _encode_step(problem.preparation, given)
@@ -91,6 +96,7 @@ def decode_problem(data: Data) -> Problem:
         if "ground_state_of" in data:
             before = Hamiltonian(n, _decode_terms(data["ground_state_of"]))
             problem.state_tensors = GroundTensors.of(problem.state_tensors, before)
+    problem.chosen = decode_choice(data)
     if "hamiltonian" in data:
         terms = _decode_terms(data["hamiltonian"])
         lattice = _decode_lattice(data["lattice"]) if "lattice" in data else None
@@ -98,9 +104,20 @@ def decode_problem(data: Data) -> Problem:
         problem.order, problem.steps = data["order"], ()
         return problem if data["dt"] is None else problem.with_dt(data["dt"])
     steps = [_decode_step(step, qubits) for step in data["steps"]]
+    for place, exact in enumerate(data.get("evolutions", ())):
+        if exact and isinstance(step := steps[place], Step):
+            steps[place] = dataclasses.replace(step, evolution=_decode_evolution(exact, n))
     problem.repeated = data["sequence"] is None
     problem.steps = tuple(steps[place] for place in data["sequence"] or [0])
     return problem
+
+
+def decode_choice(data: Data) -> ChosenFormula | None:
+    """The formula that an estimate chose for a stored problem, if it did."""
+    if (chosen := data.get("chosen")) is None:
+        return None
+    substeps = whole_number("substeps", chosen["substeps"], 1, limits.MAX_OPERATIONS)
+    return ChosenFormula(check_order(chosen["order"]), substeps, float(chosen["error"]))
 
 
 def difference(stored: Data, given: Data) -> str | None:
@@ -110,6 +127,8 @@ def difference(stored: Data, given: Data) -> str | None:
     for key, name in (("n", "number of qubits"), ("dt", "dt"), ("order", "order")):
         if not _close(stored.get(key), given.get(key), unit=0.0):
             return f"its {name} is {stored.get(key)}, not {given.get(key)}"
+    if ("chosen" in stored) != ("chosen" in given):
+        return f"its product formula was {'chosen' if 'chosen' in stored else 'given'}"
     if (layout := stored.get("layout", "line")) != given.get("layout", "line"):
         return f"its layout is {layout!r}, not {given.get('layout', 'line')!r}"
     if stored.get("qubits") != given.get("qubits"):
@@ -186,8 +205,12 @@ def _encode_step(step: Step | Evolution, given: Sequence[cirq.Qid] | None) -> di
 
 def _decode_step(data: Data, qubits: Sequence[cirq.Qid]) -> Step | Evolution:
     if "hamiltonian" in data:
-        return Evolution(Hamiltonian(len(qubits), _decode_terms(data["hamiltonian"])), data["time"])
+        return _decode_evolution(data, len(qubits))
     return _decode_gates(data, qubits)
+
+
+def _decode_evolution(data: Data, n: int) -> Evolution:
+    return Evolution(Hamiltonian(n, _decode_terms(data["hamiltonian"])), data["time"])
 
 
 def _decode_gates(data: Data, qubits: Sequence[cirq.Qid]) -> Step:

@@ -64,3 +64,18 @@ BIAS_OVERSTATEMENT = 2.0
 # Where nothing can be simulated, the chance that a site has left its first state. It gives
 # |z| ≈ e^{−0.015 n} at the least, about as for the Ising chain at h = 3 from |+…+>.
 ASSUMED_EXCITATION = 0.0075
+
+CZ_ERROR, READOUT_ERROR = 0.005, 0.008
+"""For a noisy backend that has no figures of its own: the errors of a CZ with its share of the
+other gates, and of reading a site. They are about those of Google's Willow."""
+
+SITES_READ_TOGETHER = 10
+"""A typical window of the local sandwich. On a larger problem, only the errors and the excitations
+of so many sites bear on one reading."""
+
+FEWEST_STEPS = 4
+"""Where the steps are chosen. A simulated leaf is then at most a quarter of the evolution."""
+
+MOST_TROTTER_SHARE = 0.8
+"""Of ε, for the bias of a chosen formula. Depth over ε² − b² is least at b = ε / √5 for order 2, so
+this binds only under heavy noise. It keeps the shots within three times those without a bias."""

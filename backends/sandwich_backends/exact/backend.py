@@ -9,7 +9,12 @@ import psutil
 from sandwich_backends.exact import paulis
 from sandwich_backends.exact.kernels import aligned_copy
 from sandwich_backends.exact.local import LocalStateVectors
-from sandwich_backends.exact.propagators import Propagator, gate_propagator, pauli_propagator
+from sandwich_backends.exact.propagators import (
+    Propagator,
+    gate_propagator,
+    pauli_propagator,
+    whole_propagator,
+)
 from sandwich_backends.fusion import Complex, fuse_operations
 from sandwich_backends.outcomes import draw_outcomes
 from sandwich_backends.simulator import LazyList, Series, Simulator, check_reach, check_test
@@ -218,7 +223,7 @@ def _compile(
         if len(gate_steps) < len(steps) or _STRING_COST * by_strings < by_gates:
             pairs = zip(steps, strings, strict=True)
             return sector.restrict_ket(ket), [pauli_propagator(*pair, sector) for pair in pairs]
-    return ket, [gate_propagator(step, n) for step in gate_steps]
+    return ket, [whole_propagator(step, n) for step in steps]
 
 
 def _pauli_items(step: Step | Evolution) -> Sequence[paulis.PauliTerm | Rotation]:

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sandwich_backends.cache import BoundedCache
-from sandwich_backends.exact import paulis
 from sandwich_backends.exact.kernels import aligned_copy
-from sandwich_backends.exact.propagators import Propagator, gate_propagator, pauli_propagator
+from sandwich_backends.exact.propagators import Propagator, gate_propagator, whole_propagator
 from sandwich_backends.fusion import Complex
 from sandwich_backends.simulator import Stage, stages_of
 from sandwich_cirq.experiments import LocalSandwichTest
@@ -67,10 +66,5 @@ class LocalStateVectors:
 
     def _propagator(self, step: Step | Evolution) -> Propagator:
         if step not in self._propagators:
-            if isinstance(step, Step):
-                self._propagators[step] = gate_propagator(step, self._n)
-            else:
-                whole = paulis.Sector(0, tuple(1 << bit for bit in range(self._n)))
-                strings = paulis.as_strings(self._n, step.hamiltonian.terms)
-                self._propagators[step] = pauli_propagator(step, strings, whole)
+            self._propagators[step] = whole_propagator(step, self._n)
         return self._propagators[step]

@@ -63,6 +63,14 @@ def pauli_propagator(step: Step | Evolution, strings: Strings, sector: Sector) -
     return _in_sequence([_rotations(rotations, sector.restrict(strings))], step.phase)
 
 
+def whole_propagator(step: Step | Evolution, n: int) -> Propagator:
+    """Of either kind of step, on all 2^n amplitudes."""
+    if isinstance(step, Step):
+        return gate_propagator(step, n)
+    whole = Sector(0, tuple(1 << bit for bit in range(n)))
+    return pauli_propagator(step, paulis.as_strings(n, step.hamiltonian.terms), whole)
+
+
 def _in_sequence(stages: list[Propagator], phase: float) -> Propagator:
     def apply(ket: Complex) -> Complex:
         for stage in stages:

@@ -5,18 +5,15 @@ A classical bound on the ground energy stays outside the estimate, and can only 
 
 import copy
 import functools
-import math
-from collections import defaultdict
 from collections.abc import Mapping
-
-import numpy as np
-import scipy.sparse
 
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.experiments.roles import Role
+from sandwich_cirq.formulas.product import SCHEMES
 from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
+from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
@@ -39,9 +36,6 @@ _ROUNDING = 1e-13
 # so halves the steps of a circuit at far times.
 _QUICK_SITES = 13
 
-# A limit on memory: the pairs of terms whose commutators are found at once.
-_PAIRS_AT_ONCE = 4_000_000
-
 
 def pose_energy(
     problem: Problem, task: Task, options: Options, apparatus: Apparatus
@@ -63,7 +57,7 @@ def pose_energy(
                 f"precision {precision:g} is below the rounding error of energies near {size:.3g}. "
                 f"Ask for more than {_ROUNDING * size:.1g}."
             )
-        formula = _formula(hamiltonian, problem.order)
+        formula = _formula(hamiltonian, problem.order or 2)
 
     def stored(dt: float) -> float | None:
         return None if hamiltonian is None else dt
@@ -165,7 +159,7 @@ class _Constant(Question[EnergyResult]):
         )
 
 
-def _formula(hamiltonian: Hamiltonian, order: object) -> Formula:
+def _formula(hamiltonian: Hamiltonian, order: int | str) -> Formula:
     """The powers of dt in the bias of a level.
 
     Reversing the order of real terms transposes the step, and so does turning dt to −dt and
@@ -176,39 +170,9 @@ def _formula(hamiltonian: Hamiltonian, order: object) -> Formula:
         return Formula()
     if order == 1 and any(x.coefficient and x.letters.count("Y") % 2 for x in hamiltonian.terms):
         return Formula(powers=(1, 2), frequency=frequency)
-    return Formula(powers=(4,) if order == 4 else (2,), frequency=frequency)
-
-
-def formula_frequency(hamiltonian: Hamiltonian) -> float:
-    """The rate ω by which the bias of a product formula goes as a power of ω dt.
-
-    It is the largest bound 2 Σ|c| on ‖[H, P]‖, summed over the terms that anticommute with a term
-    P, and so 0 where all terms commute. In a long sum only the heaviest terms are tried as P.
-    """
-    terms = [term for term in hamiltonian.terms if term.sites and term.coefficient]
-    sizes = np.array([abs(term.coefficient) for term in terms])
-    cells: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
-    for row, term in enumerate(terms):
-        for site, letter in zip(term.sites, term.letters, strict=True):
-            cells[letter].append((row, site))
-    x, y, z = (
-        scipy.sparse.csr_array(
-            (
-                np.ones(len(cells[letter]), int),
-                tuple(np.array(cells[letter], int).reshape(-1, 2).T),
-            ),
-            shape=(len(terms), hamiltonian.n),
-        )
-        for letter in "XYZ"
-    )
-    others = scipy.sparse.hstack([y + z, x + z, x + y]).T.tocsr()
-    own = scipy.sparse.hstack([x, y, z]).tocsr()
-    for rows in np.array_split(np.argsort(-sizes), math.ceil(len(terms) ** 2 / _PAIRS_AT_ONCE)):
-        clashes = own[rows] @ others
-        clashes.data %= 2
-        if largest := float((clashes @ sizes).max(initial=0.0)):
-            return 2 * largest
-    return 0.0
+    # Optimised coefficients shrink the first term of the bias, and so enlarge the next beside it.
+    frequency *= 1 if isinstance(order, int) else 2
+    return Formula(powers=(max(2, SCHEMES[order].power),), frequency=frequency)
 
 
 ENERGY = Kind(pose=pose_energy)

@@ -1,0 +1,5 @@
+"""x"""
+
+
+def energy_order(problem, precision, *, noisy):
+    return 2
