@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sandwich_cirq import limits
 from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS, find_backend
 from sandwich_cirq.classical.linked_clusters import ClusterExpansion, Restriction
-from sandwich_cirq.classical.work import mps_work, state_vector_work
+from sandwich_cirq.classical.work import mps_work, state_vector_work, widest_cut
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.formulas.product import product_formula
 from sandwich_cirq.hamiltonians.frequency import formula_frequency
@@ -31,7 +31,7 @@ Reals = NDArray[np.float64]
 
 # Limits on classical time, in the unit of `work`: for each way, and for a first state vector.
 _WORK, _QUICK_WORK = 2e9, 2e8
-_BOND = 32
+_BOND, _WIDEST_CUT = 32, 6  # no MPS of such a bond holds a lattice that is wider
 # A bias is resolved once its error is below this share of it. That keeps it within a quarter.
 _RESOLVED = 0.2
 _ROUNDING = 1e-10
@@ -105,7 +105,7 @@ class BiasSimulation:
         """
         exact = self._exact(problem, k, whole=self.series or unwrapped)
         ways, found = self._ways, []
-        if state_vector_work(*exact) <= _QUICK_WORK:
+        if state_vector_work(*exact) <= max(_QUICK_WORK, self._work / 4):
             ways = [self._by_state_vector]
         for way in ways:
             try:
@@ -170,7 +170,8 @@ class BiasSimulation:
             gap = np.abs(_between(reference(1), fine).logs)
             return _Logs(fine.values, fine.errors + gap / 8)
 
-        if mps_work(problem.steps[:k]) * (k if problem.repeated else 1) > self._work:
+        work = mps_work(problem.steps[:k]) * (k if problem.repeated else 1)
+        if work > self._work or widest_cut(problem) > _WIDEST_CUT:
             return None
         truth = self._once("mps", exact, count, extrapolated)
         return _between(simulate(problem, k), truth)

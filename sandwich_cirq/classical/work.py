@@ -4,13 +4,11 @@ import itertools
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from sandwich_cirq.problem import Evolution, Problem, Step
 
-_SETUP, _COMPILED, _CALL = (
-    5e5,
-    3e4,
-    5e3,
-)  # for a problem, each operation, and each pass over a state
+_SETUP, _COMPILED, _CALL = 5e5, 3e4, 5e3  # for a problem, an operation, and a pass over a state
 _UPDATE = 1e5  # of two sites of an MPS of a small bond
 
 
@@ -33,6 +31,15 @@ def mps_work(steps: Iterable[Step | Evolution]) -> float:
             return math.inf
         spans += sum(max(sites) - min(sites) for sites, _ in itertools.groupby(_supports(step)))
     return _UPDATE * spans
+
+
+def widest_cut(problem: Problem) -> int:
+    """The most pairs of sites that the first step joins across one bond of the line."""
+    step, changes = problem.step(0), np.zeros(problem.n, int)
+    pairs = {(min(x), max(x)) for x in _supports(step)} if isinstance(step, Step) else set()
+    for first, last in pairs:
+        changes[[first, last]] += 1, -1
+    return int(changes.cumsum().max())
 
 
 def _supports(step: Step) -> list[tuple[int, ...]]:

@@ -155,7 +155,11 @@ class StepFlags:
 
     k: Annotated[int | None, typer.Option("--k", "-k", help="The number of steps.")] = None
     time: Annotated[
-        float | None, typer.Option(help="The total time. With --k it sets dt; alone it sets k.")
+        float | None,
+        typer.Option(
+            help="The total time. With --k it sets dt, and with dt it sets k. With neither, the "
+            "formula and its steps are chosen so that the answer is that of exp(−iHt)."
+        ),
     ] = None
 
 

@@ -45,6 +45,9 @@ def command(
     precision: Annotated[
         float | None, typer.Option(help="Estimate the energy, to this precision.")
     ] = None,
+    series: Annotated[
+        bool, _flag("Estimate z_0 … z_k at each point, with a row for each.")
+    ] = False,
     min_weight: flags.MinWeight = None,
     run_dir: flags.RunDir = None,
     backend_flags: flags.BackendFlags,
@@ -53,7 +56,7 @@ def command(
     plot: flags.Plot = None,
     csv: flags.Csv = None,
 ) -> None:
-    """Estimate z_k, or the energy, over a grid of parameters and seeds."""
+    """Estimate z_k, a series or the energy, over a grid of parameters and seeds."""
     axes = read_axes(vary or [])
 
     from sandwich_cirq.formats.problem_file import ProblemFile
@@ -66,6 +69,7 @@ def command(
         time=steps.time,
         epsilon=epsilon,
         precision=precision,
+        series=series,
         min_weight=min_weight,
         seeds=seeds,
         workers=workers,

@@ -49,7 +49,7 @@ def load_problem(
         path: TOML; FCIDUMP, HDF5, or a sum as text or JSON; OpenQASM 2 or 3, Cirq JSON or QPY.
         state: As in `Problem.from_hamiltonian`, or the path of a circuit.
         dt: The time of one step.
-        order: Of the product formula: 1, 2, 4 or "exact".
+        order: Of the product formula: as in `Problem.from_hamiltonian`.
         qubit_order: Which letter of a label such as XIZ is qubit 0: "rightmost" or "leftmost".
         dataset: The Hamiltonian's name in a HamLib file.
         symmetry: Of an FCIDUMP's integrals: 8 for real orbitals, or 4 for complex ones.

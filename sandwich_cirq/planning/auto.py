@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from typing import Literal
 
+from sandwich_cirq.formulas.product import Order
 from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import AUTO, Options
 from sandwich_cirq.planning.energy_order import energy_order
@@ -27,7 +27,7 @@ def first_choice(forecaster: Forecaster) -> MethodChoice:
     recommendation = recommend(forecaster)
     if (chosen := recommendation.nearest) is None:
         return default  # which will say what it lacks
-    order: Literal[2, 4] | None = None
+    order: Order | None = None
     if task.kind == "energy" and problem.order in (2, 4) and not problem.chosen:
         order = energy_order(problem, task.accuracy, noisy=bool(forecaster.options.mitigate))
     options = chosen.options
@@ -101,7 +101,7 @@ def _as_choice(
     forecaster: Forecaster,
     round_: int,
     forecast: Forecast,
-    order: Literal[2, 4] | None,
+    order: Order | None,
     reason: str,
 ) -> MethodChoice:
     chosen = forecast.options

@@ -179,6 +179,11 @@ def _candidates(problem: Problem, hamiltonian: Hamiltonian) -> Iterable[Order]:
     """Order 2 is what a problem has where none was named, and leaves the choice free."""
     if problem.order not in (None, 2, "auto"):
         return [problem.order]
+    return formulas_for(hamiltonian)
+
+
+def formulas_for(hamiltonian: Hamiltonian) -> tuple[Order, ...]:
+    """Those that are worth a try."""
     widths = {len(term.sites) for term in hamiltonian.terms if term.sites and term.coefficient}
     return (*_IN_FIELD_FRAME, *_PLAIN) if widths == {1, 2} else _PLAIN
 

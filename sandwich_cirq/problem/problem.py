@@ -250,7 +250,7 @@ class Problem:
             )
         if isinstance(step, Evolution):
             raise InputError(
-                'order="exact" has no gates. Use the exact backend, or order 1, 2 or 4.'
+                'order="exact" has no gates. Use the exact backend, or a product formula.'
             )
         return step
 

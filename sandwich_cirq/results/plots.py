@@ -60,7 +60,7 @@ def plot_series(
     phases: Reals,
     *,
     bounds: Reals,
-    dt: float | None,
+    times: Reals | None,
     symbol: str,
     formula: str,
     converged: bool,
@@ -72,10 +72,12 @@ def plot_series(
         errors: Four rows: of the real part, the imaginary part, the modulus and the phase.
         phases: NaN where there is none.
         bounds: On each modulus that is below the noise floor, and NaN for the others.
+        times: None where the steps have no time.
         symbol, formula: Of the series, in TeX.
     """
     figure, shown = panels(ax, (7.0, 5.0), 2, sharex=True, height_ratios=(3, 2))
-    times, name = _times(shown[-1], len(values), dt), f"{symbol}(t)" if dt else f"{symbol}_m"
+    name = f"{symbol}_m" if times is None else f"{symbol}(t)"
+    times = _times(shown[-1], len(values), times)
     upper = shown[0]
     curves = [
         (np.where(np.isnan(bounds), np.abs(values), np.nan), errors[2], f"$|{name}|$", "k.-"),
@@ -115,13 +117,14 @@ def plot_rates(
     phase_errors: Reals,
     is_bound: NDArray[np.bool_],
     *,
-    dt: float | None,
+    times: Reals | None,
     converged: bool,
     ax: Canvas,
 ) -> Figure:
     """The rate function above the unwrapped phase of a site, with bars of one error."""
     figure, shown = panels(ax, (7.0, 5.0), 2, sharex=True)
-    times, name = _times(shown[-1], len(rates), dt), "z(t)" if dt else "z_m"
+    name = "z_m" if times is None else "z(t)"
+    times = _times(shown[-1], len(rates), times)
     curves = (
         (np.where(is_bound, np.nan, rates), rate_errors, rf"$-\ln|{name}|^2\,/\,n$"),
         (phases, phase_errors, rf"$\arg {name}\,/\,n$ (rad)"),
@@ -255,12 +258,13 @@ def _with_band(
     axes.grid(alpha=0.3)
 
 
-def _times(axes: Axes, count: int, dt: float | None) -> Reals:
+def _times(axes: Axes, count: int, times: Reals | None) -> Reals:
     """The time of each value, or its steps for a bare U, with the axis named to suit."""
-    axes.set_xlabel("time $t$" if dt else "steps $m$")
-    if not dt:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return np.arange(count, dtype=float) * (dt or 1.0)
+    axes.set_xlabel("steps $m$" if times is None else "time $t$")
+    if times is not None:
+        return times
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return np.arange(count, dtype=float)
 
 
 def _measured(value: float, error: float) -> str:

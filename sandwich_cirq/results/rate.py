@@ -37,6 +37,7 @@ class RateFunction(Result):
     dt: float | None = None
     is_lower_bound: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(1, bool))
     _noise_bias: Reals | float = 0.0
+    _times: Reals | None = None  # of different steps
 
     def __post_init__(self) -> None:
         flags = np.broadcast_to(self.is_lower_bound, len(self.rates)).copy()
@@ -76,7 +77,9 @@ class RateFunction(Result):
         from sandwich_cirq.results.plots import plot_rates
 
         columns = self.rates, self.rate_errors, self.phases, self.phase_errors, self.is_lower_bound
-        return save_figure(plot_rates(*columns, dt=self.dt, converged=self.converged, ax=ax), path)
+        times = self.dt * np.arange(len(self.rates), dtype=float) if self.dt else self._times
+        figure = plot_rates(*columns, times=times, converged=self.converged, ax=ax)
+        return save_figure(figure, path)
 
     def to_csv(self, path: FilePath) -> None:
         """Writes a row for each m.

@@ -168,6 +168,7 @@ class SeriesResult(Result):
         return RateFunction(
             **self._shared(errors, self.errors),
             dt=self.dt,
+            _times=self.times if self._times else None,
             sites=self.sites,
             rates=-2 * self.log_modulus / self.sites + 0.0,
             rate_errors=errors,
@@ -347,7 +348,7 @@ class SeriesResult(Result):
             np.vstack([parts, self.modulus_errors, self.phase_errors]),
             self._continued_phase(),
             bounds=np.where(self.is_upper_bound, np.exp(self.log_modulus), np.nan),
-            dt=self.dt,
+            times=self.times if self.dt or self._times else None,
             symbol=symbol,
             formula=formula.replace("U^m", "U(t)" if self.dt else "U^m").translate(_TEX),
             converged=self.converged,

@@ -5,7 +5,7 @@ A stored record is checked against the annotations of its class when it is read.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 from msgspec import Meta
@@ -17,6 +17,7 @@ from sandwich_cirq.experiments.base import KINDS
 from sandwich_cirq.experiments.bitstrings import BitstringSource
 from sandwich_cirq.experiments.counts import with_bitstrings
 from sandwich_cirq.experiments.roles import Role
+from sandwich_cirq.formulas.product import Order
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.options import CONTROLS, LEAVES, MaxCircuits, MaxRounds, MaxShots
 from sandwich_cirq.storage.migration import migrated
@@ -79,7 +80,7 @@ class MethodChoice:
     round: FromOne
     method: str
     leaf: str
-    order: Literal[2, 4] | None = None
+    order: Order | None = None
     reason: str = ""
     fallback: Fallback | None = None
     control: str = "step"

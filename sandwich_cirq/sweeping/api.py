@@ -25,7 +25,7 @@ from sandwich_cirq.sweeping.grid import (
     grid_values,
     make_points,
 )
-from sandwich_cirq.sweeping.result import SweepResult, make_row
+from sandwich_cirq.sweeping.result import SweepResult, make_rows
 from sandwich_cirq.sweeping.workers import run_locally, run_on_cluster
 
 
@@ -46,6 +46,7 @@ def sweep(
     time: float | None = None,
     epsilon: float | None = None,
     precision: float | None = None,
+    series: bool = False,
     backend: object = "auto",
     seed: int | None = None,
     seeds: int | Iterable[int] = 1,
@@ -66,6 +67,7 @@ def sweep(
             argument of the estimate such as "k" or "method". Every combination is run.
         k, time, epsilon, backend: As for `estimate_amplitude`, at every point.
         precision: Estimate the energy to this precision, as `estimate_energy` does.
+        series: Estimate z_0 … z_k at each point, as `estimate_series` does, with a row for each.
         seed: The first seed. By default one is drawn; with `run_dir` it is 0.
         seeds: How many seeds from `seed` on to run at each point, or the seeds themselves.
         workers: The number of local processes, by default one for each core.
@@ -94,7 +96,7 @@ def sweep(
     axes = dict(vary or {})
     given = {"k": k, "time": time, "epsilon": epsilon, "precision": precision, **options}
     fixed = {name: value for name, value in given.items() if value is not None}
-    columns = _check_arguments(fixed, axes)
+    columns = _check_arguments(fixed, axes, series=series)
     if "seed" in axes and not (seed is None and isinstance(seeds, int) and seeds == 1):
         raise InputError("The seed is varied, and also given. Keep one of the two.")
     first = 0 if seed is None and run_dir is not None else seed
@@ -105,7 +107,7 @@ def sweep(
         workers = whole_number("workers", workers, 1, limits.MAX_WORKERS)
     grid = grid_values(axes)
     folder = None if run_dir is None else Path(os.path.abspath(run_dir))
-    points = make_points(problem, grid, fixed | {"backend": backend}, folder)
+    points = make_points(problem, grid, fixed | {"backend": backend}, folder, series=series)
 
     found: dict[int, Outcome] = {}
     stream = (
@@ -120,32 +122,35 @@ def sweep(
     refusals = [x.cause for x in outcomes if isinstance(x, Failure) and x.bad_input]
     if len(refusals) == len(outcomes):
         raise InputError(refusals[0])
+    rows = [
+        (row, None if isinstance(x, Failure) else x)
+        for values, x in zip(grid, outcomes, strict=True)
+        for row in make_rows(values, columns, x.cause if isinstance(x, Failure) else x)
+    ]
     return SweepResult(
         parameters=tuple(axes)[:-1],
-        rows=tuple(
-            make_row(values, columns, outcome.cause if isinstance(outcome, Failure) else outcome)
-            for values, outcome in zip(grid, outcomes, strict=True)
-        ),
-        results=tuple(None if isinstance(x, Failure) else x for x in outcomes),
+        rows=tuple(row for row, _ in rows),
+        results=tuple(result for _, result in rows),
+        is_series=series,
     )
 
 
-def _check_arguments(fixed: Values, axes: Mapping[str, object]) -> tuple[str, ...]:
+def _check_arguments(fixed: Values, axes: Mapping[str, object], *, series: bool) -> tuple[str, ...]:
     """Refuses what would fail at every point, and returns the columns of the estimate."""
     Options.of(fixed, besides=BESIDE_OPTIONS)
     for name in fixed.keys() & {"epsilon", "precision"}:
         positive_number(name, fixed[name])
     names = fixed.keys() | axes.keys()
-    columns: tuple[str, ...] = table.AMPLITUDE_COLUMNS
+    columns: tuple[str, ...] = table.STEP_COLUMNS * series + table.AMPLITUDE_COLUMNS
     if "precision" in names:
         columns = table.ENERGY_COLUMNS
-        if unused := sorted(names & {"k", "time", "epsilon"}):
+        if unused := sorted(names & {"k", "time", "epsilon"}) or ["series"] * series:
             raise InputError(f"precision asks for an energy, which takes no {unused[0]}. Keep one.")
     elif "min_weight" in names:
         raise InputError("min_weight is for an energy. Give a precision, or leave it out.")
     if taken := sorted(axes.keys() & {*columns, *table.RUN_COLUMNS} - set(ARGUMENTS)):
         raise InputError(f"The table has a column {taken[0]} of its own. Rename the parameter.")
-    return columns
+    return columns + table.FURTHER_COLUMNS * ("precision" not in names)
 
 
 def _seeds(first: int | None, seeds: int | Iterable[int]) -> Iterable[int]:

@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sandwich_cirq import limits
-from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy
+from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy, estimate_series
 from sandwich_cirq.backend.protocol import find_backend
 from sandwich_cirq.errors import InputError, one_of, shown, whole_number
 from sandwich_cirq.formats.problem_file import ProblemFile
@@ -55,6 +55,7 @@ class Point:
 
     make_problem: Callable[[], Problem]
     arguments: Values
+    is_series: bool = False
 
     def run(self) -> Outcome:
         try:
@@ -64,8 +65,7 @@ class Point:
         except Exception as error:
             return Failure.of(error)
 
-    @staticmethod
-    def _estimate(problem: Problem, arguments: Values) -> Result:
+    def _estimate(self, problem: Problem, arguments: Values) -> Result:
         if not isinstance(problem, Problem):
             raise InputError(f"The function must return a Problem, not {type(problem).__name__}.")
         backend = copy.deepcopy(arguments.pop("backend"))  # no point sees what another left in it
@@ -75,9 +75,9 @@ class Point:
                     f'Only backend="mps" takes {" and ".join(settings)}. Use that backend.'
                 )
             backend = find_backend("mps", problem, **settings)
-        estimate: Callable[..., Result] = (
-            estimate_energy if "precision" in arguments else estimate_amplitude
-        )
+        estimate: Callable[..., Result] = estimate_series if self.is_series else estimate_amplitude
+        if "precision" in arguments:
+            estimate = estimate_energy
         return estimate(problem, backend=backend, **arguments)
 
 
@@ -99,7 +99,7 @@ def grid_values(vary: Mapping[str, Iterable[Any]]) -> list[Values]:
 
 
 def make_points(
-    source: object, grid: list[Values], fixed: Values, run_dir: Path | None
+    source: object, grid: list[Values], fixed: Values, run_dir: Path | None, *, series: bool
 ) -> list[Point]:
     """The points of a grid. `fixed` are the arguments of the estimate that are not varied."""
     if isinstance(source, str | os.PathLike):
@@ -110,7 +110,8 @@ def make_points(
         arguments = fixed | {name: value for name, value in values.items() if name not in own}
         if run_dir is not None:
             arguments["run_dir"] = run_dir / _directory_name(values)
-        points.append(Point(_recipe(source, {name: values[name] for name in own}), arguments))
+        recipe = _recipe(source, {name: values[name] for name in own})
+        points.append(Point(recipe, arguments, series))
     return points
 
 
@@ -119,7 +120,7 @@ def _problem_parameters(source: object, names: list[str]) -> list[str]:
     if isinstance(source, ProblemFile):
         known = ["state", *PARAMETERS, *(name for name in names if "." in name)]
     elif isinstance(source, Problem):
-        known = ["dt"]
+        known = ["dt", "order"]
     elif callable(source):
         parameters = inspect.signature(source).parameters.values()
         known = [parameter.name for parameter in parameters if parameter.name != "seed"]
@@ -139,8 +140,13 @@ def _recipe(source: Any, values: Values) -> Callable[[], Problem]:
         state = values.pop("state", None)
         return source.with_values(values).overridden(state).problem
     if isinstance(source, Problem):
-        return functools.partial(source.with_dt, **values) if values else lambda: source
+        return functools.partial(_changed, source, values)
     return functools.partial(source, **values)
+
+
+def _changed(problem: Problem, values: Values) -> Problem:
+    problem = problem.with_dt(values["dt"]) if "dt" in values else problem
+    return problem.with_order(values["order"]) if "order" in values else problem
 
 
 def _directory_name(values: Values) -> str:

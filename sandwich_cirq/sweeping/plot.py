@@ -29,7 +29,7 @@ def plot_sweep(
     Every seed has its own mark, which is hollow where the estimate did not converge.
     """
     across, *others = parameters or ("seed",)
-    numeric = all(type(row[across]) in (int, float) for row in table)
+    numeric = all(type(row[across]) in (int, float) for row in table if not row["error"])
     ticks = list(dict.fromkeys(value_text(row[across]) for row in table))
     curves: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
     for row in table:
@@ -41,8 +41,9 @@ def plot_sweep(
         panel.set_ylabel(_LABELS[quantity])
         panel.grid(alpha=0.3)
         for colour, (label, rows) in enumerate(curves.items()):
-            for converged in sorted({row["converged"] for row in rows}, reverse=True):
-                chosen = [row for row in rows if row["converged"] == converged]
+            known = [row for row in rows if row[quantity] is not None]
+            for converged in sorted({row["converged"] for row in known}, reverse=True):
+                chosen = [row for row in known if row["converged"] == converged]
                 panel.errorbar(
                     [
                         row[across] if numeric else ticks.index(value_text(row[across]))

@@ -2,14 +2,17 @@
 
 import dataclasses
 import json
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from sandwich_cirq.reporting.files import FilePath, write_csv, write_whole
 from sandwich_cirq.reporting.plain import to_plain
 from sandwich_cirq.reporting.summary import Summarised, Summary
 from sandwich_cirq.reporting.text import count_text, counted, value_text, with_error
-from sandwich_cirq.results import AmplitudeResult, Cost, Result
+from sandwich_cirq.results import AmplitudeResult, Cost, Result, SeriesResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,6 +20,9 @@ if TYPE_CHECKING:
     from sandwich_cirq.reporting.plots import Canvas
 
 AMPLITUDE_COLUMNS = ("k", "real", "imag", "phase", "phase_error", "modulus", "modulus_error")
+STEP_COLUMNS = ("step", "step_time")
+FURTHER_COLUMNS = ("log_modulus", "unwrapped_phase", "total_error", "trotter_bias", "order", "dt")
+"""Of an amplitude or a series. A parameter may have one of these names, and then has the column."""
 ENERGY_COLUMNS = ("energy", "energy_error", "trotter_bias")
 COST_COLUMNS = tuple(field.name for field in dataclasses.fields(Cost))
 RUN_COLUMNS = ("noise_bias", "converged", *COST_COLUMNS, "method", "backend", "warnings", "error")
@@ -25,17 +31,47 @@ _PRINTED_ROWS = 200
 _PRINTED_REMARKS = 10
 
 
-def make_row(
+def make_rows(
     values: dict[str, Any], columns: tuple[str, ...], outcome: Result | str
-) -> dict[str, Any]:
-    """A point's line of the table, from its result or the cause of its failure."""
+) -> list[dict[str, Any]]:
+    """A point's lines of the table, from its result or the cause of its failure."""
     found: dict[str, Any] = {"converged": False, "error": outcome}
     if isinstance(outcome, Result):
         found = vars(outcome) | vars(outcome.cost) | {"warnings": " ".join(outcome.warnings)}
     if isinstance(outcome, AmplitudeResult):
         found |= {"real": outcome.amplitude.real, "imag": outcome.amplitude.imag}
+    lines = [found | x for x in _steps(outcome)] if isinstance(outcome, SeriesResult) else [found]
     labels = {name: _label(value) for name, value in values.items()}
-    return labels | {name: found.get(name) for name in columns + RUN_COLUMNS if name not in labels}
+    names = [name for name in columns + RUN_COLUMNS if name not in labels]
+    return [labels | {name: _known(line.get(name)) for name in names} for line in lines]
+
+
+def _steps(series: SeriesResult) -> list[dict[str, Any]]:
+    """The figures that differ from step to step. The Trotter bias is that of the phase."""
+    z, biases = series.values, np.full(series.k + 1, np.nan)
+    if series.largest_trotter_bias is not None and math.isfinite(series.largest_trotter_bias):
+        biases = np.angle(z * np.conj(z - series.trotter_bias().values))
+    columns = {
+        "step": np.arange(series.k + 1),
+        "step_time": series.times,
+        "real": z.real,
+        "imag": z.imag,
+        "phase": series.phases,
+        "phase_error": series.phase_errors,
+        "modulus": np.abs(z),
+        "modulus_error": series.modulus_errors,
+        "log_modulus": series.log_modulus,
+        "unwrapped_phase": series.unwrapped_phase,
+        "total_error": series.total_error,
+        "trotter_bias": np.where(series.has_phase, biases, np.nan),
+        "noise_bias": series.noise_bias,
+    }
+    return [{name: x[m].item() for name, x in columns.items()} for m in range(series.k + 1)]
+
+
+def _known(value: Any) -> Any:
+    """NaN would not equal itself, and no two tables that hold it would be equal."""
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _label(value: Any) -> Any:
@@ -55,12 +91,14 @@ class SweepResult(Summarised):
         parameters: The names that were varied, apart from the seed.
         rows: One flat dictionary for each point, ready for `pandas.DataFrame`. Where a point
             failed, "error" gives the cause and its figures are None.
-        results: The whole result of each point, or None where it failed.
+        results: The whole result behind each row, or None where its point failed.
+        is_series: Whether a point has a row for each step. Each of them has the point's whole cost.
     """
 
     parameters: tuple[str, ...]
     rows: tuple[dict[str, Any], ...]
     results: tuple[Result | None, ...]
+    is_series: bool = False
 
     @property
     def converged(self) -> bool:
@@ -119,7 +157,7 @@ class SweepResult(Summarised):
         write_csv(path, list(self.rows[0]), cells)
 
     def plot(self, path: FilePath | None = None, *, ax: "Canvas" = None) -> "Figure":
-        """Draws the estimates against the first parameter.
+        """Draws the estimates against the first parameter, or series against time.
 
         Args:
             path: Where to save the figure, if anywhere.
@@ -132,7 +170,8 @@ class SweepResult(Summarised):
         """
         from sandwich_cirq.sweeping.plot import plot_sweep
 
-        return plot_sweep(self.parameters, self.quantities, self.rows, path, ax)
+        parameters = ("step_time",) * self.is_series + self.parameters
+        return plot_sweep(parameters, self.quantities, self.rows, path, ax)
 
     def summary(self) -> Summary:
         """What `print` and a notebook show: the table, and the warnings of its points.
@@ -144,25 +183,31 @@ class SweepResult(Summarised):
             ('k', 'seed', 'phase')
         """
         names = (*self.parameters, "seed")
+        columns = names + ("step",) * self.is_series
+        points = [row for row in self.rows if not (self.is_series and row["step"])]
         table, remarks = [], []
         for row in self.rows:
             figures = ["-"] * (len(self.quantities) + 1)
             if row["error"] is None:
-                figures = [with_error(row[x], row[f"{x}_error"]) for x in self.quantities]
+                figures = [
+                    "-" if row[x] is None else with_error(row[x], row[f"{x}_error"])
+                    for x in self.quantities
+                ]
                 figures.append(count_text(row["shots"]))
             status = "FAILED" if row["error"] else "" if row["converged"] else "NOT CONVERGED"
-            table.append([*(value_text(row[name]) for name in names), *figures, status])
+            table.append([*(value_text(row[name]) for name in columns), *figures, status])
+        for row in points:
             if remark := row["error"] or row["warnings"]:
                 place = ", ".join(f"{name} = {value_text(row[name])}" for name in names)
                 remarks.append(f"{'Failed' if row['error'] else 'Warning'} at {place}: {remark}")
         remarks += [f"Note: {note}" for note in self.notes]
         if len(table) > _PRINTED_ROWS or len(remarks) > _PRINTED_REMARKS:
             remarks[_PRINTED_REMARKS:] = ["This is only the start; the CSV and the JSON hold all."]
-        missing = sum(not row["converged"] for row in self.rows)
-        title = f"A sweep of {counted(len(self.rows), 'point')}"
+        missing = sum(not row["converged"] for row in points)
+        title = f"A sweep of {counted(len(points), 'point')}"
         return Summary(
             title=f"{title}: {missing:,} NOT CONVERGED" if missing else title,
-            header=(*names, *self.quantities, "shots", ""),
+            header=(*columns, *self.quantities, "shots", ""),
             rows=table[:_PRINTED_ROWS],
             remarks=remarks,
         )

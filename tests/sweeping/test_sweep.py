@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sandwich_cirq as sw
-from oracles import ising_series, phase_miss
+from oracles import exact_ising_log, ising_series, phase_miss
 
 QUICK = {"k": 3, "epsilon": 0.1, "method": "tree", "workers": 1}
 
@@ -103,3 +103,28 @@ def test_a_run_directory_resumes_when_the_grid_grows(tmp_path):
 def test_input_that_no_point_can_use_is_refused(vary, options, message):
     with pytest.raises(sw.InputError, match=message):
         sw.sweep(chain, vary, **QUICK | options)
+
+
+def test_a_sweep_of_series_has_a_row_for_each_step(tmp_path):
+    table = sw.sweep(chain(), {"order": [2, "thrift"]}, series=True, seed=1, **QUICK)
+    assert [(x["order"], x["step"]) for x in table.rows] == [
+        (order, m) for order in (2, "thrift") for m in range(4)
+    ]
+    row, truth = table.rows[3], ising_series(3, 1.0, 2.0, 0.1, 3)[3]
+    assert row["step_time"] == pytest.approx(0.3)
+    assert abs(complex(row["real"], row["imag"]) - truth) < 3 * row["total_error"]
+    assert row["log_modulus"] == pytest.approx(np.log(row["modulus"]))
+    assert abs(table.rows[7]["trotter_bias"]) < abs(row["trotter_bias"]) / 3
+    assert "A sweep of 2 points" in str(table)
+    assert table.plot().axes[-1].get_xlabel() == "step_time"
+    table.to_json(tmp_path / "table.json")
+    with pytest.raises(sw.InputError, match="takes no series"):
+        sw.sweep(chain(), precision=0.1, series=True)
+
+
+def test_a_sweep_of_times_is_of_the_exact_evolution():
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(6, h=3.0), "+")
+    for row in sw.sweep(problem, {"time": [0.4, 0.8]}, method="local", seed=1, workers=1).rows:
+        truth = exact_ising_log(6, 1.0, 3.0, row["time"])
+        assert abs(row["unwrapped_phase"] - truth.imag) < 3.5 * row["total_error"]
+        assert row["log_modulus"] == pytest.approx(truth.real, abs=0.05)

@@ -261,7 +261,7 @@ def _check_size(n: int) -> None:
     if n > limits.MAX_EXACT_QUBITS:
         raise InputError(
             f"The exact backend holds at most {limits.MAX_EXACT_QUBITS} qubits, and the problem "
-            f"has {n}. Use the mps backend, with order 1, 2 or 4."
+            f"has {n}. Use the mps backend, with a product formula."
         )
     needed, free = _VECTORS * 16 << n, psutil.virtual_memory().available
     if needed > free:

@@ -57,7 +57,7 @@ def pose_energy(
                 f"precision {precision:g} is below the rounding error of energies near {size:.3g}. "
                 f"Ask for more than {_ROUNDING * size:.1g}."
             )
-        formula = _formula(hamiltonian, problem.order or 2)
+        formula = level_formula(hamiltonian, problem.order or 2)
 
     def stored(dt: float) -> float | None:
         return None if hamiltonian is None else dt
@@ -159,7 +159,7 @@ class _Constant(Question[EnergyResult]):
         )
 
 
-def _formula(hamiltonian: Hamiltonian, order: int | str) -> Formula:
+def level_formula(hamiltonian: Hamiltonian, order: int | str) -> Formula:
     """The powers of dt in the bias of a level.
 
     Reversing the order of real terms transposes the step, and so does turning dt to −dt and

@@ -27,12 +27,12 @@ from sandwich_cirq.tuning.joint import FIRST_PILOT
 
 # A tolerance: the share of the standard error that the extrapolation may leave of the bias. The
 # shot noise then keeps 0.8 of it.
-_REMAINDER_SHARE = 0.6
+REMAINDER_SHARE = 0.6
 
 
 def noise_goal(goal: float, remainder: float) -> float:
     """What the remainder of the bias, and a simulator's truncation, leave of the goal."""
-    return AIM * math.sqrt(goal**2 - min(remainder, _REMAINDER_SHARE * goal) ** 2)
+    return AIM * math.sqrt(goal**2 - min(remainder, REMAINDER_SHARE * goal) ** 2)
 
 
 class StepChoice:
@@ -102,7 +102,7 @@ class StepChoice:
         if not facts.formula.powers:
             return None
         bias, error, power = abs(estimate.bias), estimate.bias_error, facts.formula.powers[0]
-        allowed = _REMAINDER_SHARE * goal
+        allowed = REMAINDER_SHARE * goal
         if facts.is_direct:
             clear = estimate.remainder * (1 - 2 * error / max(bias, 1e-300)) > allowed
         else:
@@ -156,7 +156,7 @@ class StepChoice:
         facts, setting = self._facts, self._setting
         unit = 1 / facts.formula.frequency
         curvature = facts.lone_bias(unit) / unit**2
-        error = _REMAINDER_SHARE * facts.goal
+        error = REMAINDER_SHARE * facts.goal
         dt = math.sqrt(error / curvature)
         if not (facts.is_direct or setting.classical_leaf):
             dt = max(dt, (PHASE_NOISE / math.sqrt(facts.limits.shots) / curvature) ** (1 / 3))
