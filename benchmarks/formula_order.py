@@ -8,15 +8,14 @@ from sandwich_cirq.planning.formula_choice import step_depth
 ORDERS = (2, 4, "omelyan2", "omelyan4", "blanes_moan")
 
 
-def orders() -> None:
+def orders(hamiltonian: sw.Hamiltonian, state: str) -> None:
     """The CZ on the busiest site, over all shots."""
     print("| Precision | Chosen |", " | ".join(map(str, ORDERS)), "|")
     print("|---" * (2 + len(ORDERS)) + "|")
-    hamiltonian = sw.models.xxz(4, delta=0.5)
-    for precision in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
+    for precision in (1e-2, 1e-3, 1e-4, 1e-5):
         cells = []
         for order in ORDERS:
-            problem = sw.Problem.from_hamiltonian(hamiltonian, "0101", order=order)
+            problem = sw.Problem.from_hamiltonian(hamiltonian, state, order=order)
             asked = {"method": "reference", "min_weight": 0.05, "backend": ExactBackend()}
             run = sw.estimate_energy(problem, precision, seed=1, **asked)
             gates = run.cost.applications * step_depth(hamiltonian, order)
@@ -26,4 +25,5 @@ def orders() -> None:
 
 
 if __name__ == "__main__":
-    orders()
+    orders(sw.models.xxz(4, delta=0.5), "0101")
+    orders(sw.models.hubbard(2, U=4.0), "1001")

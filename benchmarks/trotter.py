@@ -61,7 +61,7 @@ def our_depth(hamiltonian, state, t, order, truth, goal):
         return sw.Problem.from_hamiltonian(hamiltonian, state, dt=t / k, order=order)
 
     k = first_steps(lambda k: cmath.phase(circuit_value(problem(k), k) / truth), goal)
-    return depth.size(sw.build_circuit(problem(k), sw.ModulusTest(0, k)))[0]
+    return depth.size(sw.build_circuit(problem(k), sw.SandwichTest((k,))))[0]
 
 
 def qiskit_depth(hamiltonian, state, t, order, truth, goal):

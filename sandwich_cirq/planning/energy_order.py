@@ -1,7 +1,8 @@
 """The product formula whose levels extrapolate to an energy of H in the fewest gates.
 
 A level's bias is C dt^p. The longest step is then the one at which the extrapolation leaves no more
-of it than the precision allows, and the gates of an evolution go as the step's depth over that.
+of it than the precision allows. Where that limits the step, the precision is fine, and evolutions
+have as many steps as a series may. The shots then go as 1/dt², and the gates as the depth over dt².
 """
 
 import math
@@ -29,10 +30,9 @@ def energy_order(problem: Problem, precision: float, *, noisy: bool) -> Order:
     simulation = BiasSimulation(series=True, accuracy=precision)
 
     def gates(order: Order) -> tuple[float, bool]:
-        """For a unit of time, and whether it is the bias that limits the step."""
+        """Up to a factor, and whether it is the bias that limits the step."""
         formula = level_formula(hamiltonian, order)
         coarse = LONGEST_STEP / formula.frequency
-        dt = coarse / FIRST_RATIO
         bias = simulation.of(with_formula(problem, ChosenFormula(order), coarse), _STEPS)
         if bias is None:
             return math.inf, False
@@ -40,12 +40,14 @@ def energy_order(problem: Problem, precision: float, *, noisy: bool) -> Order:
         weights = (abs(math.e**bias.circuit) ** 2)[1:]
         drift = weights @ abs(bias.logs[1:]) / (weights @ range(1, _STEPS + 1)) / coarse
         power = formula.powers[0]
-        excess = drift * FIRST_RATIO**-power * formula.next_order(coarse) / allowed
-        return step_depth(hamiltonian, order) / dt * max(1, excess) ** (1 / (power + 2)), excess > 1
+        excess = float(drift) * FIRST_RATIO**-power * formula.next_order(coarse) / allowed
+        dt = coarse / FIRST_RATIO / max(1.0, excess) ** (1 / (power + 2))
+        return step_depth(hamiltonian, order) / dt**2, excess > 1
 
     least, is_limited = gates(2)
     if not is_limited:
         return 2
-    costs = {order: gates(order)[0] for order in formulas_for(hamiltonian) if order != 2}
+    orders: list[Order] = [4, *formulas_for(hamiltonian)]  # Suzuki's allows the longest step
+    costs = {order: gates(order)[0] for order in orders if order != 2}
     best = min(costs, key=costs.__getitem__)
     return best if costs[best] < least else 2

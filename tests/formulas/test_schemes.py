@@ -18,10 +18,12 @@ def matrix(problem):
 
 @pytest.mark.parametrize("order", POWERS)
 def test_a_formula_has_its_order_and_its_global_phase(order):
-    text = "0.7 + 2 X0 + 1.5 X1 - Z2 + 0.4 Y1 + Z0 Z1 + 0.8 X1 Y2 - 0.5 Z0 X2"
+    (a, b, c), X, Y, Z = cirq.LineQubit.range(3), cirq.X, cirq.Y, cirq.Z
+    fields = 0.7 + 2 * X(a) + 1.5 * X(b) - Z(c) + 0.4 * Y(b)
+    terms = fields + Z(a) * Z(b) + 0.8 * X(b) * Y(c) - 0.5 * Z(a) * X(c)
 
     def miss(dt):
-        problem = sw.Problem.from_hamiltonian(text, "0", dt=dt, order=order)
+        problem = sw.Problem.from_hamiltonian(terms, "0", dt=dt, order=order)
         exact = scipy.linalg.expm(-1j * dt * sum(dense_terms(problem.hamiltonian)))
         return np.linalg.norm(matrix(problem) - exact, 2)
 
@@ -60,7 +62,7 @@ def test_each_method_runs_the_gates_of_a_formula(order, method, hamiltonian, sta
 def test_layers_in_the_frame_of_the_field_merge_across_steps():
     """Eight steps have 17 layers of bonds, of 2 CZ each."""
     problem = sw.Problem.from_hamiltonian(sw.models.ising(10, h=3.0), "+", dt=0.2, order="thrift")
-    circuit = sw.build_circuit(problem, sw.ModulusTest(0, 8))
+    circuit = sw.build_circuit(problem, sw.SandwichTest((8,)))
     assert sw.circuits.two_qubit_depth(circuit) == 34
 
 

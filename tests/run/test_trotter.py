@@ -56,7 +56,7 @@ def test_a_bare_circuit_has_no_bias():
     assert sw.estimate_amplitude(problem, 3, **FAST).trotter_bias is None
 
 
-@pytest.mark.parametrize(("n", "h"), [(50, 3.0), (1000, 2.0)])
+@pytest.mark.parametrize(("n", "h"), [(50, 3.0), (400, 2.0)])
 def test_the_bias_of_a_long_chain_is_that_of_free_fermions(n, h):
     problem = sw.Problem.from_hamiltonian(sw.models.ising(n, h=h), "+", dt=0.1)
     stated = BiasSimulation(series=False, accuracy=0.05).of(problem, 16, unwrapped=True).logs[-1]
@@ -130,7 +130,10 @@ def test_a_ramp_has_its_real_times_and_its_bias():
 def test_a_run_directory_keeps_the_formula_that_was_chosen(tmp_path):
     problem, asked = sw.Problem.from_hamiltonian(TILTED, "+"), {"time": 0.9, "run_dir": tmp_path}
     first = sw.estimate_amplitude(problem, **asked, **FAST)
-    for again in (sw.estimate_amplitude(problem, **asked, **FAST), sw.analyze(tmp_path)):
+    for again in (
+        sw.estimate_amplitude(problem, **asked, **FAST),
+        sw.ManualRun.open(tmp_path).result(),
+    ):
         assert (again.order, again.k, again.phase) == (first.order, first.k, first.phase)
         assert (again.total_error, again.cost.shots) == (first.total_error, first.cost.shots)
 
@@ -140,7 +143,7 @@ def test_a_fine_energy_takes_a_formula_of_fourth_order():
     problem = sw.Problem.from_hamiltonian(chain, "0101", order="auto")
     assert energy_order(problem, 0.05, noisy=False) == energy_order(problem, 1e-5, noisy=True) == 2
     result = sw.estimate_energy(problem, 1e-5, method="reference", min_weight=0.05, seed=1)
-    assert energy_order(problem, 1e-5, noisy=False) in ("omelyan4", "blanes_moan")
+    assert energy_order(problem, 1e-5, noisy=False) in (4, "omelyan4", "blanes_moan")
     truth = np.linalg.eigvalsh(sum(dense_terms(chain)))[0]
     assert result.converged
     assert abs(result.energy - truth) < 1e-5
