@@ -15,8 +15,8 @@ from sandwich_cirq.errors import InputError, located, shown, whole_number
 _TEXTS = ("state", "product", "file", "circuit", "dataset")  # here 0011 is not a number
 
 
-def _flag(text: str, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="Sweep", **settings)
+def _flag(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Sweep", **settings)
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
         float | None, typer.Option(help="Estimate the energy, to this precision.")
     ] = None,
     series: Annotated[
-        bool, _flag("Estimate z_0 … z_k at each point, with a row for each.")
+        bool, _flag("Estimate z_0 … z_k at each point, with a row for each.", "--series")
     ] = False,
     min_weight: flags.MinWeight = None,
     run_dir: flags.RunDir = None,

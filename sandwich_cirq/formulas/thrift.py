@@ -28,7 +28,7 @@ from sandwich_cirq.steps.step import Gate, Operation, Rotation
 _Sum = tuple[tuple[float, str], ...]  # coefficients with their letters, on one site or two
 
 
-class _Stage(NamedTuple):
+class _Interval(NamedTuple):
     """A layer of bonds from one time to another; or, for None, the terms on more sites."""
 
     layer: int | None
@@ -49,15 +49,15 @@ def thrift_operations(
     return operations if half else operations + everywhere
 
 
-def _stages(layers: Sequence[int | None], start: float, times: Sequence[float]) -> list[_Stage]:
+def _stages(layers: Sequence[int | None], start: float, times: Sequence[float]) -> list[_Interval]:
     """The layer at which a sweep turns back goes on in one gate."""
-    stages: list[_Stage] = []
+    stages: list[_Interval] = []
     ends = itertools.pairwise(itertools.accumulate(times, initial=start))
     for index, (begin, end) in enumerate(ends):
         for layer in layers[::-1] if index % 2 else layers:
             goes_on = stages and layer is not None and stages[-1].layer == layer
             stages.append(
-                _Stage(layer, stages.pop().start if goes_on else begin, end, index % 2 == 1)
+                _Interval(layer, stages.pop().start if goes_on else begin, end, index % 2 == 1)
             )
     return stages
 
@@ -89,7 +89,7 @@ class _Terms:
             if (field := self._sums[site,])
         ]
 
-    def of_bonds(self, stage: _Stage) -> list[Operation]:
+    def of_bonds(self, stage: _Interval) -> list[Operation]:
         assert stage.layer is not None
         sums = self._sums
         return [
@@ -97,7 +97,7 @@ class _Terms:
             for a, b in self.layers[stage.layer]
         ]
 
-    def of_wide(self, stage: _Stage) -> list[Operation]:
+    def of_wide(self, stage: _Interval) -> list[Operation]:
         """They have no exact gate, and act in the frame of the middle of their time."""
         sites = sorted({site for term in self.wide for site in term.sites})
         middle, length = (stage.start + stage.stop) / 2, stage.stop - stage.start

@@ -8,7 +8,7 @@ have as many steps as a series may. The shots then go as 1/dt², and the gates a
 import math
 
 from sandwich_cirq.classical.trotter_bias import BiasSimulation
-from sandwich_cirq.formulas.product import ChosenFormula, Order
+from sandwich_cirq.formulas.product import SCHEMES, ChosenFormula, Order
 from sandwich_cirq.planning.formula_choice import formulas_for, step_depth
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.formula import with_formula
@@ -48,6 +48,6 @@ def energy_order(problem: Problem, precision: float, *, noisy: bool) -> Order:
     if not is_limited:
         return 2
     orders: list[Order] = [4, *formulas_for(hamiltonian)]  # Suzuki's allows the longest step
-    costs = {order: gates(order)[0] for order in orders if order != 2}
+    costs = {order: gates(order)[0] for order in orders if SCHEMES[order].power == 4}
     best = min(costs, key=costs.__getitem__)
     return best if costs[best] < least else 2

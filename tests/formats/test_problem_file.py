@@ -104,7 +104,7 @@ def test_a_quench_starts_from_the_ground_state_of_what_differs(load):
         (CHAIN + "[state.ground]\nn = 4", "has 4 sites and U has 3"),
         (CHAIN + '[unitary]\ncircuit = "u"', "Keep one"),
         (CHAIN + "[[steps]]\nhh = 1", "step 1: Unknown key 'hh'. Did you mean 'h'"),
-        (CHAIN + "order = 3", r"\[evolution\]: order must be 1, 2, 4"),
+        (CHAIN + "order = 3", r"\[evolution\]: order must be one of 1, 2, 4"),
         (CHAIN + "h = 3", r"h belongs in the table \[hamiltonian\]"),
         (CHAIN.replace("[evolution]\n", ""), r"dt belongs in the table \[evolution\]"),
         (CHAIN.replace("evolution", "evolutoin"), "Did you mean 'evolution'"),

@@ -57,7 +57,7 @@ def choice(problem, task, backend="auto", **options):
     ],
 )
 def test_the_choice_follows_the_problem_and_the_backend(problem, backend, options, expected):
-    assert choice(problem, Task("amplitude", 0.05, 8), backend, **options).method == expected
+    assert choice(problem, Task("amplitude", 0.03, 8), backend, **options).method == expected
 
 
 def test_the_leaf_is_classical_unless_one_is_asked_for():
@@ -160,4 +160,5 @@ def test_a_run_names_a_method_that_is_ten_times_cheaper_and_that_is_true():
 
 
 def test_no_such_note_names_a_method_that_is_too_deep():
-    assert not sw.estimate_amplitude(ising(5, g=0.3), 12, seed=1, max_depth=120).notes
+    result = sw.estimate_amplitude(ising(5, g=0.3), 12, seed=1, max_depth=120)
+    assert [x.code for x in result.diagnostics] == ["trotter_bias"]

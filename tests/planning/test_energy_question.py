@@ -5,7 +5,7 @@ import pytest
 import sandwich_cirq as sw
 from oracles import dense_step, dense_terms
 from sandwich_cirq.problem import Hamiltonian
-from sandwich_cirq.questions.energy.posing import _formula
+from sandwich_cirq.questions.energy.posing import level_formula
 
 REAL = sw.models.ising(4, h=1.5, g=0.4)
 COMPLEX = Hamiltonian.from_terms(
@@ -16,7 +16,7 @@ COMPLEX = Hamiltonian.from_terms(
 @pytest.mark.parametrize("order", [1, 2, 4])
 @pytest.mark.parametrize("hamiltonian", [REAL, COMPLEX], ids=["real", "complex"])
 def test_extrapolation_leaves_no_more_than_the_stated_remainder(hamiltonian, order):
-    formula = _formula(hamiltonian, order)
+    formula = level_formula(hamiltonian, order)
     steps = [1 / formula.frequency / 2.3**index for index in range(formula.points)]
     levels = [
         min(-np.angle(np.linalg.eigvals(dense_step(hamiltonian, dt, order))) / dt) for dt in steps
@@ -28,8 +28,8 @@ def test_extrapolation_leaves_no_more_than_the_stated_remainder(hamiltonian, ord
 
 def test_commuting_terms_and_the_exact_order_have_no_bias():
     bell = Hamiltonian.from_terms(2, [(1.0, dict.fromkeys((0, 1), letter)) for letter in "XYZ"])
-    assert _formula(bell, 1).points == _formula(REAL, "exact").points == 1
-    assert _formula(sw.models.ising(9, J=1.0, h=3.0), 2).frequency == 12
+    assert level_formula(bell, 1).points == level_formula(REAL, "exact").points == 1
+    assert level_formula(sw.models.ising(9, J=1.0, h=3.0), 2).frequency == 12
 
 
 def test_a_constant_takes_no_shots():
