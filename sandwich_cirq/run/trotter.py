@@ -102,7 +102,8 @@ def judged(result: Any, stated: Any, accuracy: float) -> Any:
     """The `stated` result, which fails if the bias is what takes it above the accuracy."""
     before, after = (float(np.max(x._error_and_noise()[0])) for x in (result, stated))
     bias = float(np.max(stated._error_terms["trotter"]))
-    if after <= max(accuracy, before) / SHARE_OF_SHOTS or bias < accuracy / 2:
+    is_within = after <= max(accuracy, before) / SHARE_OF_SHOTS
+    if is_within or bias < accuracy / 2 or not result.converged:
         return stated
     message = (
         f"The product formula's bias of {bias:.2g} makes an error of {after:.2g} in all, where "

@@ -144,9 +144,12 @@ class SplitReading:
         """The mean of ln p(θ), less ln |z_a z_b|².
 
         By Jensen's formula it is 2 Σ ln(1/|x|) over the zeros x in the disc. Noise adds to it
-        about as its square, and is extrapolated so.
+        where the second part undoes an error of the first, by a gate or by another error. Near ψ
+        the excess is extrapolated as linear in the noise, and elsewhere as its square, which
+        leaves more of it and so drops a doubtful split.
         """
-        return self._sum(self._jensen(richardson(tuple(x * x for x in self.grid.scales))))
+        power = 1 if self.forecast.is_safe else 2
+        return self._sum(self._jensen(richardson(tuple(x**power for x in self.grid.scales))))
 
     @property
     def excess_goal(self) -> float:
