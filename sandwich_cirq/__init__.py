@@ -11,6 +11,7 @@ from sandwich_cirq import numba_cache as _numba_cache
 
 if TYPE_CHECKING:
     from sandwich_cirq import models
+    from sandwich_cirq.api.cancelling import cancel
     from sandwich_cirq.api.correlation import estimate_correlation
     from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy, estimate_series
     from sandwich_cirq.api.given_series import fit_levels
@@ -101,6 +102,7 @@ _HOMES = {
     "TreePlan": "methods.tree.planner",
     "TrotterBias": "results.trotter_bias",
     "build_circuit": "circuits",
+    "cancel": "api.cancelling",
     "compare": "planning.comparison",
     "estimate_amplitude": "api.estimates",
     "estimate_correlation": "api.correlation",
@@ -151,6 +153,7 @@ __all__ = [
     "TreePlan",
     "TrotterBias",
     "build_circuit",
+    "cancel",
     "compare",
     "estimate_amplitude",
     "estimate_correlation",

@@ -1,7 +1,6 @@
 """Quantum Engine's own client classes, over a transport that never leaves the process."""
 
 import functools
-import threading
 
 import cirq
 import cirq_google
@@ -11,6 +10,8 @@ from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.engine import util
 from cirq_google.engine.engine import EngineContext
+
+from mock_queue import Jobs
 
 _unitary = functools.lru_cache(maxsize=2**16)(cirq.unitary)
 
@@ -56,16 +57,11 @@ def documented_metrics():
     }
 
 
-class Transport:
-    """Stands for `EngineClient`. The configuration "chosen" has only `qubits`, and `metrics`.
+class Transport(Jobs):
+    """Stands for `EngineClient`. The configuration "chosen" has only `qubits`, and `metrics`."""
 
-    Attributes:
-        jobs: The circuits, the shots and the bytes of each job that was sent.
-        fails: Says of a job's number, circuits and shots whether it fails.
-        shots: Those that were run.
-    """
-
-    def __init__(self, metrics=None, qubits=None, fails=lambda *job: False, seed=1):
+    def __init__(self, metrics=None, qubits=None, **behaviour):
+        super().__init__(**behaviour)
         self.device = cirq_google.engine.create_device_from_processor_id("willow_pink")
         self._whole, self._chosen = self.device.to_proto(), self.device.to_proto()
         if qubits is not None:
@@ -76,9 +72,8 @@ class Transport:
                 del targets.targets[:]
                 for ids in kept:
                     targets.targets.add(ids=ids)
-        self._metrics = documented_metrics() if metrics is None else metrics
-        self._rng, self._lock = np.random.default_rng(seed), threading.Lock()
-        self.fails, self.jobs, self.shots, self.asked_for = fails, [], 0, None
+        self.metrics = documented_metrics() if metrics is None else metrics
+        self.asked_for = None
 
     def sampler(self, revision=None, **options):
         engine = cirq_google.Engine("project", context=EngineContext(client=self))
@@ -95,11 +90,12 @@ class Transport:
             name=f"projects/project/processors/willow/configSnapshots/1/configs/{config_name}",
             device_specification=util.pack_any(self._chosen),
             characterization=util.pack_any(
-                cirq_google.Calibration(metrics=self._metrics).to_proto()
+                cirq_google.Calibration(metrics=self.metrics).to_proto()
             ),
         )
 
-    def run_job_over_stream(self, *, code, run_context, **_):
+    def run_job_over_stream(self, *, job_id, code, run_context, **_):
+        """The reply stays out, unless the job ends at once."""
         program, serializer = (
             v2.program_pb2.Program.FromString(code.value),
             cirq_google.CIRCUIT_SERIALIZER,
@@ -113,15 +109,40 @@ class Transport:
             .parameter_sweeps[0]
             .repetitions
         )
-        future, result = duet.AwaitableFuture(), v2.result_pb2.Result()
-        with self._lock:
-            self.jobs.append((circuits, shots, len(code.value)))
-            if self.fails(len(self.jobs), circuits, shots):
-                future.set_exception(RuntimeError("The job failed."))
-                return future
-            for circuit in circuits:
-                drawn = sample(circuit, shots, self._rng)
-                v2.results_to_proto([[drawn]], v2.find_measurements(circuit), out=result)
-            self.shots += shots * len(circuits)
-        future.set_result(quantum.QuantumResult(result=util.pack_any(result)))
+        future = duet.AwaitableFuture()
+        try:
+            if job_id not in self.jobs:
+                self.accept(job_id, circuits, shots, job_id)
+        except Exception as error:
+            future.set_exception(error)
+            return future
+        if self.jobs[job_id].state == "done":
+            future.set_result(self._result(self.jobs[job_id]))
         return future
+
+    async def get_job_async(self, project_id, program_id, job_id, return_run_context):
+        states = {"waiting": "READY", "done": "SUCCESS", "failed": "FAILURE"}
+        status = quantum.ExecutionStatus(state=states.get(self.poll(job_id).state, "CANCELLED"))
+        return quantum.QuantumJob(name=job_id, execution_status=status)
+
+    async def get_job_results_async(self, project_id, program_id, job_id):
+        return self._result(self.fetch(job_id))
+
+    def cancel_job(self, project_id, program_id, job_id):
+        self.cancel(job_id)
+
+    def error(self, status):
+        return cirq_google.engine.EngineException(f"HTTP {status}", status)
+
+    def _result(self, job):
+        result = v2.result_pb2.Result()
+        for circuit in job.circuits:
+            weights = probabilities(circuit)
+            bits = self.draw(weights, job.shots, repr(_angles(circuit)))
+            drawn = cirq.ResultDict(measurements={"m": bits})
+            v2.results_to_proto([[drawn]], v2.find_measurements(circuit), out=result)
+        return quantum.QuantumResult(result=util.pack_any(result))
+
+
+def _angles(circuit):
+    return [getattr(op.gate, "x_exponent", 0) for op in circuit.all_operations()]

@@ -11,7 +11,8 @@ import cirq
 from sandwich_backends.sampler.backend import SamplerBackend
 from sandwich_backends.targets.google_chip import Chip
 from sandwich_backends.targets.google_engine import import_cirq_google
-from sandwich_cirq.errors import import_extra, one_of
+from sandwich_cirq.backend.queue import PlacementErrors
+from sandwich_cirq.errors import one_of
 
 
 class _VirtualChip(Chip):
@@ -21,6 +22,9 @@ class _VirtualChip(Chip):
         engine = import_cirq_google().engine
         device = engine.create_device_from_processor_id(name)
         super().__init__(name, device, engine.load_device_noise_properties(name))
+
+    def place_by(self, errors: PlacementErrors | None) -> None:
+        """Its calibration never changes."""
 
     def __reduce__(self) -> tuple[Any, tuple[str | None]]:
         return virtual_chip, (self.name,)
@@ -48,8 +52,18 @@ def _noise_model(name: str, line: frozenset[cirq.Qid]) -> cirq.NoiseModel:
 
 
 def _simulator(name: str, qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
-    qsimcirq = import_extra("qsimcirq", "google", "A virtual Google device")
-    return qsimcirq.QSimSimulator(noise=_noise_model(name, frozenset(qubits)), seed=seed)
+    """It runs only the circuits that our own kernels do not. qsim is quicker, where it exists."""
+    kind = _qsim_class() or cirq.Simulator
+    return kind(noise=_noise_model(name, frozenset(qubits)), seed=seed)
+
+
+@functools.cache
+def _qsim_class() -> Any:
+    try:
+        from qsimcirq import QSimSimulator
+    except ImportError:
+        return None
+    return QSimSimulator
 
 
 def virtual_device(

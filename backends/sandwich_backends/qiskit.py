@@ -10,24 +10,27 @@ import networkx as nx
 import numpy as np
 import qiskit
 from qiskit.circuit.library import UGate
-from qiskit.primitives import BackendSamplerV2
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
+from sandwich_backends.services.ibm import IBMService
+from sandwich_backends.services.primitives import Primitives
 from sandwich_backends.targets import calibrated
 from sandwich_backends.targets.base import Target
 from sandwich_backends.targets.calibrated import CalibratedTarget, QubitErrors
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
 from sandwich_cirq.circuits.moments import KEY, Program
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.late import is_instance
+from sandwich_cirq.experiments import Timing
+from sandwich_cirq.problem import Problem
 
 # The limits of a job, where the backend states none. They bound what one failed job loses.
 _CIRCUIT_SHOTS = 100_000
 _JOB_SHOTS = 5_000_000
 _JOB_CIRCUITS = 1000
 _JOB_GATES = 1_000_000
-_JOBS_AT_ONCE = 3  # in IBM's queue
+# IBM's rule for a job's time: its overhead, and for each shot the circuit and the delay after it.
+_JOB_SECONDS, _REPETITION_DELAY = 2.0, 250e-6
 _DEEPEST = 10_000
 _BROKEN = 0.5  # IBM reports an error of 1 for a link that is down
 _ENTANGLERS = ("cz", "ecr", "cx", "rzz", "rxx", "ms", "iswap")
@@ -39,9 +42,10 @@ class QiskitSampler:
     Nothing is routed, and only one-qubit gates in a row are merged. So an echo keeps its gates.
     """
 
-    def __init__(self, backend: Any) -> None:
-        self.backend = backend
-        self.is_remote = is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
+    def __init__(self, given: Any) -> None:
+        self.primitives = Primitives(given)
+        self.backend = backend = self.primitives.backend
+        self.is_remote = self.primitives.is_remote
         translation = generate_preset_pass_manager(0, target=backend.target, routing_method="none")
         merging = PassManager([Optimize1qGatesDecomposition(target=backend.target)])
         self._passes = (translation.translation or PassManager()) + merging
@@ -65,18 +69,6 @@ class QiskitSampler:
         built.measure([qubit.x for qubit in measurement.qubits], bits)  # type: ignore[attr-defined]
         return self._passes.run(built)
 
-    def run_job(self, circuits: Sequence[Any], shots: int, seed: int) -> list[cirq.Result]:
-        """Native circuits through the backend's sampler. A simulator takes the seed."""
-        if self.is_remote:
-            from qiskit_ibm_runtime import SamplerV2
-
-            sampler = SamplerV2(mode=self.backend)
-        else:
-            sampler = BackendSamplerV2(backend=self.backend, options={"seed_simulator": seed})
-        results = sampler.run(list(circuits), shots=shots).result()
-        arrays = (result.data[KEY].to_bool_array(order="little") for result in results)
-        return [cirq.ResultDict(measurements={KEY: bits.astype(np.uint8)}) for bits in arrays]
-
 
 def _u_gate(gate: cirq.PhasedXZGate) -> UGate:
     axis, x, z = (
@@ -93,7 +85,8 @@ class _QiskitJobs(Target):
         stated = backend.configuration() if hasattr(backend, "configuration") else None
         self.name, self.drifts = backend.name, sampler.is_remote
         self.job_shots = min(getattr(stated, "max_shots", None) or _CIRCUIT_SHOTS, _CIRCUIT_SHOTS)
-        self.batches = _JOBS_AT_ONCE if sampler.is_remote else 1
+        self.batches = True
+        self.service = IBMService(sampler.primitives) if sampler.is_remote else None
         self.twirls = 32  # each copy is translated, and on a simulator also simulated
         self._job_circuits = min(backend.max_circuits or _JOB_CIRCUITS, _JOB_CIRCUITS)
         self._sampler = sampler
@@ -108,8 +101,9 @@ class _QiskitJobs(Target):
     def job_circuit(self, program: Program) -> Any:
         return self._sampler.native(self.circuit(program), in_step=program.decoupled)
 
-    def send(self, sampler: Any, circuits: Sequence[Any], shots: int, seed: int) -> Any:
-        return self._sampler.run_job(circuits, shots, seed)
+    def send(self, circuits: Sequence[Any], shots: int, seed: int) -> Any:
+        primitives = self._sampler.primitives
+        return primitives.results(primitives.start(circuits, shots, seed=seed))
 
 
 class _QiskitDevice(_QiskitJobs, CalibratedTarget):
@@ -126,6 +120,21 @@ class _QiskitDevice(_QiskitJobs, CalibratedTarget):
         name, gates = sampler.backend.name, 2 if gate == "iswap" else 1
         CalibratedTarget.__init__(self, name, qubits, dict(sorted(links.items())), gates, _DEEPEST)
         self._limit_jobs(sampler)
+        self._layer_seconds = seconds + 2 * _median_duration(target, "sx")
+
+    def timing(self, problem: Problem, copies: int) -> Timing | None:
+        backend = self._sampler.backend
+        if not (self._layer_seconds and hasattr(backend, "configuration")):
+            return None
+        delay = getattr(backend.configuration(), "default_rep_delay", None) or _REPETITION_DELAY
+        return Timing(
+            shot=delay + sum(_median_duration(backend.target, x) for x in ("measure", "reset")),
+            shot_per_depth=self._layer_seconds,
+            job=_JOB_SECONDS,
+            job_shots=_JOB_SHOTS,
+            copies=copies,
+            job_depth=_JOB_GATES / max(1, problem.n // 2),
+        )
 
 
 class _QiskitSimulator(_QiskitJobs, GateSetTarget):
@@ -158,6 +167,11 @@ def qiskit_target(sampler: QiskitSampler, qubits: object) -> Target:
                 device.keep_only(list(coupling_graph(qubits)))
             return device
     return _QiskitSimulator(sampler, qubits)
+
+
+def _median_duration(target: Any, name: str) -> float:
+    entries = target[name].values() if name in target else ()
+    return statistics.median([x.duration for x in entries if x and x.duration] or [0.0])
 
 
 def _is_sound(entry: Any) -> bool:

@@ -49,6 +49,7 @@ def estimate_correlation(
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
+    wait: bool = True,
     **options: Unpack[EstimateKeywords],
 ) -> CorrelationResult:
     """Estimates C_m = <φ|A U^m B|ψ> for m = 0 to k, with its covariance.
@@ -62,7 +63,7 @@ def estimate_correlation(
             Hermitian.
         final: φ, given as a state is. By default ψ.
         epsilon: The root mean square miss asked of each complex C_m.
-        problem, k, time, backend, run_dir, progress, options: As for `estimate_series`.
+        problem, k, time, backend, run_dir, progress, wait, options: As for `estimate_series`.
 
     Examples:
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
@@ -75,7 +76,7 @@ def estimate_correlation(
     plan = CorrelationPlan(problem, k, time, factors, epsilon, backend, run_dir, options)
     with plan.stored():
         results = [
-            run_task(part.problem, task, own, backend, directory, progress)
+            run_task(part.problem, task, own, backend, directory, progress, wait)
             for part, task, own, directory in plan.runs()
         ]
     return _sum(plan.header, results, [part.problem for part in plan.parts])

@@ -32,6 +32,7 @@ def estimate_amplitude(
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
+    wait: bool = True,
     **options: Unpack[EstimateKeywords],
 ) -> AmplitudeResult:
     """Estimates z_k = <ψ|U^k|ψ> with its phase, from counts alone.
@@ -46,8 +47,9 @@ def estimate_amplitude(
             takes the fewest steps that are no longer than the problem's dt. Where the problem has
             no dt either, the formula and the steps are chosen, and the answer is that of exp(−iHt).
         backend: "auto", "exact", "mps", "quimb", "cirq", "qsim", "willow_pink", "weber" or
-            "rainbow"; any `cirq.Sampler` or Qiskit `BackendV2`; or an object with
-            `run(problem, shots)`.
+            "rainbow"; a device of your account, as "ibm:NAME", "google:NAME" or "ionq:NAME"; any
+            `cirq.Sampler` or Qiskit `BackendV2`; IBM's `Batch`, `Session` or `SamplerV2`; or an
+            object with `run(problem, shots)`.
         seed: Fixes the plan and a simulator's counts. By default one is drawn, or read from
             `run_dir`; the result states it.
         method: "optimal" (one joint fit of multi-layer sandwiches), "tree" (the cheapest sum
@@ -83,6 +85,9 @@ def estimate_amplitude(
         run_dir: A directory that keeps every shot. The same call resumes from it, and one with
             a smaller `epsilon` or a larger budget adds to it.
         progress: Whether to show progress on standard error.
+        wait: Whether to wait for jobs in a vendor's queue. Otherwise the call collects what has
+            ended, submits what is next, and returns a result that is `pending`. That needs
+            `run_dir`.
 
     Returns:
         The estimate. If `epsilon` was not reached, `converged` is False and `warnings` say why.
@@ -100,7 +105,7 @@ def estimate_amplitude(
     asked = Options.of(options, without=["min_weight"])
     given = Circumstances(asked, backend, run_dir)
     problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon)
-    return run_task(problem, task, asked, backend, run_dir, progress)
+    return run_task(problem, task, asked, backend, run_dir, progress, wait)
 
 
 @listing_options
@@ -113,6 +118,7 @@ def estimate_series(
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
+    wait: bool = True,
     **options: Unpack[EstimateKeywords],
 ) -> SeriesResult:
     """Estimates all of z_0 … z_k from one shared set of counts.
@@ -121,7 +127,7 @@ def estimate_series(
         problem: The step U and the state ψ.
         k: The number of steps of the last value.
         epsilon: The root mean square miss asked of each complex z_m.
-        time, backend, run_dir, progress: As for `estimate_amplitude`.
+        time, backend, run_dir, progress, wait: As for `estimate_amplitude`.
         method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
         max_shots, max_rounds, max_circuits, plan_from: Likewise.
         control, layout, reference, tree, x_min, q: Likewise.
@@ -140,7 +146,7 @@ def estimate_series(
     asked = Options.of(options, without=["min_weight"])
     given = Circumstances(asked, backend, run_dir)
     problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon, series=True)
-    return run_task(problem, task, asked, backend, run_dir, progress)
+    return run_task(problem, task, asked, backend, run_dir, progress, wait)
 
 
 @listing_options
@@ -152,6 +158,7 @@ def estimate_energy(
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
+    wait: bool = True,
     **options: Unpack[EstimateKeywords],
 ) -> EnergyResult:
     """Estimates the lowest level of H that the state overlaps, and the other levels it sees.
@@ -162,7 +169,7 @@ def estimate_energy(
             a bare U, of its eigenphase.
         min_weight: How light a level must still be found. The shots that rule one out grow as its
             inverse square. Unless it is given, it rises towards 0.05 at a loose precision.
-        backend, run_dir, progress: As for `estimate_amplitude`.
+        backend, run_dir, progress, wait: As for `estimate_amplitude`.
         method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
         max_shots, max_rounds, max_circuits, plan_from: Likewise.
         control, layout, reference, tree, x_min, q: Likewise.
@@ -183,4 +190,4 @@ def estimate_energy(
     problem, task = resolve_task(
         problem, Circumstances(asked, backend, run_dir), precision=precision
     )
-    return run_task(problem, task, asked, backend, run_dir, progress)
+    return run_task(problem, task, asked, backend, run_dir, progress, wait)

@@ -18,6 +18,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sandwich_cirq.backend.protocol import Backend, find_backend
+from sandwich_cirq.backend.queue import PlacementErrors, Queue
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test
 from sandwich_cirq.late import cirq
@@ -69,6 +70,9 @@ class AdaptedBackend:
             attribute of this name.
         folds: Whether it takes folded tests, which it says by an attribute `folds` that is True.
         shot_unit: Shots are asked for in multiples of it, where the budget allows.
+        queue: Of one of our own samplers on a vendor's service. It takes the place of `measure`.
+        keep_qubits: Of one of our own samplers, called first with what a run has stored by the
+            device's name. Returns the errors by which it then chooses qubits, if they may change.
         warnings: Of the backend, for the result.
         notes: On members that were passed over.
     """
@@ -88,6 +92,8 @@ class AdaptedBackend:
     simulation: Callable[[], Simulation | None] = _nothing
     folds: bool = False
     shot_unit: int = 1
+    queue: Queue | None = None
+    keep_qubits: Callable[[Mapping[str, PlacementErrors]], PlacementErrors | None] = _nothing
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -118,6 +124,10 @@ def adapt_backend(backend: object, problem: Problem) -> AdaptedBackend:
     texts = getattr(found, "warnings", None)
     if isinstance(texts, tuple) and all(isinstance(text, str) for text in texts):
         methods["warnings"] = texts
+    if hasattr(type(found), "_keep_qubits"):
+        methods["keep_qubits"] = found._keep_qubits  # type: ignore[attr-defined]
+        if _stands_for_run(found, "_keep_qubits", "stream"):
+            methods["queue"] = found._queue  # type: ignore[attr-defined]
     stream = methods.pop("stream", None)
     measure: Measure = functools.partial(_in_one_part, found, name)
     if stream and _stands_for_run(found, "stream"):
@@ -144,10 +154,10 @@ def _takes(method: Callable[..., Any], arguments: tuple[str, ...]) -> bool:
     return True
 
 
-def _stands_for_run(backend: Backend, name: str) -> bool:
-    """A method does not where a wrapper has replaced `run` alone."""
+def _stands_for_run(backend: Backend, name: str, *others: str) -> bool:
+    """A method does not where a wrapper has replaced `run` alone, or one of the `others`."""
     for owner in (backend, *type(backend).__mro__):
-        if own := {"run", name} & set(getattr(owner, "__dict__", ())):
+        if own := {"run", name, *others} & set(getattr(owner, "__dict__", ())):
             return name in own
     return False
 

@@ -39,21 +39,29 @@ class Backend(Protocol):
 
 def find_backend(backend: object, problem: Problem, **settings: object) -> Backend:
     """The backend for "auto", a name with its `settings`, a sampler, Qiskit's backend or ours."""
-    if isinstance(backend, str):
+    is_address = isinstance(backend, str) and ":" in backend
+    if isinstance(backend, str) and not is_address:
         known = entry_points(group="sandwich_cirq.backends")
         name = one_of("backend", backend, ["auto", *sorted(known.names)])
         return known[_choose(problem) if name == "auto" else name].load()(**settings)
     if isinstance(backend, type):
         raise InputError(f"backend is the class {backend.__name__}. Pass an instance of it.")
-    if callable(getattr(backend, "run_sweep", None)) or is_instance(
-        backend, "qiskit.providers", "BackendV2"
-    ):
+    if is_address or is_qiskits(backend) or callable(getattr(backend, "run_sweep", None)):
         return entry_points(group="sandwich_cirq.sampler_adapters")["sampler"].load()(backend)
     if isinstance(backend, Backend) and callable(backend.run):
         return backend
     raise InputError(
         "backend must be a name, a cirq.Sampler, a Qiskit BackendV2 or an object with "
         f"run(problem, shots), not {type(backend).__name__}."
+    )
+
+
+def is_qiskits(backend: object) -> bool:
+    """Whether it is a backend or a sampler of Qiskit's, or a session or batch of IBM's."""
+    return (
+        is_instance(backend, "qiskit.providers", "BackendV2")
+        or is_instance(backend, "qiskit.primitives", "BaseSamplerV2")
+        or is_instance(backend, "qiskit_ibm_runtime", "Session")
     )
 
 

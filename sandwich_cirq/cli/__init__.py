@@ -27,6 +27,7 @@ VERBS = (
     "export",
     "import_",
     "analyze",
+    "cancel",
 )
 
 # This affects speed alone: imports and compilation make a million lasting objects, among which

@@ -27,6 +27,7 @@ def command(
     steps: flags.StepFlags,
     epsilon: flags.Epsilon = flags.EPSILON,
     run_dir: flags.RunDir = None,
+    wait: flags.Wait = True,
     export: Annotated[
         bool, typer.Option("--export", help="Write the circuits into --run-dir, for any device.")
     ] = False,
@@ -62,6 +63,7 @@ def command(
         backend=backend_flags.make(problem),
         run_dir=run_dir,
         progress=True,
+        wait=wait,
         **options.keywords(),
     )
     view.finish(result, as_json=as_json, plot=plot, csv=csv)

@@ -18,6 +18,7 @@ def command(
     ] = PRECISION,
     min_weight: flags.MinWeight = None,
     run_dir: flags.RunDir = None,
+    wait: flags.Wait = True,
     backend_flags: flags.BackendFlags,
     options: flags.OptionFlags,
     as_json: flags.Json = False,
@@ -35,6 +36,7 @@ def command(
         backend=backend_flags.make(problem),
         run_dir=run_dir,
         progress=True,
+        wait=wait,
         **options.keywords(),
     )
     finish(result, as_json=as_json, plot=plot, csv=csv)

@@ -21,7 +21,7 @@ def command(
     ] = None,
     min_weight: flags.MinWeight = None,
     backend: Annotated[
-        str, typer.Option(help="Plan and compile for willow_pink, weber or rainbow.")
+        str, typer.Option(help="Plan and compile for willow_pink, weber, rainbow or ibm:NAME.")
     ] = "auto",
     options: flags.OptionFlags,
     as_json: flags.Json = False,

@@ -33,6 +33,7 @@ __all__ = [
     "RunDir",
     "StepFlags",
     "StoredRun",
+    "Wait",
 ]
 
 
@@ -83,6 +84,10 @@ MinWeight = Annotated[
 RunDir = Annotated[
     Path | None,
     typer.Option(help="Keep every shot here. The same command resumes.", metavar="DIR"),
+]
+Wait = Annotated[
+    bool,
+    typer.Option(help="Wait for jobs in a queue; or collect what has ended, submit, and return."),
 ]
 StoredRun = Annotated[Path, typer.Argument(help="A run directory.", metavar="DIR")]
 Json = Annotated[bool, _flag("Output", "Print one JSON object.", "--json")]
@@ -168,7 +173,12 @@ class BackendFlags:
     """Where the shots are taken."""
 
     backend: Annotated[
-        str, _flag("Backend", "auto, exact, mps, quimb, cirq, qsim, willow_pink, weber or rainbow.")
+        str,
+        _flag(
+            "Backend",
+            "auto, exact, mps, quimb, cirq, qsim, willow_pink, weber or rainbow; or a device of "
+            "your account, as ibm:NAME, google:NAME or ionq:NAME.",
+        ),
     ] = "auto"
     max_bond: Annotated[int | None, _flag("Backend", "For mps or quimb: the largest bond.")] = None
     tolerance: Annotated[

@@ -10,6 +10,7 @@ def command(
     steps: flags.StepFlags,
     epsilon: flags.Epsilon = flags.EPSILON,
     run_dir: flags.RunDir = None,
+    wait: flags.Wait = True,
     backend_flags: flags.BackendFlags,
     options: flags.OptionFlags,
     view: ViewFlags,
@@ -29,6 +30,7 @@ def command(
         backend=backend_flags.make(problem),
         run_dir=run_dir,
         progress=True,
+        wait=wait,
         **options.keywords(),
     )
     view.finish(result, as_json=as_json, plot=plot, csv=csv)

@@ -72,6 +72,7 @@ class Job:
     dt: float | None
     twirl: int | None = None
     _build: Callable[[], cirq.Circuit] = field(repr=False)
+    _is_for_device: bool = field(default=False, repr=False)
 
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
@@ -83,16 +84,16 @@ class Job:
     @property
     def qasm(self) -> str:
         """The circuit as OpenQASM 2. If it is twirled, barriers keep optimisers off."""
-        return to_qasm(self.circuit, barriers=self.twirl is not None)
+        return to_qasm(self.circuit, barriers=self.twirl is not None, physical=self._is_for_device)
 
 
 def write_jobs(folder: Path, jobs: Sequence[Job], device: str | None, display: Progress) -> None:
     """Writes each job's two files, unless they are there already, and then the manifest."""
     display.stage("Writing circuits", len(jobs))
-    entries = []
+    entries, suffix = [], f"-{re.sub(r'[^A-Za-z0-9_.-]', '-', device)}" if device else ""
     for listed in jobs:
         job = dataclasses.replace(listed)  # a copy, so that one circuit is in memory at a time
-        stem = f"round-{job.round:02}{f'-{device}' if device else ''}/{job.name}"
+        stem = f"round-{job.round:02}{suffix}/{job.name}"
         as_json, as_qasm = folder / f"{stem}.json", folder / f"{stem}.qasm"
         if not (as_json.exists() and as_qasm.exists()):
             as_json.parent.mkdir(exist_ok=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Unpack
 
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
+from sandwich_cirq.backend.protocol import is_qiskits
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.exchange.importing import Receipt, new_batches
 from sandwich_cirq.exchange.jobs import Job, job_name, twirled_shots, write_jobs
@@ -29,7 +30,8 @@ class ManualRun:
     Args:
         series: Estimate all of z_0 … z_k, as `estimate_series` does.
         precision: Estimate the energy to this precision, as `estimate_energy` does.
-        device: Plan for this device, such as "willow_pink", and compile to its line and gates.
+        device: Plan for this device, and compile to its qubits: a name such as "willow_pink" or
+            "ibm:NAME", or an IBM backend.
         problem, k, epsilon, time, run_dir, options: As for `estimate_amplitude`. Give
             `mitigate=True` for a noisy device that `device` does not name.
 
@@ -52,7 +54,7 @@ class ManualRun:
         time: float | None = None,
         series: bool = False,
         precision: float | None = None,
-        device: str | None = None,
+        device: object = None,
         run_dir: FilePath | None = None,
         **options: Unpack[RunKeywords],
     ) -> None:
@@ -67,7 +69,7 @@ class ManualRun:
             precision=precision,
         )
         _check_gates(check_problem(problem))
-        self._device = _find_device(device, problem)
+        self._device = self._given_device = _find_device(device, problem)
         defaults = self._device.defaults if self._device else {}
         self._directory = None if run_dir is None else RunDirectory(run_dir)
         with self._directory.writing() if self._directory else contextlib.nullcontext():
@@ -75,7 +77,10 @@ class ManualRun:
                 settled, state = self._directory.join(problem, task, asked, defaults)
             else:
                 settled, state = asked.settled(defaults), RunState()
-            self._run = Run(problem, task, settled, self._device, state, device)
+            state.check_no_jobs_out()
+            self._run = Run(
+                problem, task, settled, self._device, state, _name(device, self._device)
+            )
             self._run.next_round()
 
     @classmethod
@@ -94,7 +99,7 @@ class ManualRun:
             True
         """
         run = cls.__new__(cls)
-        run._directory = RunDirectory(run_dir)
+        run._directory, run._given_device = RunDirectory(run_dir), None
         run._load(run._directory)
         return run
 
@@ -217,6 +222,7 @@ class ManualRun:
         """Holds the lock, having taken in what others have written meanwhile."""
         with self._directory.writing() if self._directory else contextlib.nullcontext():
             self._catch_up()
+            self._run.state.check_no_jobs_out()
             yield
 
     @functools.cached_property
@@ -229,7 +235,7 @@ class ManualRun:
 
         run = self._run
         if self._device is None and run.goal.device is not None:
-            self._device = _find_device(run.goal.device, run.problem)
+            self._device = self._given_device or _find_device(run.goal.device, run.problem)
             run = Run(run.problem, run.task, run.options, self._device, run.state, run.goal.device)
             self._run = run
         if (round_ := run.next_round()) is None:
@@ -260,6 +266,7 @@ class ManualRun:
                         dt=problem.dt,
                         twirl=twirl,
                         _build=make,
+                        _is_for_device=device is not None,
                     )
                 )
         return jobs
@@ -273,13 +280,18 @@ def _check_gates(problem: Problem) -> None:
         timed.gate_step(index)
 
 
-def _find_device(name: str | None, problem: Problem) -> AdaptedBackend | None:
-    if name is None:
+def _find_device(given: object, problem: Problem) -> AdaptedBackend | None:
+    if given is None:
         return None
-    device = adapt_backend(name, problem) if isinstance(name, str) else None
+    device = adapt_backend(given, problem) if isinstance(given, str) or is_qiskits(given) else None
     if device is None or device.compile is None:
         raise InputError(
-            f"{name!r} is not the name of a device to compile for, such as 'willow_pink'. "
-            "Leave it out for CZ gates on a line."
+            f"{given!r} is not the name of a device to compile for, such as 'willow_pink', nor an "
+            "IBM backend. Leave it out for CZ gates on a line."
         )
     return device
+
+
+def _name(given: object, device: AdaptedBackend | None) -> str | None:
+    """By which a later process finds the device."""
+    return given if isinstance(given, str) else f"ibm:{device.name}" if device else None

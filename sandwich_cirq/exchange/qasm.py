@@ -13,13 +13,17 @@ from collections.abc import Iterator
 import cirq
 
 
-def to_qasm(circuit: cirq.AbstractCircuit, *, barriers: bool = False) -> str:
+def to_qasm(
+    circuit: cirq.AbstractCircuit, *, barriers: bool = False, physical: bool = False
+) -> str:
     """q[i] is the i-th qubit in sorted order, and c[j] the j-th bit of the one measurement.
 
     With `barriers` one follows each CZ. An optimiser would otherwise cancel an echo, the gates of
-    a selective phase at angle 0, a fold and every twirl.
+    a selective phase at angle 0, a fold and every twirl. With `physical`, q[i] is `LineQubit(i)`.
     """
     qubits = sorted(circuit.all_qubits())
+    if physical and isinstance(qubits[-1], cirq.LineQubit):
+        qubits = list(cirq.LineQubit.range(qubits[-1].x + 1))
     names = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
     measured: list[cirq.Qid] = []
     gates: list[str] = []

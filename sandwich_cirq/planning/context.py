@@ -14,6 +14,7 @@ from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
 from sandwich_cirq.classical.unwrapping import follow_phase
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE, CostModel, CostModels, Test, Timing
+from sandwich_cirq.experiments.packing import FEWEST_COPIES
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Locality, Setting
 from sandwich_cirq.methods.registry import find_method
@@ -124,7 +125,8 @@ class BackendContext:
         cost, circuit = CostModel() if options.cost == "applications" else models.depth, FREE
         if options.cost == "time" and (times := models.timing):
             cost = models.depth.linear(1e6 * times.shot, 1e6 * times.shot_per_depth)
-            circuit = models.depth.linear(1e6 * times.circuit, 1e6 * times.circuit_per_depth)
+            each = 1e6 * min(times.copies or 1, FEWEST_COPIES)
+            circuit = models.depth.linear(each * times.circuit, each * times.circuit_per_depth)
         return CostModels(
             cost=cost,
             circuit=circuit,

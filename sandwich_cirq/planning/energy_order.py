@@ -47,7 +47,6 @@ def energy_order(problem: Problem, precision: float, *, noisy: bool) -> Order:
     least, is_limited = gates(2)
     if not is_limited:
         return 2
-    orders: list[Order] = [4, *formulas_for(hamiltonian)]  # Suzuki's allows the longest step
-    costs = {order: gates(order)[0] for order in orders if SCHEMES[order].power == 4}
+    costs = {x: gates(x)[0] for x in formulas_for(hamiltonian) if SCHEMES[x].power == 4}
     best = min(costs, key=costs.__getitem__)
     return best if costs[best] < least else 2

@@ -26,8 +26,7 @@ from sandwich_cirq.tuning.driver import (
     SITES_READ_TOGETHER,
 )
 
-# Suzuki's formula is left out: Blanes and Moan's is better at every depth.
-_PLAIN: tuple[Order, ...] = (2, "omelyan2", "blanes_moan", "omelyan4")
+_PLAIN: tuple[Order, ...] = (2, "omelyan2", "blanes_moan", "omelyan4", 4)
 _IN_FIELD_FRAME: tuple[Order, ...] = ("thrift", "thrift4")
 # Limits on classical time: the simulations of one formula, those among them that may tell nothing,
 # and the factor by which its steps grow from one to the next.

@@ -63,6 +63,7 @@ class Result(Assessed):
     Attributes:
         simulator: Those that drew the counts, such as "density matrix"; empty for a device.
         seed: The seed that repeats the run.
+        pending: Whether jobs are out in a vendor's queue. The same call goes on.
     """
 
     cost: Cost = Cost()
@@ -70,6 +71,7 @@ class Result(Assessed):
     backend: str = ""
     simulator: str = ""
     seed: int | None = None
+    pending: bool = False
 
     def _summary(
         self,
@@ -81,8 +83,9 @@ class Result(Assessed):
         """A result's own facts and table, with what every result says of its run."""
         backend = f"{self.backend} ({self.simulator})" if self.simulator else self.backend
         run = {"method": self.method, "backend": backend, "seed": self.seed}
+        state = "PENDING" if self.pending else "NOT CONVERGED"
         return Summary(
-            title=title if self.converged else f"{title}: NOT CONVERGED",
+            title=title if self.converged else f"{title}: {state}",
             facts=[
                 *facts,
                 *self._budget_facts(),

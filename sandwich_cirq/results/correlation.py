@@ -95,6 +95,7 @@ class CorrelationResult(SeriesResult):
             unwrapped_phase=unwrapped,
             parts=len(parts),
             converged=all(series.converged for series in results),
+            pending=any(series.pending for series in results),
             _error_terms=terms,
             _largest=sum(abs(weight) for weight, _, _ in parts) or math.inf,
             cost=Cost.total([series.cost for series in results]),

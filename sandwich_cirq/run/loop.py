@@ -1,24 +1,28 @@
 """The one loop: every shot is asked for, checked and saved here."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.backend.failures import blaming_backend, pointing_to
-from sandwich_cirq.errors import InputError
+from sandwich_cirq.errors import InputError, shown
 from sandwich_cirq.experiments import Counts, Test, seed_for
 from sandwich_cirq.experiments.counts import bitstring_width, keeps_every_shot, with_bitstrings
 from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
-from sandwich_cirq.reporting.text import counted
+from sandwich_cirq.reporting.text import counted, duration_text
+from sandwich_cirq.run.jobs import RoundJobs
 from sandwich_cirq.run.run import Run
 from sandwich_cirq.storage.directory import RunDirectory
 from sandwich_cirq.storage.records import Batch
 from sandwich_cirq.storage.state import Round, RunState
 from sandwich_cirq.task import Task
+
+_NOTABLE_SECONDS = 60  # of a device, a tenth of what IBM's open plan gives in a month
 
 
 def run_task(
@@ -28,14 +32,23 @@ def run_task(
     backend: object,
     run_dir: FilePath | None = None,
     progress: bool = False,
+    wait: bool = True,
 ) -> Any:
-    """An estimate from its first shot, or from those in `run_dir`, to its result."""
+    """An estimate from its first shot, or from those in `run_dir`, to its result.
+
+    Without `wait`, it returns as soon as jobs are out in a queue.
+    """
+    if not isinstance(wait, bool):
+        raise InputError(f"wait must be True or False, not {shown(wait)}.")
+    if not wait and run_dir is None:
+        raise InputError("Jobs that are not waited for need a run directory. Give run_dir.")
     with Progress(progress) as display:
         display.stage("Planning")
         adapted = adapt_backend(backend, problem)
         with open_state(problem, task, options, adapted, run_dir) as (settled, state):
+            check_queue(state, adapted)
             run = Run(problem, task, settled, adapted, state)
-            take_rounds(run, adapted, display)
+            take_rounds(run, adapted, display, wait=wait)
             display.stage("Working out the result")
             return run.result()
 
@@ -59,15 +72,40 @@ def open_state(
             state.save()
 
 
-def take_rounds(run: Run, backend: AdaptedBackend, display: Progress | None = None) -> None:
+def check_queue(state: RunState, backend: AdaptedBackend) -> None:
+    """Refuses any backend but the one that has the run's jobs."""
+    if any(not backend.queue or job.device != backend.queue.address for job in state.jobs_out):
+        state.check_no_jobs_out()
+
+
+def take_rounds(
+    run: Run, backend: AdaptedBackend, display: Progress | None = None, *, wait: bool = True
+) -> None:
     """Alternates the driver's requests and the backend's counts until no more are asked for."""
     display = display or Progress(shown=False)
+    if backend.queue and not run.state.rounds:
+        _announce(run)
     while (round_ := run.next_round()) is not None:
-        _measure(run, round_, backend, display)
+        _measure(run, round_, backend, display, wait)
+        if round_.jobs_out:
+            return
         display.stage(f"Round {round_.plan.round}: fitting")
 
 
-def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress) -> None:
+def _announce(run: Run) -> None:
+    """States the device's time before a large run has paid for anything."""
+    if (cost := run.stage.forecast_cost()) and (cost.device_seconds or 0) > _NOTABLE_SECONDS:
+        message = (
+            f"This run is forecast to take {duration_text(cost.device_seconds or 0)} of the "
+            f"device's time, for {counted(cost.shots, 'shot')} in {counted(cost.rounds, 'round')}. "
+            "max_shots caps that."
+        )
+        warnings.warn(message, stacklevel=5)
+
+
+def _measure(
+    run: Run, round_: Round, backend: AdaptedBackend, display: Progress, wait: bool
+) -> None:
     """Takes the shots that a round lacks, and saves each part as it arrives."""
     number, shots, name = round_.plan.round, round_.missing, backend.name
     total = sum(shots.values())
@@ -79,17 +117,19 @@ def _measure(run: Run, round_: Round, backend: AdaptedBackend, display: Progress
     assert run.options.seed is not None
     backend.reseed(seed_for(run.options.seed, number - 1))
     places = {test: place for place, test in enumerate(round_.tests)}
-    for part in _parts(backend, run.problem_at(round_.plan.dt), shots, number):
+    for label, part in _parts(run, round_, backend, wait):
         faults = {test: _fault(round_, test, x, run.problem.n) for test, x in part.items()}
         sound = {test: counts for test, counts in part.items() if not faults[test] and counts.shots}
         if run.state.sink is None:  # no one could ask for them again, and they may be gigabytes
             unread = [test for test in sound if not _reads_bits(test, run.options)]
             sound |= {test: with_bitstrings(sound[test], None) for test in unread}
         run.note_truncation(round_)
-        run.take(Batch(number, places[test], counts, name) for test, counts in sound.items())
+        run.take(Batch(number, places[test], x, name, job=label) for test, x in sound.items())
         display.advance(sum(work[test] * counts.shots for test, counts in sound.items()))
         if fault := next(filter(None, faults.values()), None):
             raise InputError(f"The backend {name} returned {fault}.")
+    if round_.jobs_out:
+        return
     for test, lacking in round_.missing.items():
         raise InputError(
             f"The backend {name} returned {shots[test] - lacking:,} of the {shots[test]:,} shots "
@@ -102,10 +142,15 @@ def _reads_bits(test: Test, options: Options) -> bool:
 
 
 def _parts(
-    backend: AdaptedBackend, problem: Problem, shots: Mapping[Test, int], number: int
-) -> Iterator[Mapping[Test, Counts]]:
-    with blaming_backend(number):
-        yield from backend.measure(problem, dict(shots))
+    run: Run, round_: Round, backend: AdaptedBackend, wait: bool
+) -> Iterator[tuple[str | None, Mapping[Test, Counts]]]:
+    """Counts as they arrive, each with the label of its job in a queue."""
+    problem = run.problem_at(round_.plan.dt)
+    with blaming_backend(round_.plan.round):
+        if backend.queue:
+            yield from RoundJobs(backend.queue, problem, run.state).take(wait=wait)
+        else:
+            yield from ((None, part) for part in backend.measure(problem, round_.missing))
 
 
 def _fault(round_: Round, test: Test, counts: object, n: int) -> str | None:

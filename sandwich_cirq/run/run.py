@@ -65,6 +65,9 @@ class Run:
         )
         if self.goal != state.goal:
             state.add(self.goal)
+        errors = backend.keep_qubits(state.placements) if backend else None
+        if errors and errors.device not in state.placements:
+            state.add(errors)
         self._backend, self._pose = backend, pose
         self._start_stage()
         self._has_measured = False
@@ -130,6 +133,7 @@ class Run:
                 method=self._setup.options.method,
                 backend=", ".join(backends),
                 seed=self.options.seed,
+                pending=bool(self.state.jobs_out),
             )
             if self._setup.task.kind == "series":
                 result = with_source(result, self.problem)
@@ -157,10 +161,7 @@ class Run:
             if unfinished.batches and not dead_device_sign(unfinished.counts):
                 self._driver = None  # it is about to hold half a round
                 driver.absorb(unfinished.counts, unfinished.plan.role)
-            lacking = counted(sum(unfinished.missing.values()), "shot")
-            stop = Stop(
-                "unfinished", f"The run is not over: round {unfinished.plan.round} lacks {lacking}."
-            )
+            stop = Stop("unfinished", _what_it_lacks(unfinished))
         result = driver.result(stop)
         if not (unfinished or result.converged) and self._next_choice():
             stop = Stop("unfinished", "The run is not over: it goes on with another method.")
@@ -275,6 +276,18 @@ class Run:
         if (self.task.k or 0) >= _THREADS_PAY_FROM_K:
             return contextlib.nullcontext()
         return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _what_it_lacks(round_: Round) -> str:
+    lacking = counted(sum(round_.missing.values()), "shot")
+    text = f"The run is not over: round {round_.plan.round} lacks {lacking}."
+    if jobs := round_.jobs_out:
+        names = ", ".join(job.id or f"one labelled {job.label}" for job in jobs)
+        text += (
+            f" It has {counted(len(jobs), 'job')} pending on {jobs[0].device}: {names}. The same "
+            "call goes on."
+        )
+    return text
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from sandwich_cirq.planning.earlier_plan import earlier_plan
 from sandwich_cirq.planning.forecast import Forecaster
 from sandwich_cirq.planning.setup import Pose, Setup
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.results import Result
+from sandwich_cirq.results import Cost, Result
 from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, note
 from sandwich_cirq.storage.records import MethodChoice
 from sandwich_cirq.storage.state import RunState
@@ -101,6 +101,16 @@ class MethodStage:
         if any(x.code in _OF_THE_BACKEND for x in result.diagnostics if x.severity == "failure"):
             return notes
         return notes + self._better_method(self.expense if result.converged else None)
+
+    def forecast_cost(self) -> Cost | None:
+        """Of the whole stage, where the backend has a model of its time."""
+        if not (self._backend and self._task.k != 0) or self._pose:
+            return None
+        forecaster = self._forecaster(self.setup.options)
+        if not self._backend.timing(forecaster.timed_problem):
+            return None
+        run = forecaster.forecast(self.setup.options).run
+        return run.cost if run else None
 
     @property
     def expense(self) -> float:

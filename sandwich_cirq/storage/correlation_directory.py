@@ -69,6 +69,9 @@ class CorrelationDirectory:
     def part(self, index: int) -> Path:
         return self.path / f"part-{index + 1}"
 
+    def begun_parts(self) -> list[Path]:
+        return sorted(file.parent for file in self.path.glob("part-*/journal.jsonl"))
+
     def read(self) -> CorrelationHeader | None:
         """None where the directory is absent or empty."""
         file = self.path / HEADER

@@ -5,12 +5,13 @@ A stored record is checked against the annotations of its class when it is read.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta
 
 from sandwich_cirq import limits
+from sandwich_cirq.backend.queue import PlacementErrors
 from sandwich_cirq.errors import InputError, one_of, positive_number
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing
 from sandwich_cirq.experiments.base import KINDS
@@ -163,6 +164,32 @@ class Reading:
     known: bool
 
 
+JobState = Literal["sending", "sent", "unsent", "failed", "cancelled"]
+
+
+@dataclass(frozen=True)
+class QueuedJob:
+    """A job for a vendor's queue. Of those with one label, the latest holds.
+
+    Attributes:
+        label: By which it is found there without its `id`.
+        device: As a backend's name, such as "ibm:ibm_torino".
+        shots: Of each of its `circuits`, which are places in the round's plan.
+        seed: Of its twirls.
+        state: It is "sending" until it is known whether it arrived, and stays "sent" once it is
+            collected.
+    """
+
+    round: FromOne
+    label: str
+    device: str
+    shots: MaxShots
+    circuits: Annotated[tuple[FromZero, ...], Meta(min_length=1)]
+    seed: FromZero
+    state: JobState
+    id: str | None = None
+
+
 @dataclass(frozen=True)
 class Batch:
     """Counts of one circuit, which is known by its round and its place in the plan, from 0.
@@ -172,6 +199,7 @@ class Batch:
         fingerprint: Of counts that were imported, so that they count once.
         twirl: Of counts that were imported for a twirled copy of the circuit: its number.
         reading: Of strings that were imported, if their bit order matters to the run.
+        job: The label of the `QueuedJob` that gave them.
     """
 
     round: FromOne
@@ -181,6 +209,7 @@ class Batch:
     fingerprint: str | None = None
     twirl: FromOne | None = None
     reading: Reading | None = None
+    job: str | None = None
 
 
 Record = (
@@ -192,6 +221,8 @@ Record = (
     | RoundTruncation
     | RoundSimulation
     | RoundSize
+    | PlacementErrors
+    | QueuedJob
     | Batch
 )
 
@@ -204,6 +235,8 @@ _CLASSES: dict[str, type[Record]] = {
     "truncation": RoundTruncation,
     "simulation": RoundSimulation,
     "size": RoundSize,
+    "placement": PlacementErrors,
+    "job": QueuedJob,
     "batch": Batch,
 }
 _TAGS = {kind: tag for tag, kind in _CLASSES.items()}

@@ -5,17 +5,20 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from sandwich_cirq.backend.queue import PlacementErrors
 from sandwich_cirq.circuits import sizes
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, Simulation, Test, merge_counts
 from sandwich_cirq.experiments.roles import SERIES, SURVEY, Role
 from sandwich_cirq.problem import Problem
+from sandwich_cirq.reporting.text import counted
 from sandwich_cirq.results import Cost
 from sandwich_cirq.storage.records import (
     Batch,
     Leaf,
     MethodChoice,
     Plan,
+    QueuedJob,
     Record,
     RoundSimulation,
     RoundSize,
@@ -40,13 +43,26 @@ class Round:
     truncation: RoundTruncation | None = None
     simulation: Simulation | None = None
     size: sizes.CircuitSize | None = None  # where a record states it
+    jobs: dict[str, QueuedJob] = field(default_factory=dict)
     _counts: dict[Test, Counts] = field(default_factory=dict)
+    _collected: set[tuple[str | None, int]] = field(default_factory=set)  # by job and circuit
 
     def add(self, batch: Batch) -> None:
         if batch.circuit >= len(self.tests):
             raise InputError(f"Round {batch.round} has no circuit {batch.circuit}.")
         self.batches.append(batch)
         merge_counts(self._counts, {self.tests[batch.circuit]: batch.counts})
+        self._collected.add((batch.job, batch.circuit))
+
+    def uncollected(self, job: QueuedJob) -> list[int]:
+        """The places of the job's circuits whose counts are not stored."""
+        return [x for x in dict.fromkeys(job.circuits) if (job.label, x) not in self._collected]
+
+    @property
+    def jobs_out(self) -> list[QueuedJob]:
+        """Those that a service has or may have, and that are not collected."""
+        sent = (job for job in self.jobs.values() if job.state in ("sending", "sent"))
+        return [job for job in sent if self.uncollected(job)]
 
     @property
     def counts(self) -> dict[Test, Counts]:
@@ -75,6 +91,7 @@ class RunState:
         self.cost_models: dict[float | None, StoredCostModels] = {}
         self.leaves: dict[tuple[float | None, int, int], complex] = {}
         self.choices: list[MethodChoice] = []
+        self.placements: dict[str, PlacementErrors] = {}
         self.rounds: list[Round] = []
         self.shots = 0
         self.sink: Callable[[Sequence[Record]], None] | None = None
@@ -114,6 +131,12 @@ class RunState:
             case RoundSize():
                 size = sizes.CircuitSize(record.depth, record.two_qubit_gates)
                 self._round(record.round).size = size
+            case PlacementErrors():
+                self.placements[record.device] = record
+            case QueuedJob():
+                if max(record.circuits) >= len((round_ := self._round(record.round)).tests):
+                    raise InputError(f"Round {record.round} has no circuit {max(record.circuits)}.")
+                round_.jobs[record.label] = record
             case Batch():
                 self._round(record.round).add(record)
                 self.shots += record.counts.shots
@@ -129,6 +152,18 @@ class RunState:
     def unfinished(self) -> Round | None:
         """The last round, if it still lacks shots. No other can."""
         return self.rounds[-1] if self.rounds and self.rounds[-1].missing else None
+
+    @property
+    def jobs_out(self) -> list[QueuedJob]:
+        return self.rounds[-1].jobs_out if self.rounds else []
+
+    def check_no_jobs_out(self) -> None:
+        """Refuses to take elsewhere the shots that a queue is about to deliver."""
+        if jobs := self.jobs_out:
+            raise InputError(
+                f"This run has {counted(len(jobs), 'job')} out on {jobs[0].device}, whose shots "
+                "would be paid twice. Go on with that backend, or use sandwich cancel first."
+            )
 
     @property
     def backends(self) -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any
 import cloudpickle
 import loky
 
+from sandwich_cirq.backend.waiting import SLICE_SECONDS
 from sandwich_cirq.errors import InputError, import_extra, shown
 from sandwich_cirq.sweeping.grid import Failure, Outcome, Point
 
@@ -38,7 +39,7 @@ def run_locally(points: Sequence[Point], workers: int | None) -> Outcomes:
             while waiting and idle:
                 slot, index = idle.pop(), waiting.popleft()
                 running[_submit(pools[slot], points[index])] = slot, index
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, SLICE_SECONDS, return_when=FIRST_COMPLETED).done:
                 slot, index = running.pop(future)
                 idle.append(slot)
                 if not isinstance(future.exception(), BrokenExecutor):

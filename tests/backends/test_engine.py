@@ -10,7 +10,6 @@ import sandwich_cirq as sw
 from mock_engine import Transport, documented_metrics, probabilities
 from oracles import ising_series, phase_miss
 from sandwich_backends import SamplerBackend, google
-from sandwich_backends.sampler.batches import plan_jobs
 from sandwich_cirq.circuits import two_qubit_depth
 
 LAYERED = sw.SandwichTest((1, 1), (0.7,))
@@ -76,7 +75,7 @@ def test_an_estimate_takes_a_few_jobs_a_round_and_sends_a_failed_one_again():
     assert phase_miss(result.phase, ising_series(2, 1.0, 2.0, 0.1, 3)[3]) < 4 * result.phase_error
     assert result.cost.shots == transport.shots
     assert len(transport.jobs) <= 3 * result.cost.rounds + 1  # and the one that is sent again
-    transport.device.validate_circuit(transport.jobs[0][0][0])
+    transport.device.validate_circuit(next(iter(transport.jobs.values())).circuits[0])
 
 
 def test_a_job_that_keeps_failing_loses_no_other_and_is_all_that_is_run_again(tmp_path):
@@ -84,13 +83,13 @@ def test_a_job_that_keeps_failing_loses_no_other_and_is_all_that_is_run_again(tm
     shots = {LAYERED: 1000, sw.HadamardTest(): 70}
     transport.fails = lambda number, circuits, shots: shots == 64
     counts = []
-    with pytest.raises(RuntimeError, match="job failed"):
+    with pytest.raises(RuntimeError, match="job failed 3 times"):
         counts.extend(backend.stream(model(2), shots))
     assert sum(part.shots for _, part in counts) == transport.shots == 1070 - 4 * 64
 
     transport = Transport(fails=lambda number, *_: number > 1)
     options = {"epsilon": 0.2, "run_dir": tmp_path, "seed": 1}
-    with pytest.raises(RuntimeError, match="job failed"):
+    with pytest.raises(RuntimeError, match="job failed 3 times"):
         sw.estimate_amplitude(model(2), 2, backend=transport.sampler(), **options)
     transport.fails = lambda *job: False
     result = sw.estimate_amplitude(model(2), 2, backend=transport.sampler(), **options)
@@ -105,7 +104,7 @@ def test_a_large_round_is_at_most_twenty_jobs_within_the_limits():
         for x in range(1, 11)
     }
     programs = {test: backend._program(model(4), test) for test in shots}
-    jobs = plan_jobs(backend._target, programs, shots, True)
+    jobs = backend._plan(model(4), shots)
     assert len(jobs) <= 20
     assert {test: sum(job.shots * job.tests.count(test) for job in jobs) for test in shots} == shots
     for job in jobs:
@@ -141,3 +140,16 @@ def test_hardware_gets_pulses_on_a_grid_and_a_line_stays_as_it_was():
         > gates(bare, model((2, 3)))
     )
     assert gates(backend_of(), model(6)) == gates(bare, model(6)) < gates(pulsed, model(6))
+
+
+@pytest.mark.parametrize(("n", "twirls"), [(3, 4), (3, 64), (12, 16)])
+def test_the_time_on_the_device_is_near_cirqs_own_estimate(n, twirls):
+    backend, problem = backend_of(twirls=twirls), model(n)
+    shots = {LAYERED: 2048, sw.SandwichTest((2,)): 3000, sw.SandwichTest((2, 1), (0.2,)): 640}
+    theirs = 0.0
+    for job in backend._plan(problem, shots):
+        circuits = [backend.compile(problem, test) for test in job.tests]
+        theirs += cirq_google.estimate_run_batch_time(circuits, [None] * len(circuits), job.shots)
+    depth = backend.tariffs(problem)[0]
+    ours = backend.timing(problem).of_round((depth.of(test), x) for test, x in shots.items())
+    assert ours == pytest.approx(theirs, rel=0.2)

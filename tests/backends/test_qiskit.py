@@ -3,11 +3,13 @@
 import cirq
 import numpy as np
 import pytest
+from qiskit import qasm2
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeNairobiV2, FakeSherbrooke
 
 import sandwich_cirq as sw
 from mock_engine import probabilities
@@ -80,7 +82,15 @@ def test_an_estimate_on_a_fake_device_in_one_call():
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_ibms_own_sampler_in_its_local_mode_with_pulses():
-    backend = SamplerBackend(FakeManilaV2(), decouple=True, twirls=2)
-    backend._target._sampler.is_remote = True
+    backend = SamplerBackend(SamplerV2(mode=FakeManilaV2()), decouple=True, twirls=2)
     counts = backend.run(CHAIN, {EchoTest(1): 256})[EchoTest(1)]
     assert counts.shots == 256 and counts.hits > 150
+
+
+def test_an_export_lies_on_the_qubits_of_an_ibm_device_and_goes_on_by_its_name(tmp_path):
+    device = FakeNairobiV2()
+    job = sw.ManualRun(CHAIN, 2, device=device, run_dir=tmp_path).export()[-1]
+    circuit = qasm2.loads(job.qasm)
+    pairs = [[circuit.find_bit(q).index for q in x.qubits] for x in circuit if x.name == "cz"]
+    assert pairs and all(device.coupling_map.distance(*pair) == 1 for pair in pairs)
+    assert sw.ManualRun.open(tmp_path).ask()[-1].qasm == job.qasm

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import cirq
 import cirq_aqt
 import cirq_google
-import cirq_ionq
 import cirq_pasqal
 import networkx as nx
 import numpy as np
@@ -15,6 +14,7 @@ import requests
 
 import sandwich_cirq as sw
 from mock_engine import probabilities, sample
+from mock_ionq import IonQTransport
 from oracles import ising_series, phase_miss
 from sandwich_backends import SamplerBackend
 from sandwich_cirq.experiments import EchoTest, VerifiedTest
@@ -46,53 +46,42 @@ def check_counts(backend, problem, shots=4000):
 
 @pytest.fixture
 def ionq(monkeypatch):
-    """The jobs that were posted. Their gates are read by the matrices of IonQ's documentation."""
-    jobs = []
-
-    def gate(op):
-        if op["gate"] == "ms":
-            assert list(op["phases"]) == [0, 0] and op["angle"] == 0.25
-            return cirq.XX(*map(cirq.LineQubit, op["targets"])) ** 0.5
-        turns = {"gpi": 1, "gpi2": 0.5}[op["gate"]]
-        return cirq.PhasedXPowGate(exponent=turns, phase_exponent=2 * op["phase"])(
-            cirq.LineQubit(op["target"])
-        )
-
-    def post(url, json, headers):
-        jobs.append(json)
-        return reply({"id": str(len(jobs) - 1)})
-
-    def get(url, headers, params=None):
-        job = jobs[int(url.split("/jobs/")[1].split("/")[0])]
-        n = job["input"]["qubits"]
-        if "results" not in url:
-            return reply(
-                job | {"id": url.split("/")[-1], "status": "completed", "stats": {"qubits": n}}
-            )
-        circuit = cirq.Circuit(map(gate, job["input"]["circuit"]))
-        circuit.append(cirq.Moment(cirq.measure(*cirq.LineQubit.range(n)[::-1])))
-        weights, shots = probabilities(circuit), int(job["shots"])
-        if job["backend"] == "qpu":
-            weights = np.random.default_rng(len(jobs)).multinomial(shots, weights) / shots
-        return reply({str(reading): weight for reading, weight in enumerate(weights) if weight})
-
-    monkeypatch.setattr(requests, "post", post)
-    monkeypatch.setattr(requests, "get", get)
-    return jobs
+    return IonQTransport(monkeypatch)
 
 
-def test_ionq_gets_native_gates_on_line_qubits(ionq):
-    backend = SamplerBackend(cirq_ionq.Service(HOST, "key").sampler("qpu"), job_shots=3000, seed=1)
+@pytest.mark.parametrize(("target", "gate"), [("qpu.aria-1", "ms"), ("qpu.forte-1", "zz")])
+def test_ionq_gets_each_machines_native_gates_on_line_qubits(ionq, target, gate):
+    backend = SamplerBackend(ionq.sampler(target), job_shots=3000, seed=1, twirls=2)
     assert backend.noisy
     check_counts(backend, CHAIN)
-    assert {job["input"]["gateset"] for job in ionq} == {"native"}
-    assert max(int(job["shots"]) for job in ionq) <= 3000
+    assert {op["gate"] for job in ionq.jobs.values() for op in job.circuits[0]["circuit"]} == {
+        "gpi",
+        "gpi2",
+        gate,
+    }
+    assert max(job.shots for job in ionq.jobs.values()) <= 3000
     ring = backend.compile(TRIANGLE, sw.SandwichTest((1,)))
-    assert sum(isinstance(op.gate, cirq_ionq.MSGate) for op in ring.all_operations()) == 6
+    assert sum(len(op.qubits) == 2 for op in ring[:-1].all_operations()) == 6
+
+
+@pytest.mark.parametrize(("target", "size"), [("qpu.aria-2", 25), ("simulator", 29)])
+def test_a_problem_too_large_for_ionqs_machine_is_refused(ionq, target, size):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(size), "+", dt=0.1)
+    with pytest.raises(sw.InputError, match=f"line of {size + 1} qubits"):
+        SamplerBackend(ionq.sampler(target)).run(problem, {TESTS[0]: 10})
+    assert not ionq.jobs
+
+
+def test_an_estimate_on_ionq_takes_a_few_jobs_a_round(ionq):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+    backend = SamplerBackend(ionq.sampler("qpu.aria-1"), twirls=2)
+    result = sw.estimate_amplitude(problem, 3, epsilon=0.1, backend=backend, seed=1)
+    assert len(ionq.jobs) <= 4 * result.cost.rounds and ionq.shots == result.cost.shots
+    assert min(job.shots for job in ionq.jobs.values()) >= 64
 
 
 def test_an_estimate_on_ionqs_simulator_whose_jobs_draw_independently(ionq):
-    sampler = cirq_ionq.Service(HOST, "key").sampler("simulator", seed=1)
+    sampler = ionq.sampler("simulator", seed=1)
     halves = SamplerBackend(sampler, job_shots=200).run(CHAIN, {TESTS[0]: 400})[TESTS[0]].bits
     assert not np.array_equal(halves[:200], halves[200:])
     problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
@@ -106,7 +95,9 @@ def test_aqts_local_simulator_which_reads_every_qubit(problem):
     check_counts(SamplerBackend(cirq_aqt.AQTSamplerLocalSimulator(simulate_ideal=True)), problem)
 
 
-def test_aqts_service_gets_angles_and_shots_in_its_ranges(monkeypatch):
+@pytest.fixture
+def aqt(monkeypatch):
+    """The circuits that were sent. Every shot is a hit."""
     sent = []
 
     def post(url, json, headers):
@@ -119,6 +110,26 @@ def test_aqts_service_gets_angles_and_shots_in_its_ranges(monkeypatch):
 
     monkeypatch.setattr(cirq_aqt.aqt_sampler, "post", post)
     monkeypatch.setattr(cirq_aqt.aqt_sampler, "get", get)
+    return sent
+
+
+def test_a_long_evolution_is_planned_within_aqts_limit_or_refused_before_any_job(aqt):
+    backend = SamplerBackend(cirq_aqt.AQTSampler("space", "ibex", "token", HOST))
+    chain = sw.Problem.from_hamiltonian(sw.models.ising(8, h=3.0), "+", dt=0.1)
+    depth = backend.tariffs(chain)[0]
+    tests = [sw.SandwichTest((a, 10), (0.3,)) for a in range(1, 20)]
+    longest = max((x for x in tests if depth.of(x) <= backend.max_depth), key=depth.of)
+    with pytest.raises(sw.InputError, match="AQT takes 2,000"):
+        backend.run(chain, {longest: 10, sw.SandwichTest((30,)): 10})
+    with pytest.raises(sw.InputError, match="max_depth"):
+        sw.estimate_amplitude(chain, 40, backend=backend)
+    assert not aqt and longest.stop >= 20
+    backend.run(chain, {longest: 10})
+    assert 1800 < len(aqt[0]["quantum_circuit"]) <= 2000
+
+
+def test_aqts_service_gets_angles_and_shots_in_its_ranges(aqt):
+    sent = aqt
     backend = SamplerBackend(cirq_aqt.AQTSampler("space", "ibex", "token", HOST))
     assert backend.run(CHAIN, {TESTS[1]: 2500})[TESTS[1]].hits == 2500
     assert max(job["repetitions"] for job in sent) <= 2000

@@ -8,13 +8,12 @@ import secrets
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
 
 from sandwich_backends.matrix_product import Outcomes, check_size
-from sandwich_backends.sampler.batches import plan_jobs, run_jobs
 from sandwich_backends.sampler.choice import choose_target
 from sandwich_backends.sampler.jobs import (
     MAX_CIRQ_DENSITY_QUBITS,
@@ -26,17 +25,27 @@ from sandwich_backends.sampler.jobs import (
     simulator_kind,
 )
 from sandwich_backends.sampler.long_lines import Accuracy
+from sandwich_backends.sampler.queue import ServiceQueue
+from sandwich_backends.sampler.replies import job_counts
 from sandwich_backends.sampler.sources import GivenSampler, check_pickles
+from sandwich_backends.services.accounts import open_device
 from sandwich_backends.targets.base import Target
 from sandwich_cirq import limits
+from sandwich_cirq.backend.queue import JobSpec, PlacementErrors
+from sandwich_cirq.backend.waiting import interruptible_result
 from sandwich_cirq.circuits.build import compiler_for
 from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.errors import InputError, import_extra, positive_number, whole_number
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing, seed_for
+from sandwich_cirq.experiments.packing import FEWEST_COPIES, pack_jobs
+from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.experiments.simulation import DENSITY_MATRIX, DENSITY_OPERATOR, TRAJECTORIES
 from sandwich_cirq.experiments.sizes import SMALLEST
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.text import duration_text
+from sandwich_cirq.run.jobs import RoundJobs
+from sandwich_cirq.storage.records import Batch, Plan
+from sandwich_cirq.storage.state import RunState
 
 # A limit on memory: the jobs, with their circuits, that an executor holds at once.
 _JOBS_IN_FLIGHT = 64
@@ -71,7 +80,8 @@ class SamplerBackend:
     the estimate.
 
     Args:
-        sampler: A `cirq.Sampler`, or a Qiskit `BackendV2`.
+        sampler: A `cirq.Sampler`; a Qiskit `BackendV2`; or IBM's `Batch`, `Session` or
+            `SamplerV2`.
         qubits: A networkx graph of them, a `cirq.Device`, or a list: of GridQubits, or else of
             qubits in a line. On a device that states its own, only these of them are used.
         gateset: A `cirq.Gateset`, or a list of gates and their types.
@@ -154,6 +164,8 @@ class SamplerBackend:
         self._runner, self._target, self._executor = Runner(source, target), target, executor
         self.noisy, self.cost, self.max_depth = target.noisy, target.cost, target.max_depth
         self._twirl, self.warnings = target.noisy, target.warnings
+        service = target.service
+        self._queue = ServiceQueue(service, self._plan, self._build) if service else None
         self.shot_unit = SMALLEST if target.batches else 1
         self.reseed(secrets.randbits(63) if seed is None else whole_number("seed", seed))
 
@@ -217,7 +229,7 @@ class SamplerBackend:
             >>> timing = virtual_device("willow_pink").timing(problem)
             >>> seconds = timing.of_round([(40, 10_000)])  # one circuit of depth 40
         """
-        return self._target.timing(problem)
+        return self._target.timing(problem, self._target.twirls if self._twirl else 1)
 
     def compile(self, problem: Problem, test: Test) -> cirq.Circuit:
         """The circuit that the sampler gets for `test`, before any twirl.
@@ -316,7 +328,7 @@ class SamplerBackend:
         seed = seed_for(self._seed, self._rounds)
         self._rounds += 1
         if self._target.batches:
-            yield from self._in_batches(problem, shots, seed)
+            yield from self._in_batches(problem, shots)
             return
         jobs = self._jobs(problem, shots, seed)
         answers = (
@@ -398,19 +410,48 @@ class SamplerBackend:
         return program
 
     def _in_batches(
-        self, problem: Problem, shots: Mapping[Test, int], seed: int
+        self, problem: Problem, shots: Mapping[Test, int]
     ) -> Iterator[tuple[Test, Counts]]:
-        """A job is seeded by what it holds, so the rest of a resumed round gets other twirls."""
-        programs = {test: self._program(problem, test) for test in shots}
-        jobs, twirl = plan_jobs(self._target, programs, shots, self._twirl), self._twirl
-
-        def run(index: int) -> dict[Test, Counts]:
-            own = seed_for(seed, index, int(sum(shots.values())))
-            return self._runner.batch(jobs[index], programs, own, twirl)
-
-        with contextlib.closing(run_jobs(len(jobs), run, self._target.batches)) as replies:
-            for counts in replies:
+        if self._queue is None:
+            for job in self._plan(problem, shots):
+                reply = self._target.send(self._build(problem, job), job.shots, job.seed % 2**31)
+                yield from job_counts(reply, job, problem.n).items()
+            return
+        state, places = RunState(), {test: place for place, test in enumerate(shots)}
+        state.add(Plan(1, Role(), "", shots))
+        with contextlib.closing(RoundJobs(self._queue, problem, state).take(wait=True)) as jobs:
+            for label, counts in jobs:
+                for test, own in counts.items():
+                    state.add(Batch(1, places[test], own, self.name, job=label))
                 yield from counts.items()
+
+    def _plan(self, problem: Problem, shots: Mapping[Test, int]) -> list[JobSpec]:
+        """Every circuit is checked first. A job's seed differs with the shots of the whole."""
+        target, programs = self._target, {test: self._program(problem, test) for test in shots}
+        for program in programs.values():
+            target.check_usable(program)
+        jobs = pack_jobs(
+            shots,
+            lambda test, size: target.load(programs[test], size),
+            job_shots=target.job_shots,
+            twirled={test for test, x in programs.items() if self._twirl and len(x.piece.pairs)},
+            copies=target.twirls,
+            fewest_copies=target.twirls if target.twirls_given else FEWEST_COPIES,
+        )
+        whole = self._seed, self._rounds, int(sum(shots.values()))
+        return [
+            JobSpec(job.shots, tuple(job.circuits), seed_for(*whole, index))
+            for index, job in enumerate(jobs)
+        ]
+
+    def _build(self, problem: Problem, job: JobSpec) -> list[Any]:
+        programs = {test: self._program(problem, test) for test in {*job.tests}}
+        rng, own = np.random.default_rng(job.seed), [programs[test] for test in job.tests]
+        return [self._target.job_circuit(x.twirled(rng) if self._twirl else x) for x in own]
+
+    def _keep_qubits(self, stored: Mapping[str, PlacementErrors]) -> PlacementErrors | None:
+        """Chooses qubits by the errors that a run has stored for this device, or by today's."""
+        return self._target.place_by(stored.get(self.name))
 
     def _check_width(self, problem: Problem) -> None:
         line = self._target.qubits(problem.n) if problem.layout == "line" else ()
@@ -454,7 +495,7 @@ class SamplerBackend:
         def collect() -> Iterator[tuple[Test, Answer]]:
             test, future = pending.popleft()
             try:
-                answer = future.result()
+                answer = interruptible_result(future)
             except Exception as error:
                 failures.setdefault(test, error)
             if test not in failures:
@@ -485,12 +526,12 @@ def _cirq_simulator(qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
 
 
 def _qsim_simulator(qubits: Sequence[cirq.Qid], seed: int) -> cirq.Sampler:
-    return import_extra("qsimcirq", "google", "The qsim backend").QSimSimulator(seed=seed)
+    return import_extra("qsimcirq", "qsim", "The qsim backend").QSimSimulator(seed=seed)
 
 
-def adapt(sampler: cirq.Sampler) -> SamplerBackend:
-    """The backend for a sampler that was given as `backend=`."""
-    return SamplerBackend(sampler)
+def adapt(sampler: Any) -> SamplerBackend:
+    """The backend for a sampler, or a vendor's name of a device, that was given as `backend=`."""
+    return SamplerBackend(open_device(sampler) if isinstance(sampler, str) else sampler)
 
 
 def cirq_backend(*, seed: int | None = None, executor: Executor | None = None) -> SamplerBackend:

@@ -6,14 +6,14 @@ import cirq
 
 from sandwich_backends.targets.base import Target
 from sandwich_backends.targets.gate_set import GateSetTarget, coupling_graph
-from sandwich_backends.targets.vendors import independent, vendor_target
+from sandwich_backends.targets.vendors import vendor_target
+from sandwich_cirq.backend.protocol import is_qiskits
 from sandwich_cirq.errors import InputError, shown
-from sandwich_cirq.late import is_instance
 
 
 def choose_target(sampler: Any, qubits: object, gateset: object) -> tuple[Any, Target]:
     """What takes the jobs, and the target that circuits are compiled for."""
-    from_qiskit = is_instance(sampler, "qiskit.providers", "BackendV2")
+    from_qiskit = is_qiskits(sampler)
     if not from_qiskit and (isinstance(sampler, type) or not hasattr(sampler, "run_sweep")):
         raise InputError(
             "SamplerBackend needs a cirq.Sampler, such as cirq.Simulator(), or a Qiskit "
@@ -38,7 +38,7 @@ def choose_target(sampler: Any, qubits: object, gateset: object) -> tuple[Any, T
         gateset = getattr(qubits.metadata, "gateset", None)
     gates = _gateset(gateset)
     if (target := vendor_target(sampler, qubits, gates)) is not None:
-        return independent(sampler), target
+        return sampler, target
     if qubits is None and gates is None:
         return sampler, Target()
     return sampler, GateSetTarget(None if qubits is None else coupling_graph(qubits), gates)

@@ -5,9 +5,9 @@ import functools
 import hashlib
 import math
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -18,18 +18,17 @@ from sandwich_backends.cache import BoundedCache
 from sandwich_backends.fusion import Block, fuse_blocks
 from sandwich_backends.matrix_product import Outcomes
 from sandwich_backends.outcomes import draw_outcomes
-from sandwich_backends.sampler.batches import BatchJob
 from sandwich_backends.sampler.channels import NoisyLine, UnsupportedNoise
 from sandwich_backends.sampler.density_operator import DensityOperator
 from sandwich_backends.sampler.long_lines import Accuracy, LongLine
+from sandwich_backends.sampler.replies import listed, measured_bits
 from sandwich_backends.sampler.unfolding import onto_line
 from sandwich_backends.targets.base import Target
 from sandwich_cirq import limits
-from sandwich_cirq.circuits.moments import KEY, Program, phased_xz
+from sandwich_cirq.circuits.moments import Program, phased_xz
 from sandwich_cirq.circuits.piece import Piece, join, one_gate
 from sandwich_cirq.errors import InputError
-from sandwich_cirq.experiments import Counts, Test
-from sandwich_cirq.experiments.counts import merge_counts
+from sandwich_cirq.experiments import Counts
 from sandwich_cirq.experiments.simulation import (
     DENSITY_MATRIX,
     DENSITY_OPERATOR,
@@ -288,23 +287,10 @@ class Runner:
                 self._memory.rewards[trio] = False
         return self._memory.rewards[trio]
 
-    def batch(
-        self, job: BatchJob, programs: Mapping[Test, Program], seed: int, twirl: bool
-    ) -> dict[Test, Counts]:
-        """Runs one job of many circuits."""
-        rng, own = np.random.default_rng(seed), [programs[test] for test in job.tests]
-        circuits = [self.target.job_circuit(x.twirled(rng) if twirl else x) for x in own]
-        sampler = self.source(self.target.place(own[0]), 0)
-        reply = self.target.send(sampler, circuits, job.shots, int(rng.integers(2**31)))
-        counts: dict[Test, Counts] = {}
-        for test, result in zip(job.tests, _listed(reply, len(own), "run_sweep"), strict=True):
-            merge_counts(counts, {test: self._count(result, job.shots, programs[test])})
-        return counts
-
     def _count(self, result: object, shots: int, program: Program) -> Counts:
         if (columns := self.target.columns(program)) is None:
-            return Counts.from_bits(_bits(result, shots, len(program.measured)))
-        return Counts.from_bits(_bits(result, shots, program.piece.width)[:, columns])
+            return Counts.from_bits(measured_bits(result, shots, len(program.measured)))
+        return Counts.from_bits(measured_bits(result, shots, program.piece.width)[:, columns])
 
     def sample(
         self, program: Program, shots: int, rng: np.random.Generator, *, twirl: bool
@@ -320,8 +306,8 @@ class Runner:
                 batch = sampler.run_batch(circuits, repetitions=shares)
             else:
                 batch = [sampler.run_sweep(circuits[0], None, job)]
-            for share, sweep in zip(shares, _listed(batch, len(shares), "run_batch"), strict=True):
-                (result,) = _listed(sweep, 1, "run_sweep")
+            for share, sweep in zip(shares, listed(batch, len(shares), "run_batch"), strict=True):
+                (result,) = listed(sweep, 1, "run_sweep")
                 total += self._count(result, share, program)
         return total
 
@@ -371,36 +357,3 @@ def _fingerprint(program: Program) -> tuple[object, ...]:
     given = () if piece.entanglers is None else tuple(piece.entanglers)
     written = tuple(repr(part.written[0]) for part in dict.fromkeys(piece.parts))
     return digest, program.measured, program.qubits, program.decoupled, given, written
-
-
-def _listed(reply: object, count: int, method: str) -> list[Any]:
-    """What a sampler's method returned, which must be `count` things in a row."""
-    found = list(reply) if isinstance(reply, Iterable) else None
-    if found is None or len(found) != count:
-        given = _described(reply) if found is None else f"a list of {len(found)}"
-        raise InputError(
-            f"The sampler's {method} returned {given}, where a list of {count} was due. "
-            "It must return a cirq.Result for each circuit."
-        )
-    return found
-
-
-def _described(reply: object) -> str:
-    return "None" if reply is None else f"a {type(reply).__name__}"
-
-
-def _bits(result: object, shots: int, width: int) -> NDArray:
-    measurements = getattr(result, "measurements", None)
-    if not isinstance(measurements, Mapping):
-        raise InputError(
-            f"The sampler returned {_described(result)} as the result of a circuit. "
-            "It must return a cirq.Result."
-        )
-    bits = measurements.get(KEY)
-    if bits is None or np.shape(bits) != (shots, width):
-        found = "no such key" if bits is None else f"the shape {np.shape(bits)}"
-        raise InputError(
-            f"The sampler was asked for {shots} shots of {width} bits under the key {KEY!r}, and "
-            f"its result has {found}. It must run each circuit as it is given."
-        )
-    return np.asarray(bits)

@@ -6,6 +6,8 @@ from typing import Any
 import cirq
 import numpy as np
 
+from sandwich_backends.services.base import Service
+from sandwich_cirq.backend.queue import PlacementErrors
 from sandwich_cirq.circuits.graph.coupling import Coupling
 from sandwich_cirq.circuits.moments import Program, to_circuit
 from sandwich_cirq.circuits.piece import Piece
@@ -25,7 +27,8 @@ class Target:
         noise_follows_shape: Whether a moment's noise comes after its gates and depends on their
             types and qubits alone.
         coupling: For any layout but the line. None leaves the qubits to the compiler.
-        batches: How many jobs wait at once, if a job may hold many circuits; otherwise 0.
+        batches: Whether a job may hold many circuits.
+        service: Where such jobs wait in a queue. Without one, `send` runs them.
         drifts: Whether it is hardware, on which a qubit's phase drifts while it waits.
         warnings: On what had to be assumed of the device.
     """
@@ -40,7 +43,8 @@ class Target:
     twirls_given = False
     noise_follows_shape = False
     coupling: Coupling | None = None
-    batches = 0
+    batches = False
+    service: Service | None = None
     drifts = False
     warnings: tuple[str, ...] = ()
 
@@ -83,7 +87,7 @@ class Target:
         """The share of one of the `batches` that a circuit with these shots takes up."""
         return 1.0
 
-    def send(self, sampler: Any, circuits: Sequence[Any], shots: int, seed: int) -> Any:
+    def send(self, circuits: Sequence[Any], shots: int, seed: int) -> Any:
         """Runs one of the `batches`, and returns a result for each circuit."""
         raise NotImplementedError
 
@@ -97,7 +101,15 @@ class Target:
     def check_reach(self, problem: Problem, k: int) -> None:
         """Refuses a problem for which no circuit that reaches step k fits."""
 
-    def timing(self, problem: Problem) -> Timing | None:
+    def place_by(self, errors: PlacementErrors | None) -> PlacementErrors | None:
+        """Chooses qubits by these errors, or by today's. Returns them, if they may ever change."""
+        return None
+
+    def check_usable(self, program: Program) -> None:
+        """Refuses a circuit on a qubit or a link that has gone down since it was placed."""
+
+    def timing(self, problem: Problem, copies: int) -> Timing | None:
+        """Where a circuit has up to so many twirled copies."""
         return None
 
     def cost_models(self, problem: Problem) -> tuple[CostModel, CostModel] | None:

@@ -11,10 +11,12 @@ import networkx as nx
 import numpy as np
 
 from sandwich_backends.targets.base import Target
+from sandwich_cirq.backend.queue import PlacementErrors, Position
 from sandwich_cirq.circuits.build import compiler_for
 from sandwich_cirq.circuits.cost_models import additive_model, depth_model
-from sandwich_cirq.circuits.graph.coupling import Coupling
+from sandwich_cirq.circuits.graph.coupling import Coupling, as_qubit
 from sandwich_cirq.circuits.graph.line import best_line
+from sandwich_cirq.circuits.moments import Program
 from sandwich_cirq.circuits.piece import Piece
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import CostModel
@@ -73,6 +75,7 @@ class CalibratedTarget(Target):
         if not self._links:
             raise InputError(f"{name} has no two calibrated qubits that a link joins. Use another.")
         self._lines: dict[int, list[cirq.Qid]] = {}
+        self._earlier: PlacementErrors | None = None  # where they differ from today's
         typical = statistics.median(self._links.values()) / 2
         self.max_depth = deepest
         if typical * deepest > _ERRORS_AT_MAX_DEPTH:
@@ -89,15 +92,44 @@ class CalibratedTarget(Target):
         if not self._links:
             raise InputError(f"No link of {self.name} joins two of the given qubits. Give others.")
 
+    def place_by(self, errors: PlacementErrors | None) -> PlacementErrors | None:
+        earlier = None if errors == self._todays_errors else errors
+        if earlier != self._earlier:
+            self._earlier, self._lines = earlier, {}
+            for name in ("graph", "coupling"):
+                vars(self).pop(name, None)
+        return earlier or self._todays_errors
+
+    def check_usable(self, program: Program) -> None:
+        if self._earlier is None:
+            return
+        qubits = self.place(program)
+        pairs = {tuple(sorted((qubits[a], qubits[b]))) for a, b in program.piece.pairs.tolist()}
+        down = [str(qubit) for qubit in qubits if qubit not in self._errors]
+        down += [f"the link of {a} and {b}" for a, b in sorted(pairs - self._links.keys())]
+        if down:
+            raise InputError(
+                f"This run uses {down[0]}, which {self.name} does not offer now. Counts of other "
+                "qubits cannot join those that are stored. Go on later, or start a new run."
+            )
+
+    @functools.cached_property
+    def _todays_errors(self) -> PlacementErrors:
+        """Of the usable qubits and links: each one's share of a typical circuit's errors."""
+        qubits = []
+        for qubit in dict.fromkeys(qubit for link in self._links for qubit in link):
+            own = self._errors[qubit]
+            error = 2 * own.gate + own.idle + sum(own.readout) / 2 / _GATES_FOR_A_READOUT
+            qubits.append((_position(qubit), float(error)))
+        links = ((_position(a), _position(b), float(x)) for (a, b), x in self._links.items())
+        return PlacementErrors(str(self.name), tuple(qubits), tuple(links))
+
     @functools.cached_property
     def graph(self) -> nx.Graph:
-        """The usable qubits and links, each with its share of a typical circuit's errors."""
-        graph = nx.Graph()
-        for (a, b), error in self._links.items():
-            graph.add_edge(a, b, error=error)
-        for qubit, data in graph.nodes.items():
-            own = self._errors[qubit]
-            data["error"] = 2 * own.gate + own.idle + sum(own.readout) / 2 / _GATES_FOR_A_READOUT
+        """The qubits and links among which circuits are placed, with their errors."""
+        errors, graph = self._earlier or self._todays_errors, nx.Graph()
+        graph.add_nodes_from((_qubit(x), {"error": error}) for x, error in errors.qubits)
+        graph.add_edges_from((_qubit(a), _qubit(b), {"error": x}) for a, b, x in errors.links)
         return graph
 
     @functools.cached_property
@@ -111,7 +143,8 @@ class CalibratedTarget(Target):
 
     def cost_models(self, problem: Problem) -> tuple[CostModel, CostModel]:
         wires = self._wires(problem)
-        own = [self._errors[qubit] if qubit else QubitErrors(0, 0, [0]) for qubit in wires]
+        perfect = QubitErrors(0, 0, [0])
+        own = [self._errors.get(qubit, perfect) if qubit else perfect for qubit in wires]
         # An idle layer is charged to every qubit below, so a busy one is taken off here.
         ends = np.array([errors.gate - errors.idle for errors in own])
         links = np.zeros((len(wires), len(wires)))
@@ -140,3 +173,11 @@ class CalibratedTarget(Target):
             return self.qubits(problem.n + 1)
         except InputError:  # only tests without an ancilla fit
             return [None, *self.qubits(problem.n)]
+
+
+def _position(qubit: cirq.Qid) -> Position:
+    return (qubit.row, qubit.col) if isinstance(qubit, cirq.GridQubit) else (qubit.x,)  # type: ignore[attr-defined]
+
+
+def _qubit(position: Position) -> cirq.Qid:
+    return as_qubit(position if len(position) == 2 else position[0])

@@ -81,6 +81,8 @@ class Chip(CalibratedTarget):
 
     def circuit(self, program: Program) -> cirq.Circuit:
         circuit = super().circuit(program)
+        if self._earlier is not None:  # its qubits may be down, which stops only a new job
+            return circuit
         for op in {(type(op.gate), op.qubits): op for op in circuit.all_operations()}.values():
             self.device.validate_operation(op)
         return circuit
@@ -105,8 +107,9 @@ class Chip(CalibratedTarget):
         half = LocalSandwichTest((k // 2,))
         self.check(half, compiler_for(problem, self.coupling).program(half))
 
-    def timing(self, problem: Problem) -> Timing:
-        return engine_timing(problem.n + 1, self.job_shots)
+    def timing(self, problem: Problem, copies: int) -> Timing:
+        layer_bytes = (2 * _BYTES_FOR_A_GATE + _BYTES_FOR_A_REPEAT) * max(1, problem.n // 2)
+        return engine_timing(problem.n + 1, copies, self.job_shots, MAX_PROGRAM_BYTES / layer_bytes)
 
     def nanoseconds(self, program: Program) -> float:
         """How long the circuit takes before its measurement, at most."""

@@ -18,7 +18,6 @@ _JOB_SECONDS = 300
 # Estimates of the time that counts towards that limit.
 _SHOT_SECONDS = 2e-4  # reset and readout, which allow 1.5 million shots in a job
 _CIRCUIT_SECONDS = 0.1  # to load one more circuit
-_JOBS_AT_ONCE = 20  # in the service's queue, so as to stay within a quota
 
 
 def import_cirq_google() -> ModuleType:
@@ -51,16 +50,23 @@ class EngineTarget(Chip):
         self.warnings = tuple(warnings)
         self.job_shots = int((_JOB_SECONDS - 1) / (_SHOT_SECONDS + 1e-9 * MAX_NANOSECONDS))
         self.drifts = isinstance(processor, engine.EngineProcessor)
-        if is_instance(sampler, "cirq_google", "ProcessorSampler"):
-            self.batches = min(_JOBS_AT_ONCE, sampler.max_concurrent_jobs) if self.drifts else 1
+        self.batches, self._sampler = (
+            is_instance(sampler, "cirq_google", "ProcessorSampler"),
+            sampler,
+        )
+        if self.batches and self.drifts:
+            from sandwich_backends.services.engine import EngineService
+
+            self.service = EngineService(sampler)
 
     def load(self, program: Program, shots: int) -> float:
         seconds = _CIRCUIT_SECONDS + shots * (_SHOT_SECONDS + 1e-9 * self.nanoseconds(program))
         return max(seconds / _JOB_SECONDS, self._bytes(program) / MAX_PROGRAM_BYTES)
 
-    def send(self, sampler: Any, circuits: Sequence[cirq.Circuit], shots: int, seed: int) -> Any:
+    def send(self, circuits: Sequence[cirq.Circuit], shots: int, seed: int) -> Any:
         """One job. `run_batch` would send one for each circuit."""
-        return sampler.run_sweep(circuits[0] if len(circuits) == 1 else list(circuits), None, shots)
+        program = circuits[0] if len(circuits) == 1 else list(circuits)
+        return self._sampler.run_sweep(program, None, shots)
 
 
 def _configuration(sampler: Any) -> Any:
