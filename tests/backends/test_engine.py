@@ -149,7 +149,9 @@ def test_the_time_on_the_device_is_near_cirqs_own_estimate(n, twirls):
     theirs = 0.0
     for job in backend._plan(problem, shots):
         circuits = [backend.compile(problem, test) for test in job.tests]
-        theirs += cirq_google.estimate_run_batch_time(circuits, [None] * len(circuits), job.shots)
+        theirs += cirq_google.engine.estimate_run_batch_time(
+            circuits, [None] * len(circuits), job.shots
+        )
     depth = backend.tariffs(problem)[0]
     ours = backend.timing(problem).of_round((depth.of(test), x) for test, x in shots.items())
     assert ours == pytest.approx(theirs, rel=0.2)

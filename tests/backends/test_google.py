@@ -200,3 +200,11 @@ def test_a_devices_job_travels_light():
     arguments = (compiler_for(chain(2)).program(LAYERED), 10**6, 7, True, Accuracy(1e-3, 64))
     assert len(pickle.dumps(job)) < 1000
     assert pickle.loads(pickle.dumps(job))(*arguments) == job(*arguments)
+
+
+def test_a_virtual_device_needs_no_qsim(monkeypatch):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
+    asked = {"epsilon": 0.1, "backend": "willow_pink", "seed": 1}
+    with_qsim = sw.estimate_amplitude(problem, 3, **asked)
+    monkeypatch.setattr("sandwich_backends.google._qsim_class", lambda: None)
+    assert sw.estimate_amplitude(problem, 3, **asked).phase == pytest.approx(with_qsim.phase)

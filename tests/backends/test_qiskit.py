@@ -89,8 +89,8 @@ def test_ibms_own_sampler_in_its_local_mode_with_pulses():
 
 def test_an_export_lies_on_the_qubits_of_an_ibm_device_and_goes_on_by_its_name(tmp_path):
     device = FakeNairobiV2()
-    job = sw.ManualRun(CHAIN, 2, device=device, run_dir=tmp_path).export()[-1]
+    job = sw.ManualRun(CHAIN, 2, device=device, run_dir=tmp_path).export()[0]
     circuit = qasm2.loads(job.qasm)
     pairs = [[circuit.find_bit(q).index for q in x.qubits] for x in circuit if x.name == "cz"]
     assert pairs and all(device.coupling_map.distance(*pair) == 1 for pair in pairs)
-    assert sw.ManualRun.open(tmp_path).ask()[-1].qasm == job.qasm
+    assert sw.ManualRun.open(tmp_path).ask()[0].qasm == job.qasm

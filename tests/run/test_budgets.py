@@ -5,7 +5,6 @@ import pytest
 
 import oracles
 import sandwich_cirq as sw
-from sandwich_cirq.backend.protocol import find_backend
 from sandwich_cirq.planning import forecast
 
 METHODS = ["optimal", "tree", "paper", "hadamard"]
@@ -163,19 +162,13 @@ def test_no_round_is_spent_on_a_handful_of_shots(chain, truth):
         )
 
 
-def test_the_time_is_that_of_cirqs_model_and_can_be_minimised(tmp_path):
-    estimator = pytest.importorskip("cirq_google.engine.runtime_estimator")
+def test_the_time_on_a_device_is_stored_and_can_be_minimised(tmp_path):
     problem = sw.Problem.from_hamiltonian(sw.models.ising(3, h=2.0, g=0.5), "+", dt=0.1)
     asked = {"k": 8, "epsilon": 0.05, "backend": "willow_pink", "seed": 1}
     quick = sw.estimate_amplitude(problem, cost="time", run_dir=tmp_path, **asked)
     usual = sw.estimate_amplitude(problem, **asked)
     assert quick.converged and quick.cost.device_seconds < 0.7 * usual.cost.device_seconds
-    stored, device = sw.ManualRun.open(tmp_path), find_backend("willow_pink", problem)
-    each = (
-        estimator.estimate_run_time(device.compile(problem, x.test), x.counts.shots, latency=0)
-        for x in stored.measurements()
-    )
-    assert quick.cost.device_seconds == pytest.approx(sum(each) + 1.5 * quick.cost.rounds, rel=0.25)
+    stored = sw.ManualRun.open(tmp_path)
     assert stored.result().cost == quick.cost and "on the device" in str(quick.cost)
 
 

@@ -21,7 +21,7 @@ from sandwich_cirq.cli import main
 from sandwich_cirq.storage import journal
 
 PAIR = sw.Problem.from_hamiltonian(sw.models.ising(2, h=2.0), "+", dt=0.1)
-ASKED = {"epsilon": 0.1, "method": "hadamard", "mitigate": False, "seed": 1}
+ASKED = {"epsilon": 0.02, "method": "hadamard", "seed": 1}
 NEVER = math.inf
 
 
@@ -83,16 +83,18 @@ def test_a_hundred_faults_at_any_stage_lose_no_shot_and_pay_for_none_twice(
         faults["job"] += (failed := rng.random() < 0.15)
         return failed
 
-    unbroken = estimate(vendor(), mitigate=True)
-    assert abs(phase_miss(unbroken.phase, ising_series(2, 1.0, 2.0, 0.1, 2)[2])) < 0.3
+    unbroken = estimate(service := vendor())
+    assert len(service.jobs) > unbroken.cost.rounds > 1
+    assert abs(phase_miss(unbroken.phase, ising_series(2, 1.0, 2.0, 0.1, 2)[2])) < 0.08
     monkeypatch.setattr(journal.Journal, "append", torn)
     while faults.total() < 100 or len(faults) < 6:
         service, folder = vendor(polls=1, hook=hook, fails=fails), tmp_path / str(faults.total())
         result, backend = None, SamplerBackend(service.sampler(), twirls=2)
         while result is None or result.pending:
-            backend._target.service.__dict__.get("_jobs", {}).clear()  # as in a new process
+            if rng.random() < 0.15:  # as in a new process
+                backend = SamplerBackend(service.sampler(), twirls=2)
             try:
-                result = estimate(service, folder, backend, mitigate=True, wait=rng.random() < 0.7)
+                result = estimate(service, folder, backend, wait=rng.random() < 0.7)
             except (Killed, KeyboardInterrupt):
                 pass
             except Exception as error:
@@ -118,8 +120,7 @@ def test_without_waiting_each_call_collects_a_round_and_submits_the_next(vendor,
 
 def test_cancelling_keeps_what_has_ended_and_the_run_can_go_on(vendor, tmp_path):
     service = vendor(polls=NEVER)
-    backend = SamplerBackend(service.sampler(), job_shots=16)
-    estimate(service, tmp_path, backend, wait=False)
+    estimate(service, tmp_path, wait=False)
     ended, *others = service.waiting
     service.jobs[ended].polls_left = 0
     assert sw.cancel(tmp_path, backend=service.sampler()) == len(others) > 0
@@ -154,7 +155,7 @@ def test_a_full_queue_takes_the_jobs_one_after_another():
             raise service.error(429)
 
     service = IBMTransport(polls=2, hook=hook)
-    result = estimate(service, backend=SamplerBackend(service.sampler(), job_shots=64))
+    result = estimate(service)
     assert result.converged and result.cost.shots == service.shots
     assert len(service.jobs) > result.cost.rounds
 

@@ -119,6 +119,16 @@ def most_survival(plain: Fringe, window: int) -> float:
     )
 
 
+def has_vanished(plain: Fringe, raised: Fringe, reading: FringeReading) -> bool:
+    """Whether the raised signal is clearly below a third of what the reading's ρ would leave.
+
+    A small z and a loss that passes the check look alike at scale 1, and differ only in this.
+    """
+    window = reading.window
+    most = abs(raised.signals[window]) + BOUND_SIGMAS * raised.errors[window]
+    return bool(3 * most < reading.ratio**2 * abs(plain.signals[window]))
+
+
 def read_extrapolated(plain: Fringe, raised: Fringe, window: int, unseen: float) -> FringeReading:
     """`unseen` is the loss in ln ρ² to errors that pass the check, as other powers predict it."""
     square, doubt = _squared_ratio(plain, raised, window, unseen)

@@ -164,7 +164,8 @@ class ReferenceReadings:
             min(each.ratio, 2 * extrapolation.most_survival(plain, each.window))
             < LEAST_SIGNAL_RATIO
         )
-        return faint or self.contrast(power)[0] <= _LEAST_CONTRAST
+        is_gone = extrapolation.has_vanished(plain, self._fringes[power][1], each)
+        return faint or is_gone or self.contrast(power)[0] <= _LEAST_CONTRAST
 
     def failure(self, powers: Iterable[int]) -> Diagnostic | None:
         """Why the counts at these powers do not support their errors, if they do not."""
