@@ -73,6 +73,7 @@ class AdaptedBackend:
         queue: Of one of our own samplers on a vendor's service. It takes the place of `measure`.
         keep_qubits: Of one of our own samplers, called first with what a run has stored by the
             device's name. Returns the errors by which it then chooses qubits, if they may change.
+        save_time: Of one of our own samplers: whether the device's time is what is minimised.
         warnings: Of the backend, for the result.
         notes: On members that were passed over.
     """
@@ -94,6 +95,7 @@ class AdaptedBackend:
     shot_unit: int = 1
     queue: Queue | None = None
     keep_qubits: Callable[[Mapping[str, PlacementErrors]], PlacementErrors | None] = _nothing
+    save_time: Callable[[bool], None] = _nothing
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -125,9 +127,10 @@ def adapt_backend(backend: object, problem: Problem) -> AdaptedBackend:
     if isinstance(texts, tuple) and all(isinstance(text, str) for text in texts):
         methods["warnings"] = texts
     if hasattr(type(found), "_keep_qubits"):
-        methods["keep_qubits"] = found._keep_qubits  # type: ignore[attr-defined]
+        ours: Any = found
+        methods |= {"keep_qubits": ours._keep_qubits, "save_time": ours._save_time}
         if _stands_for_run(found, "_keep_qubits", "stream"):
-            methods["queue"] = found._queue  # type: ignore[attr-defined]
+            methods["queue"] = ours._queue
     stream = methods.pop("stream", None)
     measure: Measure = functools.partial(_in_one_part, found, name)
     if stream and _stands_for_run(found, "stream"):

@@ -60,6 +60,7 @@ class BackendContext:
         self._simulators: dict[float | None, AdaptedBackend] = {}
         if backend:
             backend.use_mitigation(bool(options.mitigate))
+            backend.save_time(options.cost == "time")
 
     def at_dt(self, problem: Problem, dt: float | None) -> Problem:
         """The problem with this time step, or its own for None.
@@ -277,6 +278,7 @@ def stand_in(options: Options, backend: AdaptedBackend | None, state: RunState) 
         compile=backend.compile if backend else _unbuilt if builds_circuits else None,
         folds=stored.folds if stored else bool(backend and backend.folds),
         shot_unit=backend.shot_unit if backend else 1,
+        save_time=backend.save_time if backend else AdaptedBackend.save_time,
     )
 
 

@@ -79,13 +79,13 @@ class Forecast:
         """The expense times the mean square miss over the goal's; infinite if it would fail.
 
         Without a bias that product does not depend on the shots, so it is the fair price of one.
-        But no saving makes up for a bias of many times the goal, so from twice the goal on it
-        counts with its fourth power.
+        But no saving makes up for a bias of many times the goal, so from the goal on it counts
+        with its fourth power.
         """
         if self.run is None or self.failures:
             return math.inf
         squared = (self.noise_bias / BIAS_OVERSTATEMENT / self.goal) ** 2
-        return self.run.expense * (1 + squared * max(1.0, squared / 4))
+        return self.run.expense * (1 + squared * max(1.0, squared))
 
 
 class Forecaster:

@@ -106,6 +106,7 @@ class SamplerBackend:
     simulation = Simulation()  # of the latest round, so far
     folds = True  # it builds the circuits of folded tests too
     _decouple: bool | None = None
+    _saves_time = False
 
     def __init__(
         self,
@@ -229,7 +230,7 @@ class SamplerBackend:
             >>> timing = virtual_device("willow_pink").timing(problem)
             >>> seconds = timing.of_round([(40, 10_000)])  # one circuit of depth 40
         """
-        return self._target.timing(problem, self._target.twirls if self._twirl else 1)
+        return self._target.timing(problem, self._copies if self._twirl else 1)
 
     def compile(self, problem: Problem, test: Test) -> cirq.Circuit:
         """The circuit that the sampler gets for `test`, before any twirl.
@@ -435,7 +436,7 @@ class SamplerBackend:
             lambda test, size: target.load(programs[test], size),
             job_shots=target.job_shots,
             twirled={test for test, x in programs.items() if self._twirl and len(x.piece.pairs)},
-            copies=target.twirls,
+            copies=self._copies,
             fewest_copies=target.twirls if target.twirls_given else FEWEST_COPIES,
         )
         whole = self._seed, self._rounds, int(sum(shots.values()))
@@ -448,6 +449,16 @@ class SamplerBackend:
         programs = {test: self._program(problem, test) for test in {*job.tests}}
         rng, own = np.random.default_rng(job.seed), [programs[test] for test in job.tests]
         return [self._target.job_circuit(x.twirled(rng) if self._twirl else x) for x in own]
+
+    def _save_time(self, on: bool) -> None:
+        self._saves_time = on
+
+    @property
+    def _copies(self) -> int:
+        """The most twirled copies of a circuit. Each takes a device time to set up."""
+        target = self._target
+        is_free = self._saves_time and not target.twirls_given
+        return min(target.twirls, FEWEST_COPIES) if is_free else target.twirls
 
     def _keep_qubits(self, stored: Mapping[str, PlacementErrors]) -> PlacementErrors | None:
         """Chooses qubits by the errors that a run has stored for this device, or by today's."""

@@ -20,7 +20,9 @@ from sandwich_cirq.methods.joint.table import (
 
 Array = NDArray[Any]
 
-# These kernels make no array, which would about double the time that they take to compile.
+# These kernels make no array, which would about double the time that they take to compile. None has
+# `fastmath`: a helper keeps that of its first caller, so a seed's result would depend on the order
+# in which they were compiled.
 _njit: Any = numba.njit  # its stubs lack the options that save compiling unused code
 _jitable: Any = register_jitable
 _LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -92,7 +94,7 @@ def evaluate(
     return probabilities, others, curvatures, values[:filled], columns[:filled], bounds
 
 
-@_njit(cache=True, fastmath={"contract", "reassoc"}, **_LEAN)
+@kernel
 def _evaluate(
     z: Array,
     first: int,
