@@ -19,8 +19,8 @@ import sandwich_cirq as sw
 from sandwich_backends import ExactBackend
 from sandwich_cirq.experiments.counts import bitstrings_of
 from sandwich_cirq.methods.local.data import richardson
-from sandwich_cirq.methods.local.log_sum import Widths, log_sum
-from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.methods.local.log_sum import log_sum
+from sandwich_cirq.methods.local.windows import Widths, WindowCounts
 
 DT, K = 0.1, 16
 ANGLES = (0.02, 0.03, 0.04, 0.05, 0.07, 0.1, 0.14, 0.2)

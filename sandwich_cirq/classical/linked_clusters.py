@@ -13,131 +13,174 @@ References:
     arXiv:1207.3366.
 """
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
-from sandwich_cirq.backend.protocol import find_backend
-from sandwich_cirq.classical.work import state_vector_work
-from sandwich_cirq.problem import Evolution, Hamiltonian, PauliTerm, Problem, Rotation, Step
+from sandwich_cirq.classical import cluster_kernels
+from sandwich_cirq.classical.work import chebyshev_terms
+from sandwich_cirq.problem import Evolution, Problem, Rotation, Step
+from sandwich_cirq.steps.matrices import pauli_matrix
 
 Sites = tuple[int, ...]
 Amplitudes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
 
-# Classical time, in the unit of `state_vector_work`: to visit a set, and each operation in it.
-_VISIT, _LOOKUP = 2e4, 700
+WIDEST_TERM = 3  # beyond, no cluster that is within reach holds two commutators
+# Classical time, in the unit of `work`: to find a set, to look up each operation in it, and to
+# apply one to each amplitude.
+_VISIT, _LOOKUP, _PRODUCT = 2e4, 50, 5
+
+
+class Clusters(NamedTuple):
+    """The connected sets of one size, each with its sites in a row, and their neighbours."""
+
+    sites: Integers
+    neighbours: Integers
 
 
 class Restriction:
-    """A problem's first k steps on any set of its sites, without their global phase.
+    """A problem's steps from `start` up to k on any set of its sites, without their global phase.
 
     Attributes:
         supports: The sites of each gate or term.
     """
 
-    def __init__(self, problem: Problem, k: int) -> None:
-        self.k, self._repeated = k, problem.repeated
-        steps = problem.steps[: 1 if problem.repeated else k]
+    def __init__(self, problem: Problem, k: int, start: int = 0) -> None:
+        self.n, steps = problem.n, [problem.step(index) for index in range(start, k)]
         self._parts = list(dict.fromkeys([problem.gate_preparation(), *steps]))
         places = {part: place for place, part in enumerate(self._parts)}
-        self._sequence = tuple(places[step] for step in steps)
+        self._sequence = np.array([0, *(places[step] for step in steps)])
         self._items = [(place, x) for place, part in enumerate(self._parts) for x in _items(part)]
-        self._labels = [(place, _content(self._parts[place], x)) for place, x in self._items]
-        self._at: defaultdict[int, dict[Sites, list[int]]] = defaultdict(dict)
-        for index, (_, item) in enumerate(self._items):
-            self._at[item.sites[0]].setdefault(item.sites, []).append(index)
-        self.supports = [support for starting in self._at.values() for support in starting]
+        self.supports = frozenset(item.sites for _, item in self._items)
+        self.width = max(map(len, self.supports), default=1)
+        self._known: dict[bytes, Amplitudes] = {}
 
-    def inside(self, sites: Sites) -> list[tuple[int, Sites]]:
-        """The operations that lie in these ascending sites, in order, with their places there."""
-        places = {site: place for place, site in enumerate(sites)}
-        found: list[tuple[int, Sites]] = []
-        for site in sites:
-            for support, indices in self._at[site].items():
-                if all(x in places for x in support):
-                    moved = tuple(places[x] for x in support)
-                    found += [(index, moved) for index in indices]
-        return sorted(found)
+    @functools.cached_property
+    def _table(self) -> cluster_kernels.OperationTable:
+        labels: dict[Hashable, int] = {}
+        rows, matrices = np.full((len(self._items), 2 + self.width), -1), []
+        for row, (place, item) in zip(rows, self._items, strict=True):
+            if (key := (place, _content(item))) not in labels:
+                labels[key], own = len(labels), _matrix(self._parts[place], item)
+                matrices.append(np.pad(own, (0, 2**self.width - len(own))))
+            row[: 2 + len(item.sites)] = place, labels[key], *item.sites
+        parts, numbers, sites = rows[:, 0].copy(), rows[:, 1].copy(), rows[:, 2:].copy()
+        by_site = np.argsort(sites[:, 0], kind="stable")
+        starts = np.searchsorted(sites[by_site, 0], np.arange(self.n + 1))
+        stacked = np.array(matrices, complex).reshape(-1, *[2**self.width] * 2)
+        return cluster_kernels.OperationTable(sites, numbers, stacked, parts, by_site, starts)
 
-    def key(self, inside: Sequence[tuple[int, Sites]]) -> Hashable:
-        """Equal for sets with the same circuit, as most of a uniform lattice's are."""
-        return self.k, self._sequence, tuple((self._labels[i], moved) for i, moved in inside)
+    def classes(self, clusters: Integers) -> tuple[Integers, Integers, float]:
+        """Most sets of a uniform lattice have the same circuit.
 
-    def problem(self, inside: Sequence[tuple[int, Sites]], n: int) -> Problem:
-        kept: list[list[Any]] = [[] for _ in self._parts]
-        for index, moved in inside:
-            place, item = self._items[index]
-            is_term = isinstance(item, PauliTerm)
-            kept[place].append(
-                item._replace(sites=moved) if is_term else replace(item, sites=moved)
+        Returns:
+            One set for each circuit, the circuit of each set, and the work of all that.
+        """
+        hashes, counts = np.empty(len(clusters), np.uint64), np.empty(len(clusters), np.int64)
+        cluster_kernels.fingerprints(self._table, clusters, hashes, counts)
+        _, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
+        size, norms = clusters.shape[1], self._norms(clusters.shape[1])
+        passes = sum(chebyshev_terms(x) if x else 1 for x in norms[self._sequence])
+        products = counts[first].sum() * 2**size * passes / max(1, len(self._parts) - 1)
+        return clusters[first], inverse, _LOOKUP * counts.sum() + _PRODUCT * products
+
+    def amplitudes(self, clusters: Integers) -> Amplitudes:
+        """z_0 … z_k of each set."""
+        if (key := repr(clusters.shape).encode() + clusters.tobytes()) not in self._known:
+            norms = self._norms(clusters.shape[1])
+            orders = np.arange(math.ceil(chebyshev_terms(norms.max())))
+            series = (
+                (2 - (orders == 0)) * (-1j) ** orders * scipy.special.jv(orders, norms[:, None])
             )
-        parts = [
-            Step(tuple(own))
-            if isinstance(part, Step)
-            else Evolution(Hamiltonian(n, tuple(own)), part.time)
-            for part, own in zip(self._parts, kept, strict=True)
-        ]
-        problem = Problem.__new__(Problem)
-        problem._sites, problem.repeated = n, self._repeated
-        problem.preparation = parts[0]  # type: ignore[assignment]
-        problem.steps = tuple(parts[place] for place in self._sequence)
-        return problem
+            z = np.empty((len(clusters), len(self._sequence)), complex)
+            cluster_kernels.simulate(self._table, clusters, self._sequence, norms, series, z)
+            self._known[key] = z
+        return self._known[key]
+
+    def _norms(self, size: int) -> NDArray[np.float64]:
+        """For each exact step, a bound on |H t| on so many sites."""
+        return np.array([sum(shares[-size:]) for shares in self._shares])
+
+    @functools.cached_property
+    def _shares(self) -> list[list[float]]:
+        """Of each site in that bound, in ascending order."""
+        shares = np.zeros((len(self._parts), self.n))
+        for place, item in self._items:
+            if isinstance(part := self._parts[place], Evolution):
+                shares[place, list(item.sites)] += abs(item.coefficient * part.time) / len(
+                    item.sites
+                )
+        return np.sort(shares).tolist()
 
 
 class ClusterExpansion:
-    """Simulates each different cluster once, whatever sum it is asked for."""
+    """Finds the connected sets of each graph once, whatever sum it is asked for."""
 
     def __init__(self) -> None:
-        self._known: dict[Hashable, Amplitudes] = {}
-        self._simulator: Any = None
-        self._work = 0.0
+        self._graphs: dict[frozenset[Sites], tuple[Iterator[Clusters], list[Clusters]]] = {}
 
     def partial_sums(
-        self,
-        problems: Sequence[Restriction],
-        additive: Callable[..., Amplitudes],
-        n: int,
-        most_work: float,
+        self, problems: Sequence[Restriction], additive: Callable[..., Amplitudes], most_work: float
     ) -> Iterator[Amplitudes]:
         """Over the sets of up to 1, 2, … sites, as far as the work allows.
 
         Args:
-            additive: From the z_0 … z_k of each problem on one set, to what is summed.
+            additive: From each problem's z_0 … z_k on some sets, a row for each, to what is summed.
         """
-        neighbours: list[set[int]] = [set() for _ in range(n)]
-        for support in {x for problem in problems for x in problem.supports}:
-            for site in support:
-                neighbours[site].update(support)
-        clusters: set[Sites] = {(site,) for site in range(n)}
+        n, supports = problems[0].n, frozenset().union(*(x.supports for x in problems))
+        source, found = self._graphs.setdefault(supports, (_connected_sets(n, supports), []))
         sums: dict[tuple[int, int], Any] = defaultdict(int)  # by the sites and their neighbours
-        self._work = 0.0
+        work = 0.0
         for size in range(1, n + 3):
-            larger: set[Sites] = set()
-            for sites in sorted(clusters):
-                border = set().union(*(neighbours[site] for site in sites)).difference(sites)
-                sums[size, len(border)] += additive(*(self._series(x, sites) for x in problems))
-                larger.update(tuple(sorted((*sites, site))) for site in border)
-                if self._work > most_work:
+            if len(found) < size:
+                found.append(next(source))
+            sites, neighbours = found[size - 1]
+            if len(sites):
+                classes = [problem.classes(sites) for problem in problems]
+                work += _VISIT * len(sites) + sum(x for *_, x in classes)
+                if work > most_work:
                     return
+                kinds = np.transpose([neighbours, *(inverse for _, inverse, _ in classes)])
+                kinds, counts = np.unique(kinds, axis=0, return_counts=True)
+                each = zip(problems, classes, kinds.T[1:], strict=True)
+                terms = additive(*(x.amplitudes(sets)[rows] for x, (sets, *_), rows in each))
+                for border in np.unique(kinds[:, 0]).tolist():
+                    rows = kinds[:, 0] == border
+                    sums[size, border] = np.tensordot(counts[rows], terms[rows], 1)
             yield np.sum([_multiplicity(b, size - s) * x for (s, b), x in sums.items()], axis=0)
-            if self._work * len(larger) > most_work * len(clusters):  # the next size is too dear
+            if work + _VISIT * neighbours.sum() / 2 > most_work:  # the next sets are too many
                 return
-            clusters = larger
 
-    def _series(self, whole: Restriction, sites: Sites) -> Amplitudes:
-        inside = whole.inside(sites)
-        self._work += _VISIT + _LOOKUP * len(inside)
-        if (key := whole.key(inside)) not in self._known:
-            problem = whole.problem(inside, len(sites))
-            self._work += state_vector_work(problem, whole.k)
-            self._simulator = self._simulator or find_backend("exact", problem)
-            self._known[key] = self._simulator.amplitudes(problem, whole.k).values
-        return self._known[key]
+
+def remainder(sums: Sequence[Amplitudes]) -> NDArray[np.float64]:
+    """What larger sets may still add to a sum of logarithms, whose phases count modulo 2π.
+
+    It is the last change, or half the one before, since one size may add nothing.
+    """
+    changes = np.diff(sums[-3:], axis=0)
+    before, last = np.hypot(changes.real, np.angle(np.exp(1j * changes.imag)))
+    return np.maximum(last, before / 2)
+
+
+def _connected_sets(n: int, supports: frozenset[Sites]) -> Iterator[Clusters]:
+    """Of 1, 2, … sites."""
+    adjacent: list[set[int]] = [set() for _ in range(n)]
+    for support in supports:
+        for site in support:
+            adjacent[site].update(support)
+    sets: list[Sites] = [(site,) for site in range(n)]
+    while True:
+        borders = [set().union(*(adjacent[site] for site in x)).difference(x) for x in sets]
+        yield Clusters(np.array(sets, np.int64), np.array(list(map(len, borders)), np.int64))
+        pairs = zip(sets, borders, strict=True)
+        sets = sorted({tuple(sorted((*x, site))) for x, border in pairs for site in border})
 
 
 def _multiplicity(neighbours: int, room: int) -> int:
@@ -149,7 +192,13 @@ def _items(step: Step | Evolution) -> list[Any]:
     return [item for item in items if item.sites]
 
 
-def _content(step: Step | Evolution, item: Any) -> Hashable:
-    if isinstance(step, Evolution):
-        return step.time, item.coefficient, item.letters
+def _content(item: Any) -> Hashable:
+    if hasattr(item, "coefficient"):
+        return item.coefficient, item.letters
     return (item.angle, item.letters) if isinstance(item, Rotation) else item.matrix.tobytes()
+
+
+def _matrix(step: Step | Evolution, item: Any) -> Amplitudes:
+    if isinstance(step, Evolution):
+        return step.time * item.coefficient * pauli_matrix(item.letters)
+    return item.matrix

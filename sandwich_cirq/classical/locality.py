@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from sandwich_cirq.steps.matrices import IDENTITY, PAULI_MATRICES, Z, kron
 
 _ROUNDING = 1e-9
 _WIDEST_CLIQUE = 12  # sites of one gate, beyond which a better order of sites is not looked for
+_MOST_NEIGHBOURS = 12  # of a site of a lattice: those of a square with its next gates out
 
 
 def locality_of(problem: Problem) -> Locality:
@@ -32,7 +34,25 @@ def locality_of(problem: Problem) -> Locality:
     order, bandwidth = _best_order(problem.n, [x for x in supports if len(x) > 1])
     paired = product and _keeps_parity(problem.n, preparation, steps, fused)
     speed = max(_speed(problem.n, operations, cones) for operations in fused)
-    return Locality(order=order, bandwidth=bandwidth, speed=speed, period=2 if paired else 1)
+    links = _links(fused, cones, bandwidth) if bandwidth > 2 else ()
+    period = 2 if paired else 1
+    return Locality(order=order, bandwidth=bandwidth, speed=speed, period=period, links=links)
+
+
+def _links(
+    steps: Sequence[Sequence[Operation]], cones: Sequence[frozenset[int]], bandwidth: int
+) -> tuple[tuple[int, int, float], ...]:
+    """Empty unless a stretch of one bandwidth holds sites that are no neighbours."""
+    angles: defaultdict[tuple[int, int], float] = defaultdict(float)
+    for op in itertools.chain.from_iterable(steps):
+        sites = sorted(frozenset().union(*(cones[site] for site in op.sites)))
+        if len(sites) > _MOST_NEIGHBOURS:
+            return ()
+        for pair in itertools.combinations(sites, 2):
+            angles[pair] += _angle(op, entangling_part=len(sites) == len(op.sites))
+    links = tuple((*pair, angle) for pair, angle in angles.items() if angle > _ROUNDING)
+    degree = max(Counter(site for link in links for site in link[:2]).values(), default=0)
+    return links if degree <= min(_MOST_NEIGHBOURS, 2 * bandwidth - 2) else ()
 
 
 def _operations(step: Step | Evolution) -> Sequence[Operation]:

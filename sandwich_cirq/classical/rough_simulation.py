@@ -10,6 +10,8 @@ import numpy as np
 from sandwich_cirq import limits
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS, find_backend
+from sandwich_cirq.classical.patches import Patches
+from sandwich_cirq.classical.work import widest_cut
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Counts, LocalSandwichTest
 from sandwich_cirq.problem import Evolution, Problem, Step
@@ -18,6 +20,7 @@ from sandwich_cirq.problem import Evolution, Problem, Step
 # two-site updates for an MPS of this bond.
 _MOST_EXACT_WORK = 3e9
 _BOND, _MOST_UPDATES = 16, 2e5
+_WIDEST_CUT = 3  # of a lattice that such a bond holds
 _TOLERANCE = 1e-2
 _KRYLOV_SIZE = 10  # applications of H in an exact step
 
@@ -87,7 +90,7 @@ class RoughSimulation:
 
 def rough_simulation(
     problem: Problem, k: int, backend: AdaptedBackend | None = None
-) -> RoughSimulation | None:
+) -> RoughModel | None:
     """For spans within about k steps; None where even that is too dear.
 
     A `backend` that is an exact simulator gives the amplitudes itself, and keeps that work.
@@ -102,6 +105,8 @@ def rough_simulation(
             simulator = find_backend("exact", problem)
         elif any(isinstance(step, Evolution) for step in steps):
             return None
+        elif not own and (links := _links_of_wide_lattice(problem)):
+            return Patches(problem, links)
         elif own or repeats * sum(max(x) - min(x) for x in supports) <= _MOST_UPDATES:
             simulator = find_backend("mps", problem, max_bond=_BOND, tolerance=_TOLERANCE)
         else:
@@ -109,6 +114,14 @@ def rough_simulation(
     except InputError:  # the simulators are not installed
         return None
     return RoughSimulation(adapt_backend(simulator, problem), own)
+
+
+def _links_of_wide_lattice(problem: Problem) -> tuple[tuple[int, int, float], ...]:
+    if problem.preparation is None or widest_cut(problem) <= _WIDEST_CUT:
+        return ()
+    from sandwich_cirq.classical.locality import locality_of
+
+    return locality_of(problem).links
 
 
 def _supports(step: Step | Evolution) -> list[tuple[int, ...]]:

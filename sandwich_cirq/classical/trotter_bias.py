@@ -16,7 +16,12 @@ from numpy.typing import NDArray
 
 from sandwich_cirq import limits
 from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS, find_backend
-from sandwich_cirq.classical.linked_clusters import ClusterExpansion, Restriction
+from sandwich_cirq.classical.linked_clusters import (
+    WIDEST_TERM,
+    ClusterExpansion,
+    Restriction,
+    remainder,
+)
 from sandwich_cirq.classical.work import mps_work, state_vector_work, widest_cut
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.formulas.product import product_formula
@@ -38,7 +43,6 @@ _ROUNDING = 1e-10
 _LEAST_LOG = -700.0  # e to a lower power is no float
 # ω dt of the coarser of two runs of Blanes and Moan's formula, which stand in for exp(−iHt).
 _REFERENCE_STEP = 4.0
-_WIDEST_TERM = 3  # beyond, no cluster that is within reach holds two commutators
 
 
 class _Logs(NamedTuple):
@@ -94,7 +98,7 @@ class BiasSimulation:
         self.series, self._accuracy, self._negligible = series, accuracy, negligible
         self._work, self._bond = effort * _WORK, round(_BOND * effort ** (1 / 3))
         self._clusters = ClusterExpansion()
-        self._known: dict[Hashable, _Logs] = {}
+        self._known: dict[Hashable, Any] = {}
         self._ways = [self._by_clusters, self._by_mps, self._by_state_vector]
 
     def of(self, problem: Problem, k: int, *, unwrapped: bool = False) -> Bias | None:
@@ -177,35 +181,32 @@ class BiasSimulation:
         return _between(simulate(problem, k), truth)
 
     def _by_clusters(self, problem: Problem, k: int, exact: Problem, count: int) -> Bias | None:
-        """The error is the larger change of the last two sizes, since one may add nothing."""
         if problem.preparation is None:
             return None
-        both = Restriction(problem, k), Restriction(exact, count)
-        widest = max(map(len, both[0].supports + both[1].supports), default=1)
-        if widest > _WIDEST_TERM:
+        truth = self._once("clusters", exact, count, lambda: Restriction(exact, count))
+        both = Restriction(problem, k), truth
+        if (widest := max(each.width for each in both)) > WIDEST_TERM:
             return None
 
         def logs(circuit: Complex, truth: Complex) -> Complex:
-            circuit = circuit[:: k // count]
+            circuit = circuit[:, :: k // count]
             with np.errstate(all="ignore"):
-                return np.log([circuit / truth, circuit])
+                return np.log(np.stack([circuit / truth, circuit], axis=1))
 
         sums, bias = [], None
-        for total in self._clusters.partial_sums(both, logs, problem.n, self._work):
+        for total in self._clusters.partial_sums(both, logs, self._work):
             sums.append(total)
             if not np.isfinite(total).all():
                 return None
             if len(sums) > 2 * widest:
-                changes = np.diff(sums[-3:], axis=0)
-                changes.imag[:, 1] = np.angle(np.exp(1j * changes.imag[:, 1]))
-                errors = np.abs(changes).max(axis=0) + _ROUNDING / 10
+                errors = remainder(sums) + _ROUNDING / 10
                 bias = Bias(total[0], errors[0], total[1], errors[1])
                 if self.is_resolved(bias, problem.n, _RESOLVED / 2):
                     break
         # A sum that has not settled bounds nothing.
         return bias if bias and self.is_resolved(bias, problem.n) else None
 
-    def _once(self, way: str, exact: Problem, count: int, make: Callable[[], _Logs]) -> _Logs:
+    def _once(self, way: str, exact: Problem, count: int, make: Callable[[], Any]) -> Any:
         steps = (
             (id(step.hamiltonian), f"{step.time:.12e}") if isinstance(step, Evolution) else step
             for step in exact.steps

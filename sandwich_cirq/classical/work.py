@@ -19,7 +19,9 @@ def state_vector_work(problem: Problem, k: int) -> float:
         if isinstance(step, Step):
             work += len(step.operations) * (_COMPILED + repeats * size / 2) + repeats * _CALL
         else:
-            work += repeats * _chebyshev_terms(step) * (len(step.hamiltonian.terms) * size + _CALL)
+            terms = step.hamiltonian.terms
+            reach = abs(step.time) * sum(abs(x.coefficient) for x in terms if x.sites)
+            work += repeats * chebyshev_terms(reach) * (len(terms) * size + _CALL)
     return work
 
 
@@ -50,6 +52,6 @@ def _steps(problem: Problem, k: int) -> list[tuple[Step | Evolution, int]]:
     return [(problem.step(0), k)] if problem.repeated else [(x, 1) for x in problem.steps[:k]]
 
 
-def _chebyshev_terms(step: Evolution) -> float:
-    reach = abs(step.time) * sum(abs(x.coefficient) for x in step.hamiltonian.terms if x.sites)
+def chebyshev_terms(reach: float) -> float:
+    """For exp(−iHt) to the last digits, where |H t| is at most `reach`."""
     return reach + 8 * reach ** (1 / 3) + 8

@@ -29,12 +29,15 @@ class Locality:
         bandwidth: The most places in that order between two sites of one gate.
         speed: By how many bandwidths a step may part two excitations.
         period: 2 where excitations come in pairs, and otherwise 1.
+        links: On a lattice, the pairs of sites that gates join, each with the sum of their angles.
+            Empty for a chain.
     """
 
     order: tuple[int, ...]
     bandwidth: int
     speed: float
     period: int
+    links: tuple[tuple[int, int, float], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
 from sandwich_cirq.backend.protocol import AUTO_EXACT_QUBITS
+from sandwich_cirq.classical.linked_clusters import ClusterExpansion
 from sandwich_cirq.classical.unwrapping import follow_phase
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE, CostModel, CostModels, Test, Timing
@@ -58,6 +59,7 @@ class BackendContext:
         self._options, self._backend, self._state = options, backend, state
         self._variants: dict[float | None, Problem] = {}
         self._simulators: dict[float | None, AdaptedBackend] = {}
+        self._clusters = ClusterExpansion()
         if backend:
             backend.use_mitigation(bool(options.mitigate))
             backend.save_time(options.cost == "time")
@@ -223,10 +225,10 @@ class BackendContext:
         return self._state.leaves[dt, start, stop]
 
     def _simulated(self, problem: Problem, start: int, stop: int) -> complex:
-        from sandwich_cirq.classical.contraction import contracted_amplitude
+        from sandwich_cirq.classical.lattice_leaf import lattice_amplitude
 
         if problem.n > AUTO_EXACT_QUBITS:
-            value = contracted_amplitude(problem, start, stop)
+            value = lattice_amplitude(problem, start, stop, self._clusters)
             if value is not None:
                 return value
         if (dt := self._state.stored_dt(problem.dt)) not in self._simulators:

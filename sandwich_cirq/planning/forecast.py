@@ -9,7 +9,7 @@ import numpy as np
 
 from sandwich_cirq.backend.adapter import AdaptedBackend
 from sandwich_cirq.classical.free_spins import FreeSpins
-from sandwich_cirq.classical.rough_simulation import RoughModel, RoughSimulation, rough_simulation
+from sandwich_cirq.classical.rough_simulation import RoughModel, rough_simulation
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE, CostModel
 from sandwich_cirq.methods.protocol import Shots, scaled
@@ -119,7 +119,7 @@ class Forecaster:
         return self.problem.with_dt(typical_step(self.problem))
 
     @functools.cached_property
-    def simulation(self) -> RoughSimulation | None:
+    def simulation(self) -> RoughModel | None:
         k = _ENERGY_STEPS if self.task.k is None else self.task.k
         return rough_simulation(self.timed_problem, k, self._backend) if k else None
 

@@ -177,6 +177,11 @@ DECAY_IN_CONE = 0.2
 #   `long` at 1: 0.54 shots, 1.44 error, −1 converged. At 4: 0.87 shots.
 DECAY_IF_EXCITED = 2.0
 
+# Likewise on a lattice, where a step adds two sites to a window: a constant, and the part in light
+# cones times the chance of a 1 in a block. `benchmarks/lattices.py coverage` tests them.
+LATTICE_DECAY = 1.0
+LATTICE_DECAY_IF_EXCITED = 2.0
+
 # The prior weight of a far longer decay, so that clear data overrule the expected one.
 #   `long` at 0.0005: 0.99 shots. At 0.002: 1.04 shots.
 LEAST_PRIOR = 1e-3

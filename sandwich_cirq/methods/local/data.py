@@ -14,27 +14,19 @@ from sandwich_cirq.inference.noise.extrapolation import richardson
 from sandwich_cirq.inference.noise.readout import Readout
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.local.drift import Ones, drift_shifts
-from sandwich_cirq.methods.local.log_sum import Measured, Widths, at_width, log_sum
-from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.methods.local.lattice_windows import LatticeWindows
+from sandwich_cirq.methods.local.log_sum import Measured, at_width, log_sum
+from sandwich_cirq.methods.local.windows import ChainWindows, ShotSums
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.tuning.local import (
-    DECAY_IF_EXCITED,
-    DECAY_IN_CONE,
-    DECAY_LENGTH,
-    DENSEST,
-    LEAST_WIDTH,
     SAFE_BLOCK,
     SHORT_CHAIN,
-    WIDTH_IN_CONE,
 )
 from sandwich_cirq.tuning.noise import ASSUMED_MISREAD
 
 EMPTY = Span(0, 0)
 """W, W† and the readout."""
-
-# Limits on memory: the widest window that is counted, in bandwidths and in sites.
-_WIDEST_STEPS, _WIDEST = 64, 256
 
 
 @dataclass(frozen=True)
@@ -66,16 +58,15 @@ class LocalData:
     def __init__(self, setting: Setting) -> None:
         assert setting.locality is not None
         self.setting, self.n, self.locality = setting, setting.n, setting.locality()
-        self.windows: dict[Test, WindowCounts] = {}
-        self.assumed: dict[Test, WindowCounts] = {}
+        self.windows: dict[Test, ShotSums] = {}
+        self.assumed: dict[Test, ShotSums] = {}
         self.drift: dict[Test, float] = {}
         self._rounds: list[dict[Test, Ones]] = []
         self.counts: dict[Test, Counts] = {}
         self.scales = (1.0, 2.0) if setting.mitigate else (1.0,)
-        self._places = np.argsort(self.locality.order).astype(np.int64)
-        self._widest = min(self.n, _WIDEST_STEPS * self.locality.bandwidth, _WIDEST)
+        is_lattice = self.locality.links and self.n > SHORT_CHAIN
+        self.geometry = (LatticeWindows if is_lattice else ChainWindows)(self.n, self.locality)
         self._error_rate: float | None = None
-        self._block_steps = 4 if self.n <= SHORT_CHAIN else 3
         self._excitations: dict[Span, Excitation] = {}
 
     def absorb(self, counts: Mapping[Test, Counts], readout: Readout) -> None:
@@ -92,8 +83,8 @@ class LocalData:
         self._error_rate = None
 
     def _count(self, test: Test, bitstrings: Bitstrings, odds: Reals | None) -> None:
-        def counted(odds: Reals) -> WindowCounts:
-            return WindowCounts.of(bitstrings, odds, self._places, self._widest)
+        def counted(odds: Reals) -> ShotSums:
+            return self.geometry.count(bitstrings, odds, test.applications)
 
         new = other = counted(np.zeros(self.n) if odds is None else odds)
         self._rounds[-1][test] = Ones(new.shots, *new.ones.tolist())
@@ -125,18 +116,9 @@ class LocalData:
             self._excitations[span] = self._excitation(span)
         return self._excitations[span]
 
-    def widths(self, steps: int, excited: float) -> Widths:
-        """For circuits of so many steps, where a block is `excited` with this probability."""
-        cone = self.locality.speed * steps
-        decay = DECAY_LENGTH + cone * (DECAY_IN_CONE + DECAY_IF_EXCITED * excited)
-        least = math.ceil(LEAST_WIDTH + WIDTH_IN_CONE * cone)
-        if -math.log1p(-excited) > DENSEST * self._block_steps:
-            least = self.n
-        return Widths(self.n, self.locality.bandwidth, least, decay)
-
     def log_modulus(self, span: Span, scales: tuple[float, ...]) -> Measured:
         """ln |z|, extrapolated to zero noise from these scales, less the loss to readout."""
-        widths = self.widths(span.length, self.excitation(span).block)
+        widths = self.geometry.widths(span.length, self.excitation(span).block)
         return log_sum(self.modulus_weights(span, scales), self.windows, widths)
 
     def modulus_weights(self, span: Span, scales: tuple[float, ...]) -> dict[Test, float]:
@@ -169,8 +151,7 @@ class LocalData:
         return -float(self.windows[modulus_test(EMPTY)].readings[0][1])
 
     def _excitation(self, span: Span) -> Excitation:
-        block = self.locality.bandwidth * (self._block_steps - 1) + 1
-        width = -1 if self.n <= SHORT_CHAIN else min(2 * block, self._widest)
+        block, width = self.geometry.block, self.geometry.loss_column
         blocks, variances, ones, losses = np.zeros(1), np.zeros(1), np.zeros(2), []
         for scale, share in zip(self.scales, richardson(self.scales), strict=True):
             own, empty = (self.windows[modulus_test(part, scale)] for part in (span, EMPTY))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from sandwich_cirq.methods.leaves import classical_amplitude
 from sandwich_cirq.methods.local.data import Excitation, LocalData
+from sandwich_cirq.methods.local.windows import block_steps
 from sandwich_cirq.methods.protocol import Setting
 from sandwich_cirq.methods.sum_tree import Span
 from sandwich_cirq.tuning.local import (
@@ -41,6 +42,6 @@ class GuessedData(LocalData):
 
     def _excitation(self, span: Span) -> Excitation:
         loss = max(self._loss, 1e-6) * min(span.length**2, GUESSED_SATURATION)
-        block = -math.expm1(-loss * min(1.0, (self._block_steps + 1) / self.n))
+        block = -math.expm1(-loss * min(1.0, (block_steps(self.n) + 1) / self.n))
         noise = self.n * self.errors_per_site(span.length)
         return Excitation(loss, min(block, GUESSED_BLOCK), self.locality.period, noise)

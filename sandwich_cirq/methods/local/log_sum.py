@@ -17,7 +17,7 @@ import numpy as np
 
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.inference.series_algebra import Reals
-from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.methods.local.windows import ShotSums, Widths
 from sandwich_cirq.tuning.local import LEAD, LEAST_PRIOR, PLAIN_PREMIUM, SMOOTHNESS
 
 GAINS = 1.08 ** np.arange(270)
@@ -29,21 +29,6 @@ _SIZES = 24  # values of A
 _FITTED, _SUMMED = 36, 160  # increments that are read, and that the tail is summed over
 
 
-@dataclass(frozen=True)
-class Widths:
-    """What is expected of the windows of some circuits. A width is `step` i + 1 sites.
-
-    Attributes:
-        least: The i that spans the light cone.
-        decay_length: The longest ξ that is likely, in steps.
-    """
-
-    n: int
-    step: int
-    least: int
-    decay_length: float
-
-
 @dataclass(frozen=True, eq=False)
 class Measured:
     """A real number from some circuits, and how its variance would fall with their shots.
@@ -52,7 +37,7 @@ class Measured:
         shot_variances: What one shot of each circuit would leave, at the width that counts.
         shot_noise: The variance that they leave at the shots in hand.
         forecast: The whole variance if that were lowered by each of `GAINS`.
-        column: Of `WindowCounts.readings`, the width that counts.
+        column: Of `ShotSums.readings`, the width that counts.
     """
 
     value: float
@@ -80,7 +65,7 @@ class Measured:
 
 
 def at_width(
-    weights: Mapping[Test, float], counts: Mapping[Test, WindowCounts], column: int
+    weights: Mapping[Test, float], counts: Mapping[Test, ShotSums], column: int
 ) -> Measured:
     """The sum at one width, with its shot noise alone."""
     value = sum(weight * counts[test].readings[0][column] for test, weight in weights.items())
@@ -90,7 +75,7 @@ def at_width(
 
 
 def log_sum(
-    weights: Mapping[Test, float], counts: Mapping[Test, WindowCounts], widths: Widths
+    weights: Mapping[Test, float], counts: Mapping[Test, ShotSums], widths: Widths
 ) -> Measured:
     """Σ weight × ln p. Where the whole chain can be read at little more cost, it is."""
     plain = at_width(weights, counts, -1)

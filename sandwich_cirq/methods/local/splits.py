@@ -63,7 +63,7 @@ class SplitForecast:
         self.excited = max(first.block, second.block)
         self.size = math.sqrt(first.loss * second.loss)  # a bound on the first harmonic
         self.errors = data.errors_per_site(split.whole.length)
-        self.widths = data.widths(split.whole.length, self.excited)
+        self.widths = data.geometry.widths(split.whole.length, self.excited)
 
     @property
     def is_safe(self) -> bool:
@@ -98,12 +98,10 @@ class SplitForecast:
         return [modulus_test(span, scale) for span in spans for scale in grid.scales]
 
     def shot_variance(self, scale: float) -> float:
-        """Of ln p at a typical angle, in windows that reach past the light cone."""
-        n, widths = self.data.n, self.widths
+        """Of ln p at a typical angle."""
         loss = self.first.loss + self.second.loss + self.size / 2 + self.data.readout_loss
-        density = loss / n + scale * self.errors
-        width = min(n, widths.step * (widths.least + widths.decay_length) + 1)
-        return (1 - (n - width) * math.expm1(-density)) * math.exp(min(density * width, 200)) - 1
+        density = loss / self.data.n + scale * self.errors
+        return self.data.geometry.shot_variance(density, self.split.whole.length, self.excited)
 
     def shot_variances(self, grid: Grid) -> dict[Test, float]:
         """As `Measured.shot_variances` will be for the defect."""

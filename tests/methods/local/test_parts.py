@@ -13,9 +13,9 @@ from sandwich_cirq.classical.locality import locality_of
 from sandwich_cirq.experiments.counts import bitstrings_of
 from sandwich_cirq.methods.local import hilbert
 from sandwich_cirq.methods.local.fit import PhaseFit
-from sandwich_cirq.methods.local.log_sum import Widths, log_sum
+from sandwich_cirq.methods.local.log_sum import log_sum
 from sandwich_cirq.methods.local.planner import cheapest_splits, split_graph
-from sandwich_cirq.methods.local.windows import WindowCounts
+from sandwich_cirq.methods.local.windows import Widths, WindowCounts
 from sandwich_cirq.methods.sum_tree import Span, Split
 
 

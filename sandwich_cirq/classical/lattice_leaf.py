@@ -1,8 +1,9 @@
-"""The classical leaf of a lattice, where an MPS is the wrong shape, by quimb's contraction.
+"""The classical leaf of a lattice, where an MPS is the wrong shape.
 
-Each two-site gate is cut into a factor for either site. A site's factors are multiplied along
-time, which leaves one tensor for each site, linked as the sites are. That network is contracted
-with ever larger bonds, until two results agree.
+It is a sum over linked clusters. Where that does not converge, as for large angles, quimb contracts
+the whole lattice. Each two-site gate is cut into a factor for either site. A site's factors are
+multiplied along time, which leaves one tensor for each site, linked as the sites are. That network
+is contracted with ever larger bonds, until two results agree.
 
 References:
     Gray and Chan, Hyperoptimized approximate contraction of tensor networks with arbitrary
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from sandwich_cirq.circuits.ordering import fuse
+from sandwich_cirq.classical.linked_clusters import ClusterExpansion, Restriction, remainder
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.problem import Operation, Problem, Step
 
@@ -27,10 +29,14 @@ _LARGEST_TENSOR = 2**24  # entries; more takes minutes
 _BONDS = (6, 8, 12, 16, 24, 32, 48, 64)
 # Relative gaps between two bonds. The leaf enters the phase k times, and must stay far below ε.
 _AGREEMENT, _NOTABLE_GAP, _USELESS_GAP = 1e-7, 1e-4, 1e-3
+_SUMMED, _LEAST_SITES = 1e-5, 4  # where a sum over clusters stops, once it is past the plaquettes
 _CUTOFF = 1e-10  # of a singular value, beside the largest
+_CLUSTER_WORK = 1e10  # a limit on classical time, in the unit of `work`
 
 
-def contracted_amplitude(problem: Problem, start: int, stop: int) -> complex | None:
+def lattice_amplitude(
+    problem: Problem, start: int, stop: int, clusters: ClusterExpansion
+) -> complex | None:
     """<ψ|u_{stop−1} … u_start|ψ>; None unless its gates join pairs of sites of a lattice."""
     steps = [problem.step(index) for index in range(start, stop)]
     gates = [step for step in steps if isinstance(step, Step)]
@@ -38,7 +44,13 @@ def contracted_amplitude(problem: Problem, start: int, stop: int) -> complex | N
         return None
     gates = [problem.preparation, *gates, problem.preparation.inverse()]
     operations = fuse([op for step in gates for op in step.operations])
-    if not _is_lattice(problem.n, operations) or not (network := _network(problem.n, operations)):
+    if not _is_lattice(problem.n, operations):
+        return None
+    turn = cmath.exp(1j * math.fsum(step.phase for step in gates))
+    value, gap = _summed(Restriction(problem, stop, start), clusters)
+    if gap <= _NOTABLE_GAP:
+        return value * turn
+    if not (network := _network(problem.n, operations)):
         return None
     value, gap = _contracted(network)
     if gap > _USELESS_GAP:
@@ -52,7 +64,20 @@ def contracted_amplitude(problem: Problem, start: int, stop: int) -> complex | N
             "smaller dt lowers that.",
             stacklevel=2,
         )
-    return value * cmath.exp(1j * math.fsum(step.phase for step in gates))
+    return value * turn
+
+
+def _summed(restriction: Restriction, clusters: ClusterExpansion) -> tuple[complex, float]:
+    """The value, and its relative error."""
+    sums, gap = [], math.inf
+    with np.errstate(all="ignore"):
+        for total in clusters.partial_sums(
+            [restriction], lambda z: np.log(z[:, -1]), _CLUSTER_WORK
+        ):
+            sums.append(total)
+            if len(sums) > _LEAST_SITES and not (gap := float(remainder(sums))) > _SUMMED:
+                break
+        return complex(np.exp(sums[-1])) if sums else 0j, gap
 
 
 def _contracted(network: Any) -> tuple[complex, float]:

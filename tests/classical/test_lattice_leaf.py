@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from sandwich_cirq.classical.contraction import contracted_amplitude
 
 import oracles
 import sandwich_cirq as sw
-from sandwich_cirq.classical.contraction import contracted_amplitude
 
 
 @pytest.mark.parametrize(
