@@ -137,11 +137,12 @@ class ClusterExpansion:
         n, supports = problems[0].n, frozenset().union(*(x.supports for x in problems))
         source, found = self._graphs.setdefault(supports, (_connected_sets(n, supports), []))
         sums: dict[tuple[int, int], Any] = defaultdict(int)  # by the sites and their neighbours
-        work = 0.0
+        work = latest = 0.0
         for size in range(1, n + 3):
             if len(found) < size:
                 found.append(next(source))
             sites, neighbours = found[size - 1]
+            before = work
             if len(sites):
                 classes = [problem.classes(sites) for problem in problems]
                 work += _VISIT * len(sites) + sum(x for *_, x in classes)
@@ -155,7 +156,8 @@ class ClusterExpansion:
                     rows = kinds[:, 0] == border
                     sums[size, border] = np.tensordot(counts[rows], terms[rows], 1)
             yield np.sum([_multiplicity(b, size - s) * x for (s, b), x in sums.items()], axis=0)
-            if work + _VISIT * neighbours.sum() / 2 > most_work:  # the next sets are too many
+            growth, latest = (work - before) / (latest or math.inf), work - before
+            if work + growth * latest > most_work:  # the next size would be too dear
                 return
 
 

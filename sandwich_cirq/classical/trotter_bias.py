@@ -39,6 +39,7 @@ _WORK, _QUICK_WORK = 2e9, 2e8
 _BOND, _WIDEST_CUT = 32, 6  # no MPS of such a bond holds a lattice that is wider
 # A bias is resolved once its error is below this share of it. That keeps it within a quarter.
 _RESOLVED = 0.2
+_SETTLED = 0.5  # up to this share, the error of a sum over clusters still bounds the bias
 _ROUNDING = 1e-10
 _LEAST_LOG = -700.0  # e to a lower power is no float
 # ω dt of the coarser of two runs of Blanes and Moan's formula, which stand in for exp(−iHt).
@@ -204,7 +205,7 @@ class BiasSimulation:
                 if self.is_resolved(bias, problem.n, _RESOLVED / 2):
                     break
         # A sum that has not settled bounds nothing.
-        return bias if bias and self.is_resolved(bias, problem.n) else None
+        return bias if bias and self.is_resolved(bias, problem.n, _SETTLED) else None
 
     def _once(self, way: str, exact: Problem, count: int, make: Callable[[], Any]) -> Any:
         steps = (

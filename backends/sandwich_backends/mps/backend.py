@@ -29,6 +29,7 @@ _LOCAL_TOLERANCE = 1e-3  # of ln p in a local sandwich, summed over the sites
 _LOCAL_STEPS = 16  # one with fewer steps gets a share of that, since it recurs in a sum tree
 _DEFAULT_BOND = 256  # where neither a tolerance nor a bond is given
 _SHARE_OF_EPSILON = 0.1  # the tolerance in an estimate, relative to |z_k|
+_LOCAL_SHARE = 0.25  # that of ln p for k steps, which adds 3% to the error
 _CHEAP_BOND = 64  # a chain whose full bond is no larger is not truncated
 # The states in memory: a ket and a bra, for each of a run, its reference and a step in progress.
 _HELD_STATES = 6
@@ -42,7 +43,8 @@ class MPSBackend(Simulator["_MpsSpans"]):
     Args:
         tolerance: The truncation error allowed in each z_m. The bond grows until it is met. By
             default it is ε |z_k| / 10 in an estimate, and 1e-6 outside one. In a local sandwich
-            it is the error of ln p, by default 1e-3, and less below 16 steps.
+            it is the error of ln p, by default ε / 4 for k steps, and outside an estimate
+            1e-3 for 16.
         relative_tolerance: The same as a share of each |z_m|, as a rate function needs. If both
             are given, both hold.
         max_bond: The bond is never larger. It is 256 if no tolerance is given either.
@@ -97,6 +99,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
         )
         goal = self._goal(k) if self._tolerance else AccuracyGoal(tolerance, k, phase=True)
         self._spans(problem).aim(goal)
+        self._spans(problem).local_tolerance = _LOCAL_SHARE * epsilon / max(1, k)
 
     def amplitudes(self, problem: Problem, k: int) -> Series:
         """z_0 … z_k, with the truncation error of each. A cap that stops the run is warned of.
@@ -182,7 +185,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
         check_test(problem, test)
         if isinstance(test, LocalSandwichTest):
             outcomes = self._local(problem, test)
-            if message := self._local_shortfall(problem.n, test, outcomes):
+            if message := self._local_shortfall(problem, test, outcomes):
                 warnings.warn(message, stacklevel=2)
             return min(1.0, math.exp(outcomes.distribution.log_conditionals().sum()))
         tolerance = self._tolerance or _DEFAULT_TOLERANCE
@@ -203,7 +206,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
     ) -> Counts:
         self._spans(problem).drew_local = True
         outcomes = self._local(problem, test)
-        message = self._local_shortfall(problem.n, test, outcomes)
+        message = self._local_shortfall(problem, test, outcomes)
         error = outcomes.error / max(1, test.applications)
         self.simulation = self.simulation.joined(
             Simulation((), error, (message,) if message else ())
@@ -212,14 +215,17 @@ class MPSBackend(Simulator["_MpsSpans"]):
 
     def _local(self, problem: Problem, test: LocalSandwichTest) -> Outcomes:
         stages = stages_of(test, problem.repeated)
-        return self._spans(problem).local.outcomes(stages, self._local_tolerance(test))
+        return self._spans(problem).local.outcomes(stages, self._local_tolerance(problem, test))
 
-    def _local_tolerance(self, test: Test) -> float:
-        share = min(1.0, max(1, test.applications) / _LOCAL_STEPS)
-        return self._tolerance or share * _LOCAL_TOLERANCE
+    def _local_tolerance(self, problem: Problem, test: Test) -> float:
+        """It goes with the steps, since a short circuit recurs in a sum tree."""
+        steps, by_epsilon = max(1, test.applications), self._spans(problem).local_tolerance
+        default = min(1.0, steps / _LOCAL_STEPS) * _LOCAL_TOLERANCE
+        return self._tolerance or (steps * by_epsilon if by_epsilon else default)
 
-    def _local_shortfall(self, n: int, test: Test, outcomes: Outcomes) -> str | None:
-        if not outcomes.capped or outcomes.error <= self._local_tolerance(test):
+    def _local_shortfall(self, problem: Problem, test: Test, outcomes: Outcomes) -> str | None:
+        n = problem.n
+        if not outcomes.capped or outcomes.error <= self._local_tolerance(problem, test):
             return None
         return f"The MPS of a local sandwich missed its tolerance. It stopped at {self._cap(n)[1]}"
 
@@ -309,6 +315,7 @@ class _MpsSpans:
         self._refinements: dict[int, CutoffRefinement] = {}
         self._held: dict[int, int] = {}  # the bytes in the states of each refinement
         self.local = LocalStates(self.dynamics, coarsest, memory)
+        self.local_tolerance: float | None = None  # of ln p for each step, within an estimate
         self.aim(goal)
 
     def aim(self, goal: AccuracyGoal) -> None:

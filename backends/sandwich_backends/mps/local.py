@@ -10,10 +10,10 @@ from sandwich_backends.mps.chain import FINEST_CUTOFF, Chain, TruncationRule
 from sandwich_backends.mps.evolution import Dynamics
 from sandwich_backends.simulator import Stage
 
-# The cutoff of the first run, and the ratio to that of its reference and of the next run. A finer
-# start saves a refinement on a long chain, and slows the sampler. See benchmarks/bitstrings.py.
-_FIRST_CUTOFF = 1e-8
-_CUTOFF_RATIO = 100
+# The cutoff of the first run, which only serves as a reference, and the ratio of each to the next.
+# From a bond that is dear on, as on a lattice, the ratio is smaller. See benchmarks/bitstrings.py.
+_FIRST_CUTOFF = 1e-6
+_CUTOFF_RATIO, _DEAR_RATIO, _DEAR_BOND = 100, 10, 32
 _FINAL_CUTOFFS = 1e-6, 1e-8  # tried on the final state, whose bonds set the sampler's time
 _BOND_RATIO = 0.6  # of a reference's cap to that of the run it checks, as for the series
 _KEPT_SHARE = 1 / 16  # of max_memory, for the states that tests share, and as much for outcomes
@@ -40,23 +40,25 @@ class LocalStates:
 
     def _refine(self, stages: tuple[Stage, ...], tolerance: float) -> Outcomes:
         """The error is the gap to a coarser run, discounted as far as this one lost less weight."""
-        cutoff, cap = min(_FIRST_CUTOFF, self._coarsest.cutoff), self._coarsest.max_bond
+        cap = self._coarsest.max_bond
         narrow = max(1, int(_BOND_RATIO * cap))
-        reference: Chain | None = None
+        cutoff = min(_FIRST_CUTOFF, _CUTOFF_RATIO * self._coarsest.cutoff)
+        chain = self._evolve(stages, TruncationRule(cutoff, cap))
         while True:
+            ratio = _DEAR_RATIO if chain.bond > _DEAR_BOND else _CUTOFF_RATIO
+            reference, coarser = chain, cutoff
+            cutoff = min(10.0 ** round(math.log10(cutoff / ratio)), self._coarsest.cutoff)
             chain = self._evolve(stages, TruncationRule(cutoff, cap))
             capped, error = chain.forced > 0.5 * chain.discarded, chain.discarded
             distribution = MatrixProductDistribution.of_amplitudes(chain.tensors)
             if capped or chain.distance > 1e-3 * tolerance:
-                if capped or reference is None:
-                    coarser = TruncationRule(cutoff * _CUTOFF_RATIO, narrow if capped else cap)
-                    reference = self._evolve(stages, coarser)
+                if capped:
+                    reference = self._evolve(stages, TruncationRule(coarser, narrow))
                 gaps = distribution.gaps(MatrixProductDistribution.of_amplitudes(reference.tensors))
-                ratio = chain.discarded / max(chain.discarded, reference.discarded)
-                error += min(1.0, 2 * math.sqrt(ratio)) * float(gaps.sum())
+                share = chain.discarded / max(chain.discarded, reference.discarded)
+                error += min(1.0, 2 * math.sqrt(share)) * float(gaps.sum())
             if error <= tolerance or capped or cutoff <= FINEST_CUTOFF:
                 return self._lightened(chain, Outcomes(distribution, error, capped), tolerance)
-            reference, cutoff = chain, 10.0 ** round(math.log10(cutoff / _CUTOFF_RATIO))
 
     def _lightened(self, chain: Chain, outcomes: Outcomes, tolerance: float) -> Outcomes:
         """With smaller bonds, which are quicker to draw from, if the tolerance has room."""

@@ -113,7 +113,28 @@ def _place_sites(
     best = min(
         np.argsort(totals, kind="stable")[:200], key=lambda i: totals[i] + costs.rest(places[i])
     )
-    return [qubits[node] for node in places[best]]
+    nodes = places[best]
+    if any(costs.hops[nodes[a], nodes[b]] > 1 for a, b in problem.edges):
+        nodes = next(iter(_in_order(problem, costs.hops == 1)), nodes)
+    return [qubits[node] for node in nodes]
+
+
+def _in_order(problem: nx.Graph, linked: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Placements with every bond on a link, whose qubits ascend as the sites do.
+
+    A model on the device's own graph, or on a part of it, has one. The search above misses it
+    where hardly a qubit is spare.
+    """
+    nodes, places = np.arange(len(linked)), np.zeros((1, 0), dtype=np.intp)
+    for site in range(len(problem)):
+        allowed = nodes > places.max(axis=1, initial=-1)[:, None]
+        allowed &= nodes <= len(nodes) - len(problem) + site
+        allowed &= linked.sum(axis=1) >= problem.degree[site]
+        for other in (x for x in problem[site] if x < site):
+            allowed &= linked[places[:, other]]
+        rows, chosen = (x[: 4 * _WIDEST_BEAM] for x in np.nonzero(allowed))
+        places = np.column_stack([places[rows], chosen])
+    return places
 
 
 class _Costs:
