@@ -7,7 +7,7 @@ import cirq
 import numpy as np
 
 import sandwich_cirq as sw
-from sandwich_backends import MPSBackend, SamplerBackend
+from sandwich_backends import ExactBackend, MPSBackend, SamplerBackend
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,3 +180,21 @@ class Misreading:
     def _misread(self, bits):
         rates = np.where(bits, self._rates[1], self._rates[0])
         return sw.Counts.from_bits(bits ^ (self._rng.random(bits.shape) < rates))
+
+
+class Flipping:
+    """A perfect simulator, each of whose bits flips at this rate for each step and noise scale."""
+
+    folds = True
+
+    def __init__(self, rate, seed=0):
+        self.rate, self.noisy = rate, bool(rate)
+        self._exact, self._rng = ExactBackend(seed=seed), np.random.default_rng(seed)
+
+    def run(self, problem, shots):
+        counts = self._exact.run(problem, shots)
+        for test, own in counts.items() if self.rate else ():
+            chance = (1 - (1 - 2 * self.rate) ** (test.applications * test.parts.noise_scale)) / 2
+            flips = self._rng.random((own.shots, problem.n), np.float32) < chance
+            counts[test] = sw.Counts.from_bits(own.bits ^ flips)
+        return counts

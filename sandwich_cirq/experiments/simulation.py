@@ -7,6 +7,7 @@ MPS = "MPS"
 DENSITY_MATRIX = "density matrix"
 DENSITY_OPERATOR = "matrix product density operator"
 TRAJECTORIES = "trajectories"
+SHARED_TRAJECTORIES = "shared trajectories"
 
 
 @dataclass(frozen=True)

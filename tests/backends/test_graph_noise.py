@@ -4,10 +4,13 @@ import cirq
 import cirq_google
 import numpy as np
 import pytest
+import scipy.stats
 
 import sandwich_cirq as sw
-from sandwich_backends import SamplerBackend, google
+from sandwich_backends import SamplerBackend, google, virtual_device
+from sandwich_backends.fusion import fuse_blocks
 from sandwich_backends.sampler.long_lines import Accuracy
+from sandwich_backends.sampler.trajectories import draw_trajectories
 from sandwich_cirq.experiments import EchoTest
 
 SQUARE = sw.Problem.from_hamiltonian(sw.models.ising((2, 2), h=2.0), "+", dt=0.2)
@@ -93,3 +96,47 @@ def test_decoupling_is_added_where_the_noise_rewards_it():
 
     assert survival(Drift(0.03)) > survival(Drift(0.03), decouple=False) + 0.01
     assert survival(cirq.depolarize(0.001)) == survival(cirq.depolarize(0.001), decouple=False)
+
+
+class Uneven(cirq.NoiseModel):
+    """With damping alone on one qubit, so that its channels hold no unitary."""
+
+    def noisy_operation(self, op):
+        if cirq.is_measurement(op):
+            return [cirq.generalized_amplitude_damp(0.8, 0.1).on_each(op.qubits), op]
+        if len(op.qubits) == 1:
+            return op
+        low = min(op.qubits)
+        extra = cirq.depolarize(0.03, n_qubits=2).on(*op.qubits) if low.row else []
+        return [op, cirq.amplitude_damp(0.04).on(low), cirq.rx(0.1).on(low), extra]
+
+
+@pytest.mark.parametrize("test", [sw.LocalSandwichTest((1, 1), (0.6,)), sw.HadamardTest(1, 0.3)])
+def test_shared_trajectories_have_the_distribution_of_cirqs_density_matrix(test):
+    problem = sw.Problem.from_hamiltonian(sw.models.ising((2, 2), h=2.0, g=0.4), "+r1-", dt=0.3)
+    simulator = cirq.DensityMatrixSimulator(noise=Uneven(), dtype=np.complex128)
+    backend, shots = SamplerBackend(simulator), 20_000
+    program, circuit = backend._program(problem, test), backend.compile(problem, test)
+    noisy = circuit.with_noise(Uneven())
+    gates = cirq.Circuit(op for op in noisy.all_operations() if not cirq.is_measurement(op))
+    final = cirq.DensityMatrixSimulator().simulate(gates, qubit_order=program.qubits)
+    weights = final.final_density_matrix.diagonal().real.reshape((2,) * len(program.qubits))
+    expected = np.einsum(weights.astype(float), range(weights.ndim), program.measured).ravel()
+    blocks = fuse_blocks(backend._runner._line(program).channels(program, False))
+    rng = np.random.default_rng(1)
+    bits = draw_trajectories(blocks, weights.ndim, program.measured, shots, rng).bits
+    seen = np.bincount(bits @ 2 ** np.arange(bits.shape[1])[::-1], minlength=len(expected))
+    assert scipy.stats.chisquare(seen, shots * expected / expected.sum()).pvalue > 1e-3
+
+
+def test_a_noisy_lattice_takes_trajectories_or_is_refused_before_its_first_circuit():
+    def run(shape):
+        problem = sw.Problem.from_hamiltonian(sw.models.ising(shape, h=5.0), "+", dt=0.1)
+        tests = [sw.LocalSandwichTest((4, 4), (0.1 * x,)) for x in range(1 if shape[0] < 5 else 30)]
+        backend.run(problem, dict.fromkeys(tests, 32))
+
+    backend = virtual_device("willow_pink", seed=1)
+    run((4, 4))
+    assert backend.simulation.simulators == ("shared trajectories",)
+    with pytest.raises(sw.InputError, match="hours on willow_pink"):
+        run((9, 9))

@@ -17,10 +17,11 @@ _DECAYS = math.log(0.85) * np.maximum(_OFFSETS, 0)  # of the gaps ahead
 _LEAST_LOG = -1e300
 _LAG = math.log(4)  # an error may fall this much less than the amplitude does
 _VALLEY_STEPS, _VALLEY_DEPTH = 4, math.log(1e3)
-# The tail of a ground state converges slowly: the least factors on the gap and on the strict bound.
-_GROUND_FACTOR, _GROUND_SHARE = 1.5, 0.04
+# The tail of a ground state converges slowly: the factors on the gap and on the strict bound.
+_GROUND_FACTOR, _GROUND_SHARE = 2.0, 0.04
 # A run with a larger relative error is not near convergence, and may be off by that much more.
 _UNRESOLVED, _UNRESOLVED_FACTOR = math.log(0.3), math.log(20)
+_MOST_COHERENT = 4  # the norms of a step count as at most this many times their root sum of squares
 _MOST_DISCARDED = 0.5  # past this weight a run tells nothing, and only the strict bound holds
 
 
@@ -39,9 +40,10 @@ class RunComparison:
 
     Let g be the largest gap between the two over the nearby steps, since they may agree by accident
     at one. Let w be the weight discarded, and ρ² its ratio to the reference's. Let d be the norm
-    discarded, each step's times the cube of its ratio to the reference's. The error is taken as
+    discarded, each step's times the cube of its ratio to the reference's. The norms of one
+    step add up, or on a lattice, where they are many, their squares do. The error is taken as
 
-        max(2 ∛ρ g, |z| (0.8 d + 0.05 ρ √w + 3 w)).
+        max(2 √ρ g, |z| (0.8 d + 0.05 ρ √w + w)).
 
     The first term discounts the gap as far as this run is better than the reference. The second
     covers what both drop alike. Its |z| leans towards the largest of the last few steps, and g
@@ -86,8 +88,10 @@ class RunComparison:
             if m > 1:
                 dropped -= self._run[m - 1].distance
                 other -= self._reference[m - 1].distance
+            weight = max(0.0, ours.discarded - self._run[m - 1].discarded)
+            most = math.inf if self._ground else _MOST_COHERENT * math.sqrt(weight)
             share = (dropped / other) ** 3 if 0 < dropped < other else 1.0
-            alike = self._alike[-1] + dropped * max(share, _GROUND_SHARE * self._ground)
+            alike = self._alike[-1] + min(dropped, most) * max(share, _GROUND_SHARE * self._ground)
             self._moduli[m:], self._alike[m:] = [ours.log_value.real], [alike]
             self._gaps.append(_log_gap(ours.log_value, theirs.log_value))
 
@@ -96,9 +100,9 @@ class RunComparison:
         if not 0 < weight <= _MOST_DISCARDED or envelope == -math.inf:
             return bound
         ratio = math.sqrt(weight / max(weight, self._reference[m].discarded))
-        seen = gap + math.log(max(2 * math.cbrt(ratio), _GROUND_FACTOR * self._ground))
+        seen = gap + math.log(_GROUND_FACTOR if self._ground else 2 * math.sqrt(ratio))
         scale = envelope + 0.75 * min(recent - envelope, _VALLEY_DEPTH)
-        unseen = 0.8 * self._alike[m] + 0.05 * ratio * math.sqrt(weight) + 3 * weight
+        unseen = 0.8 * self._alike[m] + 0.05 * ratio * math.sqrt(weight) + weight
         error = max(seen, scale + math.log(unseen))
         if error > envelope + _UNRESOLVED:
             error = max(error, min(recent, error + _UNRESOLVED_FACTOR))

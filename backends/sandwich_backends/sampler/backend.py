@@ -16,6 +16,7 @@ import numpy as np
 from sandwich_backends.matrix_product import Outcomes, check_size
 from sandwich_backends.sampler.choice import choose_target
 from sandwich_backends.sampler.jobs import (
+    DEFAULT_BOND,
     MAX_CIRQ_DENSITY_QUBITS,
     UNFOLLOWED_NOISE,
     Answer,
@@ -39,7 +40,12 @@ from sandwich_cirq.errors import InputError, import_extra, positive_number, whol
 from sandwich_cirq.experiments import CostModel, Counts, Simulation, Test, Timing, seed_for
 from sandwich_cirq.experiments.packing import FEWEST_COPIES, pack_jobs
 from sandwich_cirq.experiments.roles import Role
-from sandwich_cirq.experiments.simulation import DENSITY_MATRIX, DENSITY_OPERATOR, TRAJECTORIES
+from sandwich_cirq.experiments.simulation import (
+    DENSITY_MATRIX,
+    DENSITY_OPERATOR,
+    SHARED_TRAJECTORIES,
+    TRAJECTORIES,
+)
 from sandwich_cirq.experiments.sizes import SMALLEST
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.text import duration_text
@@ -55,11 +61,9 @@ _MAX_ROUND_SECONDS = 12 * 3600
 _MAX_SAMPLED_SHOTS = 10**8  # where each shot takes time
 _MAX_DRAWN_SHOTS = 10**11  # where they are drawn at once, and single precision would soon show
 # Tolerances of a simulated density operator, where the user sets none: the error of ln p in each
-# step outside an estimate; the share of ε that all k steps may take within one; and the largest
-# bond.
+# step outside an estimate, and the share of ε that all k steps may take within one.
 _STEP_TOLERANCE = 2e-4
 _SHARE_OF_EPSILON = 0.1
-_DEFAULT_BOND = 256
 
 
 class _CircuitJob(NamedTuple):
@@ -172,9 +176,7 @@ class SamplerBackend:
 
     def _set_accuracy(self, tolerance: float | None, max_bond: int | None) -> None:
         self._tolerance = None if tolerance is None else positive_number("tolerance", tolerance)
-        self._max_bond = (
-            _DEFAULT_BOND if max_bond is None else whole_number("max_bond", max_bond, 2)
-        )
+        self._max_bond = DEFAULT_BOND if max_bond is None else whole_number("max_bond", max_bond, 2)
         self._step_tolerance = _STEP_TOLERANCE
 
     def reseed(self, seed: int) -> None:
@@ -375,7 +377,10 @@ class SamplerBackend:
                 seconds[simulator] += self._runner.trajectory_seconds(program, count)
             if simulator == DENSITY_MATRIX:
                 dense += self._runner.density_seconds(program)
+            if simulator == SHARED_TRAJECTORIES:
+                dense += self._runner.shared_seconds(program, count)
             if simulator == DENSITY_OPERATOR:
+                dense += self._runner.wide_seconds(program, self._max_bond)
                 check_size(len(program.measured), count)
                 largest = max(largest or program, program, key=lambda x: len(x.piece.pairs))
         if largest is None or self._runner.follows_noise(largest):
@@ -390,9 +395,9 @@ class SamplerBackend:
             )
         if dense > _MAX_ROUND_SECONDS and self._executor is None:
             raise InputError(
-                f"With {problem.n} sites, the density matrices of this round would take about "
+                f"With {problem.n} sites, the noisy states of this round would take about "
                 f"{dense / 3600:,.0f} hours on {self.name}. Use fewer sites or gates, or give the "
-                "backend an executor."
+                "backend an executor. compare and export need no such simulation."
             )
         if total + dense > _NOTABLE_SECONDS:
             message = (

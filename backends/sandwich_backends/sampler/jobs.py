@@ -18,11 +18,12 @@ from sandwich_backends.cache import BoundedCache
 from sandwich_backends.fusion import Block, fuse_blocks
 from sandwich_backends.matrix_product import Outcomes
 from sandwich_backends.outcomes import draw_outcomes
+from sandwich_backends.sampler import trajectories
 from sandwich_backends.sampler.channels import NoisyLine, UnsupportedNoise
 from sandwich_backends.sampler.density_operator import DensityOperator
 from sandwich_backends.sampler.long_lines import Accuracy, LongLine
 from sandwich_backends.sampler.replies import listed, measured_bits
-from sandwich_backends.sampler.unfolding import onto_line
+from sandwich_backends.sampler.unfolding import onto_line, wide_seconds
 from sandwich_backends.targets.base import Target
 from sandwich_cirq import limits
 from sandwich_cirq.circuits.moments import Program, phased_xz
@@ -32,6 +33,7 @@ from sandwich_cirq.experiments import Counts
 from sandwich_cirq.experiments.simulation import (
     DENSITY_MATRIX,
     DENSITY_OPERATOR,
+    SHARED_TRAJECTORIES,
     STATE_VECTOR,
     TRAJECTORIES,
 )
@@ -55,6 +57,7 @@ _AFFORDABLE_SECONDS = 60
 # recur.
 _KEPT_STATE_BYTES = 2**29
 _KEPT_OUTCOME_BYTES = 2**28
+DEFAULT_BOND = 256  # of a density operator
 _WAIT = 17  # layers, in the trial of decoupling; about a wave of the selective phase
 UNFOLLOWED_NOISE = (
     "The noise model acts on distant qubits or on more than two, or splits the measurement. Only "
@@ -140,7 +143,8 @@ class Runner:
             return STATE_VECTOR
         narrow = not program.ancilla and program.qubits is None
         if width > (_MAX_DENSITY_SITES if narrow else MAX_DENSITY_QUBITS):
-            return DENSITY_OPERATOR
+            is_quicker = self.shared_seconds(program, shots) < self.wide_seconds(program)
+            return SHARED_TRAJECTORIES if is_quicker else DENSITY_OPERATOR
         return DENSITY_MATRIX if kind == _DENSITY or 16 * shots >= 2**width else TRAJECTORIES
 
     def follows_noise(self, program: Program) -> bool:
@@ -163,6 +167,18 @@ class Runner:
     def density_seconds(self, program: Program) -> float:
         """Roughly how long our own density matrix takes; see benchmarks/noisy_shots.py."""
         return len(program.piece.pairs) * (1e-4 + 1e-9 * 4**program.piece.width)
+
+    def shared_seconds(self, program: Program, shots: int) -> float:
+        """Roughly how long our own trajectories take. Two CZ on a pair make one channel."""
+        width, gates = program.piece.width, len(program.piece.pairs) // 2
+        if program.qubits is None or width > trajectories.MAX_QUBITS:
+            return math.inf
+        return trajectories.shared_seconds(width, gates, shots)
+
+    def wide_seconds(self, program: Program, max_bond: int = DEFAULT_BOND) -> float:
+        """Roughly how long the density operator of a wide lattice takes; 0 for any other."""
+        piece = program.piece
+        return wide_seconds(piece.pairs, piece.width, max_bond) if program.qubits else 0.0
 
     def trajectory_seconds(self, program: Program, shots: int) -> float:
         """Roughly how long a known simulator takes to follow the noise itself."""
@@ -236,6 +252,10 @@ class Runner:
     ) -> Answer:
         """Where the density operator misses its tolerance, an exact way is taken if it is quick."""
         width = program.piece.width
+        if simulator == SHARED_TRAJECTORIES:
+            blocks = fuse_blocks(self._line(program).channels(program, twirl))
+            counts = trajectories.draw_trajectories(blocks, width, program.measured, shots, rng)
+            return Answer(counts, simulator)
         if simulator == DENSITY_OPERATOR:
             distribution, error, _ = self.outcomes(program, twirl, accuracy)
             missed = error > accuracy.tolerance
