@@ -122,7 +122,7 @@ def tiles(seeds):
     is_cut = np.array([home[a] != home[b] for a, b in bonds])
     backend = Tiles(parts, np.bincount(np.array(bonds)[is_cut].ravel(), minlength=100))
     problem, truth = problem_on((10, 10), J=np.where(is_cut, WEAK, 1.0)), exact(TILE) ** len(parts)
-    limits = {"epsilon": 0.1, "max_shots": 10**7, "max_rounds": 3}
+    limits = {"epsilon": 0.07, "max_shots": 10**7, "max_rounds": 3}
     report("tiles", problem, truth, seeds, backend=backend, **limits)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"The backend took {backend.seconds:.0f} s of all that. Peak memory: {peak:.1f} GiB.")

@@ -383,6 +383,12 @@ class SamplerBackend:
                 dense += self._runner.wide_seconds(program, self._max_bond)
                 check_size(len(program.measured), count)
                 largest = max(largest or program, program, key=lambda x: len(x.piece.pairs))
+        if dense > _MAX_ROUND_SECONDS and self._executor is None:
+            raise InputError(
+                f"With {problem.n} sites, the noisy states of this round would take about "
+                f"{dense / 3600:,.0f} hours on {self.name}. Use fewer sites or gates, or give the "
+                "backend an executor. compare and export need no such simulation."
+            )
         if largest is None or self._runner.follows_noise(largest):
             del seconds[DENSITY_OPERATOR]
         if (total := sum(seconds.values())) == math.inf:
@@ -392,12 +398,6 @@ class SamplerBackend:
                 f"With {problem.n} sites, each noisy shot on {self.name} is a simulation of its "
                 f"own, and this round would take about {total / 3600:,.0f} hours. Use fewer "
                 "sites, a larger epsilon, a smaller max_shots, or give the backend an executor."
-            )
-        if dense > _MAX_ROUND_SECONDS and self._executor is None:
-            raise InputError(
-                f"With {problem.n} sites, the noisy states of this round would take about "
-                f"{dense / 3600:,.0f} hours on {self.name}. Use fewer sites or gates, or give the "
-                "backend an executor. compare and export need no such simulation."
             )
         if total + dense > _NOTABLE_SECONDS:
             message = (
