@@ -1,6 +1,6 @@
 """`local` in two dimensions: the Ising model at J = 1, h = 5 and t = 0.8, from |+…+>.
 
-The truth is exp(−iHt): from a state vector, an MPS, or for 6 × 6 a sum over rectangles.
+The truth is exp(−iHt): from a state vector, or for strips and 6 × 6 a sum over rectangles.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import networkx as nx
 import numpy as np
 
 import sandwich_cirq as sw
-from sandwich_backends import ExactBackend, MPSBackend, SamplerBackend
+from sandwich_backends import ExactBackend, SamplerBackend
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from devices import Flipping
@@ -33,11 +33,13 @@ def problem_on(sites, **couplings):
 
 
 def exact(shape):
+    rows, columns = shape
+    if rows * columns > 20:
+        # Each further column of a long strip multiplies the amplitude by the same factor.
+        before, last = exact((rows, 8)), exact((rows, 9))
+        return last * (last / before) ** (columns - 9)
     problem = problem_on(shape).with_order("exact").with_dt(TIME)
-    if problem.n <= 20:
-        return ExactBackend().amplitudes(problem, 1).values[1]
-    fine = problem.with_order("thrift4").with_dt(TIME / 16)
-    return MPSBackend(tolerance=1e-4).amplitudes(fine, 16).values[16]
+    return ExactBackend().amplitudes(problem, 1).values[1]
 
 
 def report(name, problem, truth, seeds, **options):
