@@ -360,3 +360,23 @@ def test_bonds_between_all_sites_take_a_line_of_the_graph_if_it_has_one():
     assert cz_count(sw.build_circuit(problem, test, layout=nx.grid_2d_graph(4, 4))) == line
     star = sw.build_circuit(problem, test, layout=nx.star_graph(8))
     assert all(cirq.LineQubit(0) in op.qubits for op in pairs(star))
+
+
+def test_a_lattice_that_does_not_fit_is_as_shallow_as_cirq_routes_it():
+    """Cirq's router takes a depth of 268 for these ten steps, and leaves the qubits permuted."""
+    model, chip = sw.models.ising((3, 3), h=2.0), heavy_hexagons(4, 4)
+    problem = sw.Problem.from_hamiltonian(model, "+", dt=0.1)
+    assert two_qubit_depth(sw.build_circuit(problem, sw.SandwichTest((10,)), layout=chip)) <= 268
+    circuit = sw.build_circuit(problem, sw.SandwichTest((2,)), layout=chip)
+    ket = product_ket("+" * 9)
+    truth = abs(ket @ np.linalg.matrix_power(dense_step(model, 0.1), 2) @ ket) ** 2
+    assert abs(cirq.final_state_vector(circuit[:-1])[0]) ** 2 == pytest.approx(truth, abs=1e-4)
+
+
+def test_a_model_on_all_of_willow_takes_no_swap():
+    import cirq_google
+
+    chip = cirq_google.engine.create_device_from_processor_id("willow_pink").metadata.nx_graph
+    problem = sw.Problem.from_hamiltonian(sw.models.ising(chip, h=5.0), "+", dt=0.1)
+    circuit = sw.build_circuit(problem, sw.LocalSandwichTest((1, 0), (0.5,)), layout=chip)
+    assert (two_qubit_depth(circuit), cz_count(circuit)) == (8, 2 * len(chip.edges))

@@ -15,6 +15,7 @@ from sandwich_cirq.circuits.control import Sweep
 from sandwich_cirq.circuits.gates import cnot
 from sandwich_cirq.circuits.graph.control import controlled_on_graph, controlled_string
 from sandwich_cirq.circuits.graph.coupling import Coupling, as_qubit
+from sandwich_cirq.circuits.graph.exchanges import reordered_wires
 from sandwich_cirq.circuits.graph.placement import Bonds, ideal_grid, place_sites, surround
 from sandwich_cirq.circuits.graph.routing import compile_graph, steiner_tree
 from sandwich_cirq.circuits.graph.selective import selective_on_graph
@@ -50,7 +51,12 @@ class GraphLayout(Layout):
         """In the best place on a device, or on a square grid that has room."""
         bonds = bonds_of(problem)
         if coupling is not None and coupling.graph:
-            return cls(problem, place_sites(problem.n, bonds, coupling), coupling)
+            qubits = place_sites(problem.n, bonds, coupling)
+            layout = cls(problem, qubits, coupling)
+            wires = reordered_wires(problem.gate_step(0), layout._inner, layout.sites)
+            if wires is layout.sites or not problem.repeated:
+                return layout
+            return cls(problem, [qubits[wire - 1] for wire in wires], coupling)
         lattice = problem.hamiltonian and problem.hamiltonian.lattice
         grid, sites = ideal_grid(problem.n, bonds, lattice.shape if lattice else None)
         return cls(problem, sites, grid)

@@ -24,9 +24,19 @@ def compile_graph(wiring: Wiring, operations: Sequence[Operation]) -> Piece:
         return shallowest(pack(wiring.width, ops) for ops in (fused, layered))
     routes = [_GraphRouter(wiring).there_and_back(ops) for ops in (fused, layered)]
     routes.append(_GraphRouter(wiring).back_at_the_end(layered))
-    wires = len({wire for edge in wiring.edges for wire in edge})
     pieces = (pack(wiring.width, route) for route in routes)
-    return min(pieces, key=lambda piece: expected_errors(len(piece.pairs), piece.depth, wires))
+    return min(pieces, key=lambda piece: errors_of(piece, wiring))
+
+
+def routed_errors(wiring: Wiring, operations: Sequence[Operation]) -> float:
+    """A bound on the errors of what `compile_graph` gives, in a third of its time."""
+    route = _GraphRouter(wiring).back_at_the_end(_in_layers(wiring, fuse(operations)))
+    return errors_of(pack(wiring.width, route), wiring)
+
+
+def errors_of(piece: Piece, wiring: Wiring) -> float:
+    wires = len({wire for edge in wiring.edges for wire in edge})
+    return expected_errors(len(piece.pairs), piece.depth, wires)
 
 
 def expected_errors(count: int, depth: int, wires: int) -> float:
