@@ -122,6 +122,7 @@ def hubbard(
     *,
     periodic: bool = False,
     bonds: _Bonds = None,
+    electrons: int | _Iterable[int] | None = None,
 ) -> _Hamiltonian:
     """H = −t Σ(c†c + h.c.) + U Σ n↑ n↓ − mu Σ n, on two qubits a site.
 
@@ -135,14 +136,18 @@ def hubbard(
         mu: The chemical potential, likewise.
         periodic: Closes a chain, or each side of three or more sites.
         bonds: Pairs of sites, in place of a chain's, where `n` is a number.
+        electrons: The filling, as (up, down) or as their sum. The default state and "mean_field"
+            then have it.
 
     Example:
         >>> sw.models.hubbard((2, 2), U=8.0).n
         8
     """
     lattice = _Lattice.of(n, periodic, bonds)
-    on_sites = (_spread(name, value, lattice.n, "sites") for name, value in (("U", U), ("mu", mu)))
-    return _hubbard_hamiltonian(lattice, _on_bonds("t", t, lattice), *on_sites)
+    on_sites = [_spread(name, value, lattice.n, "sites") for name, value in (("U", U), ("mu", mu))]
+    return _hubbard_hamiltonian(
+        lattice, _on_bonds("t", t, lattice), on_sites[0], on_sites[1], electrons
+    )
 
 
 def _spread(name: str, value: _Coupling, count: int, places: str) -> list[float]:

@@ -111,7 +111,8 @@ class ProblemFlags:
         Path, typer.Argument(help="A problem file, a Hamiltonian or a circuit.", metavar="FILE")
     ]
     state: Annotated[
-        str | None, _flag("Problem", "One of 0 1 + - r l for all sites, or one for each.")
+        str | None,
+        _flag("Problem", "One of 0 1 + - r l for all sites, or one for each; neel; or mean_field."),
     ] = None
     dt: Annotated[float | None, _flag("Problem", "The time of one step.")] = None
     order: Annotated[

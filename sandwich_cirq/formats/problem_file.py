@@ -18,10 +18,11 @@ from sandwich_cirq.formats.tables import Table
 from sandwich_cirq.formulas.product import Order, check_evolution, formula_size
 from sandwich_cirq.hamiltonians.terms import check_term_count
 from sandwich_cirq.problem import Hamiltonian, Problem
+from sandwich_cirq.states.determinants import Determinants
 from sandwich_cirq.states.kinds import (
     GroundState,
-    is_neel,
-    is_product_state,
+    is_named,
+    is_written_state,
     product_letters,
     state_letters,
 )
@@ -128,7 +129,7 @@ class ProblemFile:
 
 
 def _is_path(state: str) -> bool:
-    return not is_product_state(state) and (os.path.exists(state) or "." in state)
+    return not is_written_state(state) and (os.path.exists(state) or "." in state)
 
 
 def _named(circuit: PlacedStep, file: str) -> PlacedStep:
@@ -196,7 +197,9 @@ class _Builder:
         state = table.get("product", self._file.state)
         if isinstance(state, str):
             return len(state_letters(state)) >= max(2, len(step.qubits))
-        return "ground" in table or isinstance(state, Hamiltonian)
+        return bool({"ground", "determinants"} & table.keys()) or isinstance(
+            state, Hamiltonian | Mapping
+        )
 
     def _steps(self) -> list[PlacedStep | Problem]:
         rows = self._tables["steps"]
@@ -251,9 +254,14 @@ class _Builder:
             with located("[state] product"):
                 if not isinstance(table["product"], str):
                     raise InputError('The letters must be in quotes, as in product = "0011".')
-                if check_width and not is_neel(table["product"]):
+                if check_width and not is_named(table["product"]):
                     product_letters(table["product"], n)
             return table["product"]
+        if "determinants" in table:
+            with located("[state.determinants]"):
+                if not isinstance(table["determinants"], dict):
+                    raise InputError('It must be a table, with lines such as "1100" = 0.9.')
+                return Determinants.of(table["determinants"])
         if "circuit" in table:
             return self._circuit("W", "[state]", table["circuit"]).trimmed()
         if "ground" in table:

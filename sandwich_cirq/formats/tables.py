@@ -19,7 +19,7 @@ CIRCUIT_KEYS = ("circuit", "phase")
 
 _KEYS = {
     "evolution": EVOLUTION_KEYS,
-    "state": ("product", "circuit", "ground"),
+    "state": ("product", "determinants", "circuit", "ground"),
     "unitary": CIRCUIT_KEYS,
 }
 _TOP_KEYS = ("version", "hamiltonian", *_KEYS, "steps")
@@ -70,7 +70,7 @@ def check_layout(tables: Table) -> None:
     elif "hamiltonian" not in tables and "steps" not in tables:
         raise InputError("There is no step. Add a table [hamiltonian], or [unitary].")
     if len(tables.get("state", ())) > 1:
-        raise InputError("Give only one of product, circuit and ground.", "[state]")
+        raise InputError("Give only one of product, determinants, circuit and ground.", "[state]")
 
 
 def check_keys(table: Table, known: Collection[str]) -> None:

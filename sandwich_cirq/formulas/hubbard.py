@@ -1,10 +1,11 @@
 """The Fermi–Hubbard model as Pauli terms. Mode 2i is spin ↑ of site i, and 2i + 1 is spin ↓."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import whole_number, within_limit
+from sandwich_cirq.errors import InputError, whole_number, within_limit
 from sandwich_cirq.formulas.swap_network import SlidingSets
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.hamiltonians.lattice import Lattice
@@ -12,7 +13,11 @@ from sandwich_cirq.hamiltonians.terms import PauliTerm
 
 
 def hubbard_hamiltonian(
-    lattice: Lattice, t: Sequence[float], U: Sequence[float], mu: Sequence[float]
+    lattice: Lattice,
+    t: Sequence[float],
+    U: Sequence[float],
+    mu: Sequence[float],
+    electrons: object = None,
 ) -> Hamiltonian:
     """By Jordan–Wigner, with the terms in the order in which the swap network meets them.
 
@@ -38,4 +43,23 @@ def hubbard_hamiltonian(
         terms.sort(key=lambda term: sets.offset(term.sites[0], term.sites[-1]))
     terms.append(PauliTerm(math.fsum(U) / 4 - math.fsum(mu), (), ""))
     kept = tuple(term for term in terms if term.coefficient)
-    return Hamiltonian(n, kept, notes=lattice.notes, fermion_sites=lattice)
+    reference = None if electrons is None else _filling(lattice, electrons)
+    return Hamiltonian(n, kept, reference, notes=lattice.notes, fermion_sites=lattice)
+
+
+def _filling(lattice: Lattice, electrons: object) -> str:
+    """A determinant whose spins are on opposite sublattices, as far as there is room."""
+    if not isinstance(electrons, Iterable) or isinstance(electrons, str):
+        total = whole_number("electrons", electrons, 0, 2 * lattice.n)
+        electrons = (total + 1) // 2, total // 2
+    counts = [whole_number("electrons", x, 0, lattice.n) for x in itertools.islice(electrons, 3)]
+    if len(counts) != 2:
+        raise InputError("electrons must be a number, or two: those of spin up and of spin down.")
+    import networkx as nx
+
+    graph = nx.empty_graph(lattice.n)
+    graph.add_edges_from(lattice.bonds)
+    colours = nx.greedy_color(graph, "connected_sequential_bfs")
+    order = sorted(range(lattice.n), key=lambda site: colours[site] != colours[0])
+    up, down = set(order[: counts[0]]), set(order[::-1][: counts[1]])
+    return "".join(f"{site in up:d}{site in down:d}" for site in range(lattice.n))

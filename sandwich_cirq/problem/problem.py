@@ -6,7 +6,7 @@ import copy
 import functools
 import itertools
 import weakref
-from collections.abc import Iterable, MutableMapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence, Sized
 from typing import cast
 
 import numpy as np
@@ -22,19 +22,23 @@ from sandwich_cirq.late import cirq, is_instance
 from sandwich_cirq.layouts import LAYOUTS
 from sandwich_cirq.states import mps_state
 from sandwich_cirq.states.default_state import choose_state
+from sandwich_cirq.states.determinants import Determinants
 from sandwich_cirq.states.kinds import (
     GroundState,
     TensorState,
+    is_mean_field,
+    is_named,
     is_neel,
     product_letters,
     product_preparation,
     state_letters,
 )
 from sandwich_cirq.states.neel import neel_letters
+from sandwich_cirq.states.slater import mean_field_state
 from sandwich_cirq.steps.placed import PlacedStep, line_up, name_sites, numbered
 from sandwich_cirq.steps.step import Evolution, Step, check_gate_count
 
-State = str | PlacedStep | TensorState | GroundState
+State = str | PlacedStep | TensorState | GroundState | Determinants | np.ndarray
 
 _VARIANTS: MutableMapping[Problem, MutableMapping[float, Problem]] = weakref.WeakKeyDictionary()
 _LAID_OUT: MutableMapping[Problem, dict[str, Problem]] = weakref.WeakKeyDictionary()
@@ -120,7 +124,7 @@ class Problem:
             qubits = lines.pop() if len(lines) == 1 else None
         if prepare is None and isinstance(given[0], Problem):
             prepare = given[0]._own_state()
-        elif is_neel(prepare) and problems:
+        elif is_named(prepare) and problems:
             prepare = problems[0].with_state(prepare)._own_state()
         problem = cls.__new__(cls)
         problem._set_steps(placed, prepare, qubits)
@@ -145,7 +149,9 @@ class Problem:
             hamiltonian: A `cirq.PauliSum`, one of `sw.models`, an OpenFermion operator or
                 Qiskit's `SparsePauliOp`.
             state: One letter of `0 1 + - r l` for all sites or one for each, site 0 first;
-                "neel"; a circuit; a quimb MPS; or another Hamiltonian, for its DMRG ground state.
+                "neel"; "mean_field", the Slater determinant of lowest energy; the amplitudes of
+                a few basis states, as {"1100": 0.9, "0011": -0.4}; PySCF's CI vector; a circuit;
+                a quimb MPS; or another Hamiltonian, for its DMRG ground state.
                 Without one, a product state of low energy is chosen and named in `notes`.
             dt: The time of one step. Without it, an estimate that is given a `time` chooses the
                 formula and the steps, and `estimate_energy` chooses the steps.
@@ -374,7 +380,22 @@ class Problem:
         self._set_state(state)
 
     def _set_state(self, state: State) -> None:
-        if isinstance(state, str):
+        if is_mean_field(state):
+            self.preparation, note = mean_field_state(self.hamiltonian)
+            self.state_name = "the mean-field determinant"
+            self._note(note)
+        elif isinstance(state, np.ndarray):
+            self._set_state(Determinants.of_ci_vector(state, self.hamiltonian))
+        elif isinstance(state, Determinants):
+            if state.width != self.n:
+                raise InputError(
+                    f"The determinants have {state.width} letters for {self.n} qubits."
+                )
+            first, *others = state.amplitudes
+            self.state_name = f"a sum of {len(state.amplitudes)} determinants" if others else first
+            self.preparation = state.preparation()
+            self._note(*state.notes)
+        elif isinstance(state, str):
             letters = neel_letters(self.hamiltonian) if is_neel(state) else state
             self.state_name = product_letters(letters, self.n)
             self.preparation = product_preparation(self.state_name)
@@ -424,6 +445,8 @@ class Problem:
 def _as_state(state: object) -> State:
     if isinstance(state, State):
         return state
+    if isinstance(state, Mapping):
+        return Determinants.of(state)
     if mps_state.is_mps(state):
         sites = state.L  # type: ignore[attr-defined]
         return TensorState(mps_state.tensors_from_mps(state, sites), "an MPS")
@@ -443,7 +466,7 @@ def _fitted(
         width = width or len(state.qubits) * (state.on_device is None)
     fitted = {step: step.beside(width) for step in dict.fromkeys(steps)}
     widest = max(fitted.values(), key=lambda step: len(step.qubits))
-    if widest.ancillas and isinstance(state, str) and not is_neel(state):
+    if widest.ancillas and isinstance(state, str) and not is_named(state):
         state = product_letters(state, len(widest.qubits) - widest.ancillas) + "0" * widest.ancillas
     return [fitted[step] for step in steps], state
 
@@ -464,4 +487,6 @@ def _qubits_of(state: State | None) -> set[cirq.Qid]:
 def _width_of(state: State | None) -> int:
     if isinstance(state, TensorState):
         return len(state.tensors)
-    return len(state_letters(state)) if isinstance(state, str) and not is_neel(state) else 0
+    if isinstance(state, Determinants):
+        return state.width
+    return len(state_letters(state)) if isinstance(state, str) and not is_named(state) else 0

@@ -29,6 +29,11 @@ def choose_state(hamiltonian: Hamiltonian) -> tuple[str, str]:
     """The letters of the state, and the note that names it."""
     if (reference := hamiltonian.reference) is not None:
         letters = ground_bound(hamiltonian)[1]
+        if hamiltonian.fermion_sites:
+            return letters, (
+                f"No state was given, so the determinant {letters} (qubit 0 first), with "
+                f"{fermions_text(letters)}, was chosen for its low energy. {_CAVEAT}"
+            )
         if letters == reference:
             return letters, f"The state is the Hartree–Fock determinant {letters}, qubit 0 first."
         return letters, (
@@ -43,15 +48,21 @@ def choose_state(hamiltonian: Hamiltonian) -> tuple[str, str]:
         state = _mixtures(Mixer(basis), starts, _FEW_STATES)[0].weightiest
     letters = basis.letters(state)
     name = letters if len(set(letters)) > 1 or len(letters) < 20 else f"{letters[0]} on every site"
-    return letters, (
-        f"No state was given, so {name} (qubit 0 first) was chosen for its low energy. {_CAVEAT}"
-    )
+    note = f"No state was given, so {name} (qubit 0 first) was chosen for its low energy. {_CAVEAT}"
+    if hamiltonian.fermion_sites and not letters.strip("01"):
+        note += f" It has {fermions_text(letters)}; electrons= sets another filling."
+    return letters, note
+
+
+def fermions_text(letters: str) -> str:
+    """The sector of a determinant whose spins are interleaved."""
+    return f"{letters[::2].count('1')} + {letters[1::2].count('1')} electrons"
 
 
 def ground_bound(hamiltonian: Hamiltonian) -> tuple[float, str]:
     """An energy that the ground state does not exceed, and a product state with weight down there.
 
-    For a molecule it is the ground state with the molecule's own electrons and spin projection.
+    Where H has a reference determinant, it is the ground state with those electrons of each spin.
     """
     reference = None
     if hamiltonian.reference is None or hamiltonian.reference.strip("01"):

@@ -10,6 +10,7 @@ from sandwich_cirq.steps.matrices import H, S, X
 from sandwich_cirq.steps.step import Gate, Step
 
 _PREPARATIONS = {"1": X, "+": H, "-": H @ X, "r": S @ H, "l": S @ H @ X}
+_MEAN_FIELD = ("mean_field", "meanfield")
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,17 @@ def is_neel(state: object) -> bool:
     return isinstance(state, str) and state_letters(state) in ("neel", "néel")
 
 
-def is_product_state(state: str) -> bool:
-    return is_neel(state) or set(state_letters(state)) <= {"0", *_PREPARATIONS}
+def is_mean_field(state: object) -> bool:
+    return isinstance(state, str) and state_letters(state).replace("-", "_") in _MEAN_FIELD
+
+
+def is_named(state: object) -> bool:
+    """Whether it is a word for a state that follows from the Hamiltonian."""
+    return is_neel(state) or is_mean_field(state)
+
+
+def is_written_state(state: str) -> bool:
+    return is_named(state) or set(state_letters(state)) <= {"0", *_PREPARATIONS}
 
 
 def product_letters(state: str, n: int) -> str:
@@ -48,7 +58,8 @@ def product_letters(state: str, n: int) -> str:
     for letter in letters:
         if letter != "0" and letter not in _PREPARATIONS:
             raise InputError(
-                f"The state has the letter {letter!r}. Use 0, 1, +, -, r and l, or neel."
+                f"The state has the letter {letter!r}. Use 0, 1, +, -, r and l, or neel or "
+                "mean_field."
             )
     if len(letters) not in (1, n):
         raise InputError(

@@ -22,7 +22,7 @@ def prepare(vector: MatrixProductVector, widest: int) -> list[Gate]:
     staircase_width = 1 + math.ceil(math.log2(vector.bond))
     amplitudes = vector.amplitudes(2 * len(vector.tensors) + 2)
     if amplitudes and (vector.bond > 1 or len(amplitudes) == 1):
-        gates = _merged(amplitudes, min(widest, staircase_width + 1))
+        gates = merge_basis_states(amplitudes, min(widest, staircase_width + 1))
         if gates is not None:
             return gates
     if staircase_width > widest:
@@ -30,7 +30,7 @@ def prepare(vector: MatrixProductVector, widest: int) -> list[Gate]:
     return _staircase(vector)
 
 
-def _merged(amplitudes: dict[int, complex], widest: int) -> list[Gate] | None:
+def merge_basis_states(amplitudes: dict[int, complex], widest: int) -> list[Gate] | None:
     """Undoes the state, two basis states at a time, and returns the inverse of that.
 
     CNOTs leave the two different on one site, where a controlled rotation merges them. Unless the

@@ -11,6 +11,7 @@ from sandwich_backends.exact.kernels import aligned_copy
 from sandwich_backends.exact.local import LocalStateVectors
 from sandwich_backends.exact.propagators import (
     Propagator,
+    conserving_propagator,
     gate_propagator,
     pauli_propagator,
     whole_propagator,
@@ -31,6 +32,9 @@ _KEPT_BYTES = 2**29
 # This affects speed alone: a Pauli rotation takes about as long as this many fused gates. It
 # decides which kernel runs a step.
 _STRING_COST = 2
+# This affects speed alone: from this product of strings and amplitudes on, it pays to list the
+# basis states that a step reaches.
+_CONSERVED_FROM = 10**5
 _ROUNDING = 4e-16  # the rounding error of one operation in double precision
 # How far a ground state is converged. A larger bond costs time, and what is left enters `errors`.
 _GROUND_CUTOFF, _GROUND_BOND = 1e-26, 128
@@ -221,8 +225,14 @@ def _compile(
         by_strings = sum(len(each.flips) for each in strings) << len(sector.generators)
         by_gates = sum(len(fuse_operations(step.operations)) for step in gate_steps) << n
         if len(gate_steps) < len(steps) or _STRING_COST * by_strings < by_gates:
+            ket = sector.restrict_ket(ket)
+            is_large = len(steps) == 1 and by_strings >= _CONSERVED_FROM
+            if is_large and (
+                own := conserving_propagator(steps[0], sector.restrict(strings[0]), ket)
+            ):
+                return own[0], [own[1]]
             pairs = zip(steps, strings, strict=True)
-            return sector.restrict_ket(ket), [pauli_propagator(*pair, sector) for pair in pairs]
+            return ket, [pauli_propagator(*pair, sector) for pair in pairs]
     return ket, [whole_propagator(step, n) for step in steps]
 
 

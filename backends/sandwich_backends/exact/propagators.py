@@ -10,6 +10,7 @@ import scipy.sparse
 import scipy.special
 
 from sandwich_backends.exact import kernels, paulis
+from sandwich_backends.exact.conserved import ConservedSector
 from sandwich_backends.exact.paulis import Sector, Strings
 from sandwich_backends.fusion import Complex, SiteQueues, fuse_operations, multiply, multiply_at
 from sandwich_cirq.errors import InputError
@@ -58,9 +59,36 @@ def gate_propagator(step: Step, n: int) -> Propagator:
 def pauli_propagator(step: Step | Evolution, strings: Strings, sector: Sector) -> Propagator:
     """A step that is made of `strings`, on the basis states of `sector` alone."""
     if isinstance(step, Evolution):
-        return _exponential(step, sector.restrict(strings), 2 ** len(sector.generators))
+        size = 2 ** len(sector.generators)
+        return _exponential(step, _operator(_weighted(step, sector.restrict(strings)), size))
     rotations = [op for op in step.operations if isinstance(op, Rotation)]
     return _in_sequence([_rotations(rotations, sector.restrict(strings))], step.phase)
+
+
+def conserving_propagator(
+    step: Step | Evolution, strings: Strings, ket: Complex
+) -> tuple[Complex, Propagator] | None:
+    """ψ and a step of `strings` on the basis states that it reaches, if those are few."""
+    sector = ConservedSector(ket, _weighted(step, strings), is_sum=isinstance(step, Evolution))
+    if sector.states is None:
+        return None
+    if isinstance(step, Evolution):
+        return ket[sector.states], _exponential(step, sector.matrix().dot)
+    return ket[sector.states], sector.product(step.phase)
+
+
+def _weighted(step: Step | Evolution, strings: Strings) -> Strings:
+    """Each string times its angle; for an evolution, the terms of 2 H / r without the constant."""
+    if isinstance(step, Step):
+        weights = [op.angle for op in step.operations if isinstance(op, Rotation)]
+    else:
+        scale = 2 / _radius(step)
+        weights = [scale * x.coefficient if x.sites else 0.0 for x in step.hamiltonian.terms]
+    return strings._replace(factors=strings.factors * weights)
+
+
+def _radius(step: Evolution) -> float:
+    return sum(abs(term.coefficient) for term in step.hamiltonian.terms if term.sites) or 1.0
 
 
 def whole_propagator(step: Step | Evolution, n: int) -> Propagator:
@@ -168,14 +196,13 @@ def _windows(operations: list[Operation], n: int) -> Iterator[Operation]:
         yield Gate(matrix, tuple(window))
 
 
-def _exponential(step: Evolution, strings: Strings, size: int) -> Propagator:
+def _exponential(step: Evolution, doubled: Propagator) -> Propagator:
     """exp(−iHt) = Σ_m (2 − δ_m0) (−i)^m J_m(rt) T_m(H / r), where r bounds the spectrum.
 
     This is the Chebyshev expansion of the propagator, cut off where its terms are rounding.
+    `doubled` applies 2 H / r.
     """
-    terms = step.hamiltonian.terms
-    weights = np.array([term.coefficient if term.sites else 0.0 for term in terms])
-    radius = float(np.abs(weights).sum()) or 1.0
+    radius = _radius(step)
     reach = abs(radius * step.time)
     if reach > _MAX_CHEBYSHEV_TERMS:
         raise InputError(
@@ -188,7 +215,6 @@ def _exponential(step: Evolution, strings: Strings, size: int) -> Propagator:
     )
     series = series[: max(2, np.flatnonzero(np.abs(series) > 1e-17)[-1] + 1)]
     series *= cmath.exp(-1j * step.hamiltonian.constant * step.time)
-    doubled = _operator(strings._replace(factors=strings.factors * weights * 2 / radius), size)
 
     def apply(ket: Complex) -> Complex:
         before, now = ket, doubled(ket) / 2

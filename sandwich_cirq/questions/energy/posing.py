@@ -4,6 +4,7 @@ A classical bound on the ground energy stays outside the estimate, and can only 
 """
 
 import copy
+import dataclasses
 import functools
 from collections.abc import Mapping
 
@@ -18,6 +19,7 @@ from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
 from sandwich_cirq.problem import Hamiltonian, Problem
+from sandwich_cirq.problem.sector import fermion_sector
 from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import EnergyFacts, phase_goal
 from sandwich_cirq.questions.energy.question import EnergyQuestion
@@ -26,7 +28,7 @@ from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import note, warning
 from sandwich_cirq.results.energy import EnergyResult, Level
 from sandwich_cirq.significance import BOUND_SIGMAS
-from sandwich_cirq.states.default_state import ground_bound
+from sandwich_cirq.states.default_state import fermions_text, ground_bound
 from sandwich_cirq.task import Task
 
 # A guard against rounding: no phase is computed more finely than this share of the largest energy.
@@ -84,7 +86,7 @@ def pose_energy(
     )
     if hamiltonian is None:
         return EnergyQuestion(facts, apparatus.budget)
-    return _Checked(facts, apparatus.budget, hamiltonian)
+    return _Checked(facts, apparatus.budget, hamiltonian, fermion_sector(problem))
 
 
 def amplitude_error(problem: Problem, precision: float) -> float:
@@ -110,10 +112,24 @@ def _bounds(problem: Problem) -> tuple[float, float] | None:
 
 
 class _Checked(EnergyQuestion):
-    """Its result warns if a classical bound shows a lower level of H."""
+    """Its result warns if a classical bound shows a lower level of H.
 
-    def __init__(self, facts: EnergyFacts, budget: Budget, hamiltonian: Hamiltonian) -> None:
+    Args:
+        sector: For fermions, a determinant with the state's electrons. The bound keeps to those.
+    """
+
+    def __init__(
+        self, facts: EnergyFacts, budget: Budget, hamiltonian: Hamiltonian, sector: str | None
+    ) -> None:
         super().__init__(facts, budget)
+        self._sector = ""
+        if sector:
+            own = hamiltonian.reference
+            is_own = own and fermions_text(own) == fermions_text(sector)
+            hamiltonian = dataclasses.replace(hamiltonian, reference=own if is_own else sector)
+            self._sector = f" of {sector.count('1')} fermions"
+            if hamiltonian.fermion_sites:
+                self._sector = f" of {fermions_text(sector)}"
         self._bound = functools.cache(lambda: ground_bound(hamiltonian))
 
     def result(self, stop: Stop | None, corrections: Corrections) -> EnergyResult:
@@ -127,8 +143,8 @@ class _Checked(EnergyQuestion):
         if state == result.state:
             remedy = "a finer precision, or a better state than a product state"
         message = (
-            f"This is not the ground state: a classical bound puts that at {bound:.8g} or below, "
-            f"which is {result.energy - bound:.2g} lower. Try {remedy}."
+            f"This is not the ground state{self._sector}: a classical bound puts that at "
+            f"{bound:.8g} or below, which is {result.energy - bound:.2g} lower. Try {remedy}."
         )
         return with_diagnostics(result, [warning("not_ground_state", message)])
 
