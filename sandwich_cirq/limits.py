@@ -14,6 +14,7 @@ MAX_K = 100_000
 MAX_FITTED_SPANS = 2_500  # amplitudes in one joint fit, whose matrices are dense
 MAX_SERIES_VALUES = 10_000  # of any series, whose covariance then takes 3.2 GB
 MAX_SAMPLES = 100_000  # points of a series that is given to `fit_levels`
+MAX_LEVELS = 12  # that are each brought to the precision
 MAX_LAYERS = 64
 MAX_NOISE_SCALE = 100
 MAX_SHOTS = 10**18  # counts stay within 64-bit integers

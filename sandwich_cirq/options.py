@@ -28,6 +28,7 @@ COSTS: tuple[CostKind, ...] = get_args(CostKind)
 CONTROLS: tuple[ControlKind, ...] = get_args(ControlKind)
 AUTO: Literal["auto"] = "auto"  # as a method, and as its leaf, it leaves the choice to the run
 BUDGETS = ("max_shots", "max_rounds", "max_circuits")  # these may change as a run goes on
+OF_AN_ENERGY = ("min_weight", "levels")
 _LIGHTEST = 0.001  # a lighter peak may be a side lobe of the filter that finds levels
 
 
@@ -85,6 +86,7 @@ class Options:
     layout: LayoutName | None = None
     reference: _Letters | None = None
     min_weight: Annotated[float, _between(_LIGHTEST, 1)] | None = None
+    levels: Annotated[int, _whole(1, limits.MAX_LEVELS)] = 1
     tree: str | None = None
     x_min: _Share = 0.25
     q: Annotated[float, _between(0, 8)] = 1.0
@@ -155,7 +157,7 @@ def _checked(name: str, value: object, annotation: Any) -> Any:
 
 
 class SharedKeywords(TypedDict, total=False):
-    """The options as a user may give them, but for `seed` and `min_weight`."""
+    """The options as a user may give them, but for `seed` and those of an energy."""
 
     method: str
     leaf: Literal[LeafKind, "auto"]
@@ -186,6 +188,7 @@ class RunKeywords(EstimateKeywords, total=False):
     """All options, for a function that may be asked for an energy too."""
 
     min_weight: float | None
+    levels: int
 
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])

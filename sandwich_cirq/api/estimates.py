@@ -9,6 +9,7 @@ from sandwich_cirq.late import cirq
 from sandwich_cirq.options import (
     EPSILON,
     MIN_WEIGHT,
+    OF_AN_ENERGY,
     PRECISION,
     EstimateKeywords,
     Options,
@@ -102,7 +103,7 @@ def estimate_amplitude(
         >>> result.converged, abs(result.phase - 2.50) < 0.2
         (True, True)
     """
-    asked = Options.of(options, without=["min_weight"])
+    asked = Options.of(options, without=OF_AN_ENERGY)
     given = Circumstances(asked, backend, run_dir)
     problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon)
     return run_task(problem, task, asked, backend, run_dir, progress, wait)
@@ -143,7 +144,7 @@ def estimate_series(
         >>> series.converged, series.times.round(1).tolist()
         (True, [0.0, 0.1, 0.2, 0.3, 0.4])
     """
-    asked = Options.of(options, without=["min_weight"])
+    asked = Options.of(options, without=OF_AN_ENERGY)
     given = Circumstances(asked, backend, run_dir)
     problem, task = resolve_task(problem, given, k=k, time=time, epsilon=epsilon, series=True)
     return run_task(problem, task, asked, backend, run_dir, progress, wait)
@@ -155,6 +156,7 @@ def estimate_energy(
     precision: float = PRECISION,
     *,
     min_weight: float = MIN_WEIGHT,
+    levels: int = 1,
     backend: str | Backend | cirq.Sampler = "auto",
     run_dir: FilePath | None = None,
     progress: bool = False,
@@ -169,6 +171,7 @@ def estimate_energy(
             a bare U, of its eigenphase.
         min_weight: How light a level must still be found. The shots that rule one out grow as its
             inverse square. Unless it is given, it rises towards 0.05 at a loose precision.
+        levels: How many of the lowest levels above `min_weight` are brought to the precision.
         backend, run_dir, progress, wait: As for `estimate_amplitude`.
         method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
         max_shots, max_rounds, max_circuits, plan_from: Likewise.
@@ -185,7 +188,7 @@ def estimate_energy(
         >>> round(result.energy)  # the lowest level is −√17
         -4
     """
-    asked = Options.of({**options, "min_weight": min_weight})
+    asked = Options.of({**options, "min_weight": min_weight, "levels": levels})
     precision = Task("energy", precision).accuracy
     problem, task = resolve_task(
         problem, Circumstances(asked, backend, run_dir), precision=precision

@@ -21,6 +21,7 @@ def command(
         float | None, typer.Option(help="For the energy, to this precision.")
     ] = None,
     min_weight: flags.MinWeight = None,
+    levels: flags.Levels = 1,
     backend_flags: flags.BackendFlags,
     options: Annotated[flags.OptionFlags, Without(*_NOT_COMPARED)],
     as_json: flags.Json = False,
@@ -38,6 +39,7 @@ def command(
         time=steps.time,
         series=series,
         precision=precision,
+        levels=levels,
         min_weight=min_weight,
         backend=backend_flags.make(problem),
         progress=True,

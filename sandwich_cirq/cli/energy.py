@@ -17,6 +17,7 @@ def command(
         typer.Option(help="The miss to stay within, in the units of H: three standard errors."),
     ] = PRECISION,
     min_weight: flags.MinWeight = None,
+    levels: flags.Levels = 1,
     run_dir: flags.RunDir = None,
     wait: flags.Wait = True,
     backend_flags: flags.BackendFlags,
@@ -32,6 +33,7 @@ def command(
     result = estimate_energy(
         problem,
         precision=precision,
+        levels=levels,
         min_weight=MIN_WEIGHT if min_weight is None else min_weight,
         backend=backend_flags.make(problem),
         run_dir=run_dir,

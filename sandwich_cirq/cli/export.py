@@ -20,6 +20,7 @@ def command(
         float | None, typer.Option(help="Estimate the energy, to this precision.")
     ] = None,
     min_weight: flags.MinWeight = None,
+    levels: flags.Levels = 1,
     backend: Annotated[
         str, typer.Option(help="Plan and compile for willow_pink, weber, rainbow or ibm:NAME.")
     ] = "auto",
@@ -36,6 +37,7 @@ def command(
         time=steps.time,
         series=series,
         precision=precision,
+        levels=levels,
         min_weight=min_weight,
         device=None if backend == "auto" else backend,
         run_dir=run_dir,

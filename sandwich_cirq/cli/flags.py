@@ -25,6 +25,7 @@ __all__ = [
     "Csv",
     "Epsilon",
     "Json",
+    "Levels",
     "MinWeight",
     "OptionFlags",
     "PerSite",
@@ -80,6 +81,9 @@ MinWeight = Annotated[
     typer.Option(
         help="For an energy: how light a level must still be found.", show_default=str(MIN_WEIGHT)
     ),
+]
+Levels = Annotated[
+    int, typer.Option(help="For an energy: how many levels are brought to the precision.")
 ]
 RunDir = Annotated[
     Path | None,

@@ -18,6 +18,8 @@ from sandwich_cirq.hamiltonians.terms import PauliKey, by_excitation, unit_of
 
 Indices = tuple[int, ...]
 
+IN_HARTREE = "Energies are in hartree"
+
 _ROUNDING = 1e-12  # a guard against rounding: smaller integrals are zeros of a symmetry
 _LEAST_GAIN = 1e-6  # a tolerance: determinants that are nearer in energy count as degenerate
 
@@ -69,7 +71,7 @@ class Molecule:
             self._reference(terms),
             notes=(
                 f"The {source} was mapped by Jordan–Wigner with spins interleaved (qubit 2p is "
-                "orbital p, spin up). Energies are in hartree and include the core energy.",
+                f"orbital p, spin up). {IN_HARTREE} and include the core energy.",
             ),
         )
 

@@ -75,12 +75,19 @@ def candidates(forecaster: Forecaster) -> Iterator[Options]:
     ranked = {name: find_method(name).precedence for name in methods_for(forecaster)}
     for _, name in sorted((rank, name) for name, rank in ranked.items() if rank is not None):
         method, leaf = find_method(name), asked.leaf
+        if method.needs_bitstrings and _is_dense(forecaster.problem):
+            continue
         if leaf == AUTO:
             if method.leaf == "classical" and not is_simulable:
                 continue
             leaf = "classical" if is_simulable and not method.baseline else method.leaf
         max_leaf = asked.max_leaf if method.baseline else length
         yield dataclasses.replace(asked, method=name, leaf=leaf, max_leaf=max_leaf)
+
+
+def _is_dense(problem: Problem) -> bool:
+    """Whether every site meets most others, as in a molecule, so that windows gain nothing."""
+    return bool(problem.hamiltonian and len(problem.hamiltonian.terms) > _SHALLOW * problem.n)
 
 
 def _leaf_length(forecaster: Forecaster) -> int:

@@ -12,7 +12,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.registry import find_method
-from sandwich_cirq.options import Options
+from sandwich_cirq.options import OF_AN_ENERGY, Options
 from sandwich_cirq.planning.context import BackendContext, Simulate
 from sandwich_cirq.planning.single_gates import SingleGates
 from sandwich_cirq.problem import Problem
@@ -107,8 +107,9 @@ class Setup:
 def _effective(task: Task, asked: Options) -> tuple[Options, list[Diagnostic]]:
     """Puts its substitute in the place of a method that reads too few values for the task."""
     needs_series = find_question(task.kind).needs_series
-    if task.kind != "energy" and asked.min_weight is not None:
-        raise InputError("min_weight is for an energy. Give a precision, or leave it out.")
+    for name in OF_AN_ENERGY:
+        if task.kind != "energy" and getattr(asked, name) != getattr(Options, name):
+            raise InputError(f"{name} is for an energy. Give a precision, or leave it out.")
     if needs_series and asked.tree is not None:
         raise InputError("A sum tree gives one amplitude. Leave tree out.")
     if task.k == 0:

@@ -33,6 +33,7 @@ Code = Literal[
     "backend",
     # Levels and spectra
     "lower_level",
+    "few_levels",
     "not_ground_state",
     "no_level",
     "decay",

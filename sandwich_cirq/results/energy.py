@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sandwich_cirq.reporting.plots import Canvas
 
 ENERGY = "those of H"
+HARTREE = "hartree"
 EIGENPHASE = "radians, with U = exp(−iE)"
 
 
@@ -65,6 +66,7 @@ class EnergyResult(Result):
     longest_time: float = 0.0
     units: str = ENERGY
     spectrum: Spectrum | None = None
+    _unit: str = ""  # the name of those of H, where it is known
 
     def _error_and_noise(self) -> tuple[float, float]:
         return self.energy_error, self.noise_bias
@@ -72,7 +74,8 @@ class EnergyResult(Result):
     def summary(self) -> Summary:
         bare = self.units == EIGENPHASE
         name = "eigenphase" if bare else "energy"
-        facts = [(name, with_error(self.energy, self.energy_error)), ("units", self.units)]
+        units = self._unit or self.units
+        facts = [(name, with_error(self.energy, self.energy_error)), ("units", units)]
         if self.noise_bias:
             facts.append(("noise bias", f"up to {self.noise_bias:.2g} more"))
         facts.append(("state", self.state))

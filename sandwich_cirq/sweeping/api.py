@@ -33,6 +33,7 @@ class SweepKeywords(SharedKeywords, total=False):
     """The options of the estimates, and the settings of the mps backend."""
 
     min_weight: float | None
+    levels: int
     max_bond: int | None
     tolerance: float | None
     relative_tolerance: float | None

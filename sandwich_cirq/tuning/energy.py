@@ -246,3 +246,6 @@ FORETELLING_ERRORS = 0.1
 #   `noise` at 0.25: 0.63 shots, −0.3 rounds. At 1: 2.98 shots, 1.19 circuits, 0.69 error, +0.7
 #   rounds.
 FORETOLD_SIGMAS = 0.5
+
+# A limit on classical time: the most values of a series, whose fit takes dense matrices.
+MOST_REACH = 128

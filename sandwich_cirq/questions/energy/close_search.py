@@ -15,11 +15,12 @@ from sandwich_cirq.inference.levels.lines import RESOLVED
 from sandwich_cirq.inference.series_algebra import Reals
 from sandwich_cirq.methods.protocol import Allowance, Setting, Shots, scaled
 from sandwich_cirq.questions.energy.facts import EnergyFacts
-from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.tuning.energy import (
     HINT_SIGMAS,
     LEAST_SEARCH_CELLS,
     MOST_MODEL_GAIN,
+    MOST_REACH,
     PROBE_SHARE,
     SEARCH_AIM,
     SEARCH_CELLS,

@@ -1,5 +1,6 @@
 """What an energy asks for next: a pilot, a finer step size, a design or a search."""
 
+import functools
 import math
 from typing import Any
 
@@ -13,6 +14,7 @@ from sandwich_cirq.questions.energy.close_search import SEARCH, CloseSearch
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.facts import ERRORS_IN_PRECISION, EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FAR, FarStepSize
+from sandwich_cirq.questions.energy.higher_levels import HigherLevels
 from sandwich_cirq.questions.energy.noise_bias import (
     lasting_bias,
     likely_bias,
@@ -75,12 +77,36 @@ class NextDemand:
             return None
         if demand := self._settle_bias(estimate):
             return demand
-        finer = may_refine and self._choice.finer(sizes, estimate, self._budget, self._goal)
+        finer = may_refine and self._choice.finer(sizes, self._roughest, self._budget, self._goal)
         if finer and (demand := self._extend(finer)):
             return demand
-        if demand := self._reduce_error():
+        if demand := self._reduce_error() or self._place_higher_levels():
             return demand
         return self._search(search) if search and estimate.noise <= self._facts.goal else None
+
+    @functools.cached_property
+    def _higher(self) -> HigherLevels:
+        return HigherLevels([size for size in self._sizes if size.line], self._facts)
+
+    @property
+    def _roughest(self) -> ExtrapolatedLevel:
+        """The level of which the extrapolation leaves the most, among those that are placed."""
+        assert self._estimate is not None
+        placed = [x for x in self._higher.estimates if x.noise <= self._facts.goal]
+        return max([self._estimate, *placed], key=lambda level: level.remainder)
+
+    def _place_higher_levels(self) -> Demand | None:
+        if self._facts.levels == 1:
+            return None
+        goals = self._goals([size.dt for size in self._sizes])
+        for index, size in sorted(enumerate(self._sizes), key=lambda item: item[1].rounds):
+            self._allow_circuits(size)
+            design = self._higher.design(index, goals[index], self._noise_goal, self._allowance)
+            if design and not size.is_exhausted:
+                shots = scaled(design.shots, max(1.0, LEAST_ROUND / sum(design.shots.values())))
+                design = Design(shots, needed=design.total, purpose="higher levels")
+                return self._demand(size, design, most_shots=self._budget.shots / len(goals))
+        return None
 
     def _search(self, search: CloseSearch) -> Demand | None:
         coarsest = self._sizes[0]
@@ -116,7 +142,7 @@ class NextDemand:
     @property
     def _noise_goal(self) -> float:
         unknown = math.inf if self._facts.formula.powers else 0.0
-        return noise_goal(self._goal, self._estimate.remainder if self._estimate else unknown)
+        return noise_goal(self._goal, self._roughest.remainder if self._estimate else unknown)
 
     def _goals(self, steps: list[float]) -> Reals:
         """The error of each step size's line, in the cheapest division of the variance."""

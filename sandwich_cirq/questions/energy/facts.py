@@ -29,6 +29,8 @@ class EnergyFacts:
 
     Attributes:
         min_weight: How light a level must still be found; None for the default.
+        levels: How many of the lowest are asked to the precision.
+        unit: Of H, where it is known.
         bounds: The centre and the radius of a range that holds all of H's spectrum. None for a
             bare U, which is taken as exp(−iH) for an H from −π to π.
         sector: Narrower bounds, low and high, that hold for the state's number of excitations.
@@ -43,6 +45,8 @@ class EnergyFacts:
 
     precision: float
     min_weight: float | None
+    levels: int = 1
+    unit: str = ""
     state: str
     bounds: tuple[float, float] | None
     sector: tuple[float, float] | None

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,17 @@ from sandwich_cirq.inference.levels.lines import SpectralLine
 from sandwich_cirq.methods.far_values import FarValues
 from sandwich_cirq.methods.protocol import Allowance, Design, Shots
 from sandwich_cirq.questions.energy.far_fit import NEAR, FarWindow, block_length
-from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.tuning.energy import (
     BLOCK_EXCESS,
     BLOCK_MARGIN,
     BLOCK_SHOTS,
+    COUNTS_FROM,
     FEWEST_BLOCK_SHOTS,
     FIRST_REACH,
     HINT_SIGMAS,
     MOST_GROWTH,
+    MOST_REACH,
     PAIR_TURN,
     SEARCH_TURN,
     UNSEEN_WEIGHT,
@@ -36,6 +38,9 @@ FAR = "far"
 # A tolerance, in radians. A level of weight w that falls no further behind the line lowers |z| by
 # under w/8, which is below the noise of a block. A search that cannot go further is left out.
 _LEAST_TURN = 0.5
+# The error of a higher line of the series, in cells, from which on the blocks could place it at a
+# side lobe of their pattern. The nearest lies a cell off.
+_SURE_CELLS = 1 / 6
 _MOST_FOLLOW_UPS = 3  # of a hint, each with four times the shots; a guard against an endless search
 
 
@@ -67,7 +72,7 @@ class FarStepSize(StepSize):
         self.absorb({test: x for test, x in counts.items() if test in own})
 
     def absorb(self, counts: Mapping[Test, Counts], *, search: bool = False) -> None:
-        for derived in ("_window", "_far_line"):
+        for derived in ("_window", "_far_line", "_far_lines_above"):
             self.__dict__.pop(derived, None)
         if counts:
             super().absorb(counts, search=search)
@@ -113,6 +118,50 @@ class FarStepSize(StepSize):
         near = [x for x in near if x.energy - lowest.energy > lowest.gap / 2]
         rest = all_lines(self.signal, self.floor, [lowest, *near])
         return near + [x for x in rest if x.energy > lowest.energy + NEAR * cell]
+
+    @property
+    def lines_above(self) -> list[SpectralLine]:
+        return self._far_lines_above
+
+    @functools.cached_property
+    def _far_lines_above(self) -> list[SpectralLine]:
+        """The blocks place each line of the series that may be asked for, and may split it."""
+        rough, floor = self.series_lines_above, COUNTS_FROM * self.floor
+        if not (self._window and self._far_line and self.series_line):
+            return rough
+        energies = [line.energy for line in (self.series_line, *rough)]
+        ends = [(a + b) / 2 for a, b in itertools.pairwise(energies)] + [math.inf]
+        lowest, near = self._far_line, NEAR * self.signal.cell
+        found = self._window.distinct_lines(lowest.energy, min(ends[0], lowest.energy + near))
+        found = [line for line in found if line.energy - lowest.energy > lowest.gap / 2]
+        for line, (low, high) in zip(rough, itertools.pairwise(ends), strict=True):
+            placed = []
+            is_asked = sum(x.weight >= self.floor for x in found) < self._facts.levels
+            if is_asked and line.error < _SURE_CELLS * self.signal.cell:
+                window = FarWindow(self.signal, line.energy, floor, self._far.blocks, self.dt)
+                low, high = max(low, line.energy - near), min(high, line.energy + near)
+                placed = window.distinct_lines(low, high)
+            found += placed or [line]
+        return found
+
+    def design_above(
+        self,
+        lines: Sequence[SpectralLine],
+        goal: float,
+        searched: NDArray[np.intp],
+        threshold: float,
+        allowance: Allowance,
+    ) -> Design:
+        if not (self.goes_far and lines):
+            return super().design_above(lines, goal, searched, threshold, allowance)
+        sure = _SURE_CELLS * self.signal.cell
+        if vague := [x for x in lines if x in self.series_lines_above and x.error >= sure]:
+            return super().design_above(vague, 0.7 * sure, searched, threshold, allowance)
+        worst = max(lines, key=lambda line: line.error)
+        shots = self._block_shots(min(line.weight for line in lines))
+        near = super().design_above([], goal, searched, threshold, allowance)
+        blocks = self._blocks(worst, self.reach, goal, shots, self.reach // 2, self.circuits)[0]
+        return Design(near.shots | blocks, needed=near.total + sum(blocks.values()))
 
     @property
     def goes_far(self) -> bool:
@@ -185,6 +234,8 @@ class FarStepSize(StepSize):
     ) -> tuple[Shots, bool]:
         """The blocks that place a line like this one, and whether a limit kept their time short."""
         first, own = reach * self.series.stride, line is self._far_line and line is not None
+        if self._facts.levels > 1:  # short blocks could not tell the higher levels apart
+            length, own = reach // 2, bool(self._far.blocks)
         weight = line.weight if line else UNSEEN_WEIGHT
 
         def forecast(starts: list[int], each: float) -> float:

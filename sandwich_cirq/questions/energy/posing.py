@@ -15,6 +15,7 @@ from sandwich_cirq.experiments.roles import Role
 from sandwich_cirq.formulas.product import SCHEMES
 from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.hamiltonians.frequency import formula_frequency
+from sandwich_cirq.hamiltonians.molecule import IN_HARTREE
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import Options
@@ -26,7 +27,7 @@ from sandwich_cirq.questions.energy.question import EnergyQuestion
 from sandwich_cirq.questions.protocol import Apparatus, Corrections, Demand, Kind, Question, Stop
 from sandwich_cirq.results.base import with_diagnostics
 from sandwich_cirq.results.diagnostics import note, warning
-from sandwich_cirq.results.energy import EnergyResult, Level
+from sandwich_cirq.results.energy import HARTREE, EnergyResult, Level
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.states.default_state import fermions_text, ground_bound
 from sandwich_cirq.task import Task
@@ -72,6 +73,8 @@ def pose_energy(
     facts = EnergyFacts(
         precision=precision,
         min_weight=options.min_weight,
+        levels=options.levels,
+        unit=HARTREE if any(IN_HARTREE in text for text in problem.notes) else "",
         state=state,
         bounds=bounds,
         sector=sector,

@@ -10,6 +10,7 @@ from sandwich_cirq.inference.levels.hidden import clearest_hint, hiding_distance
 from sandwich_cirq.inference.levels.lines import RESOLVED, SpectralLine
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel, is_other_level
 from sandwich_cirq.questions.energy.facts import EnergyFacts
+from sandwich_cirq.questions.energy.higher_levels import HigherLevels, same_level
 from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.protocol import Corrections, Stop
 from sandwich_cirq.results.base import with_diagnostics
@@ -56,6 +57,7 @@ class Report:
             units=EIGENPHASE if bare else ENERGY,
             converged=False,
             _largest=2 * radius,
+            _unit=facts.unit,
         )
         if not sizes:
             return with_diagnostics(
@@ -77,12 +79,15 @@ class Report:
             "trotter": math.hypot(estimate.remainder, unmeasured),
             "truncation": truncated,
         }
-        levels = [estimate.level(further_error), *self._higher_levels(estimate, further_error)]
+        asked, of_asked = self._asked_levels(estimate, further_error)
+        rest = self._higher_levels(estimate, further_error)
+        rest = [x for x in rest if not asked or x.energy - 2 * x.error > asked[-1].energy]
+        levels = [estimate.level(further_error), *asked, *rest]
         if bare:
             levels = [dataclasses.replace(x, energy=min(x.energy, math.pi)) for x in levels]
         levels = [dataclasses.replace(x, error=min(x.error, 2 * radius)) for x in levels]
         causes = self._causes(estimate, levels[0].error, truncated, bias)
-        remarks += self._lower_levels(estimate, unconfirmed)
+        remarks += of_asked + self._lower_levels(estimate, unconfirmed)
         missed_weight, resolution = self._blind_spot(lines)
         result = dataclasses.replace(
             unknown,
@@ -183,6 +188,43 @@ class Report:
         weight, distance = min(choices, key=math.prod)
         return weight, min(size.room, max(distance, min(view.resolution for view in views)))
 
+    def _asked_levels(
+        self, lowest: ExtrapolatedLevel, further_error: float
+    ) -> tuple[list[Level], list[Diagnostic]]:
+        """Those above the lowest that `levels` asks for, and where they fall short."""
+        facts, sizes = self._facts, self._step_sizes
+        higher, levels, found = HigherLevels(sizes, facts), [], []
+        estimates = higher.estimates
+        unknown_bias = 2 * max(abs(estimate.bias) for estimate in [lowest, *estimates])
+        for number, (lines, estimate) in enumerate(zip(higher.lines, estimates, strict=True), 1):
+            # A level has no fold of its own, so the bias from noise joins its error.
+            pairs = [(size, line) for size, line in zip(sizes, lines, strict=True) if line]
+            noise = abs(estimate.shares) @ [size.noise_bias(line.gradient) for size, line in pairs]
+            levels.append(
+                estimate.level(math.hypot(further_error, noise, unknown_bias * (not all(lines))))
+            )
+            if not all(lines):
+                found.append(self._short(f"Level {number} does not show at every time step."))
+            elif (error := levels[-1].error) > facts.goal:
+                state = (
+                    f"Level {number} has an error of {error:.2g}, above a third of the precision."
+                )
+                found.append(self._short(state))
+        if higher.detection_shortfall > self._most_shortfall:
+            found.append(self._short("The noise could hide a level between those listed."))
+        elif len(levels) < facts.levels - 1:
+            message = (
+                f"{facts.levels} levels were asked for, and only {len(levels) + 1} of the weight "
+                f"{facts.detection_threshold:.2g} or more can be told apart. Lower min_weight, or "
+                "use a state with more weight on the others."
+            )
+            found.append(warning("few_levels", message))
+        return levels, found
+
+    @property
+    def _most_shortfall(self) -> float:
+        return _MOST_SHORTFALL_IF_ASKED if self._facts.min_weight else _MOST_DETECTION_SHORTFALL
+
     def _higher_levels(self, lowest: ExtrapolatedLevel, further_error: float) -> list[Level]:
         """The finest step's other levels, each extrapolated where the other steps show it too.
 
@@ -197,7 +239,7 @@ class Report:
             if line.energy < ground.energy:
                 continue
             matches = [
-                _same_level(line, lines, own.energy - ground.energy, size.signal.cell)
+                same_level(line, lines, own.energy - ground.energy, size.signal.cell)
                 for lines, own, size in zip(coarser, lowest.lines, sizes, strict=False)
             ]
             matched = [match for match in matches if match]
@@ -251,7 +293,7 @@ class Report:
         if error <= facts.goal:
             least = min(size.detection_threshold for size in sizes)
             shortfall = min(x.detection_shortfall for x in sizes if x.detection_threshold == least)
-            most = _MOST_SHORTFALL_IF_ASKED if facts.min_weight else _MOST_DETECTION_SHORTFALL
+            most = self._most_shortfall
             return [self._short("The noise could hide a lower level.")] if shortfall > most else []
         state = f"The error is {error:.2g}, above a third of the precision {facts.precision:g}."
         if len(sizes) < facts.formula.points:
@@ -309,13 +351,3 @@ class Report:
         return [
             note("time_step", f"dt = {given:g} {cause}. The finest step used is {finest.dt:.3g}.")
         ]
-
-
-def _same_level(
-    line: SpectralLine, others: Sequence[SpectralLine], shift: float, cell: float
-) -> SpectralLine | None:
-    """The same level at another time step: the nearest, if it is near and weighs about as much."""
-    match = min(others, key=lambda other: abs(other.energy - shift - line.energy), default=None)
-    if match is None or abs(match.energy - shift - line.energy) > RESOLVED * cell:
-        return None
-    return match if 0.7 < match.weight / line.weight < 1 / 0.7 else None

@@ -10,7 +10,7 @@ from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.questions.energy.extrapolation import ExtrapolatedLevel
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.questions.energy.far_step_size import FarStepSize
-from sandwich_cirq.questions.energy.step_size import MOST_REACH, StepSize
+from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.questions.energy.survey import Band
 from sandwich_cirq.tuning.driver import AIM
 from sandwich_cirq.tuning.energy import (
@@ -20,6 +20,7 @@ from sandwich_cirq.tuning.energy import (
     LEAST_RATIO,
     LONGEST_STEP,
     MOST_RATIO,
+    MOST_REACH,
     NOISY_RATIO,
     PHASE_NOISE,
 )

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,13 +27,11 @@ from sandwich_cirq.tuning.energy import (
     LOOSE_PHASE,
     MOST_GROWTH,
     MOST_MODEL_GAIN,
+    MOST_REACH,
     NOISY_SAMPLES,
     PHASE_NOISE,
     SPREAD_SHARE,
 )
-
-# A limit on classical time: the most values of a series, whose fit takes dense matrices.
-MOST_REACH = 128
 
 # A tolerance, in radians a stride, on the error of the phase that all values share. A shift by it
 # moves every level, and the ends of the widest branch have room for nine times this.
@@ -78,6 +76,8 @@ class StepSize:
         self.interval = dt * self.series.stride
         coarse = setting.mitigate or precision * self.interval >= LOOSE_PHASE
         self._first_reach = FIRST_REACH // 2 if coarse else FIRST_REACH
+        if facts.levels > 1 and not setting.mitigate:  # higher levels lie closer together
+            self._first_reach = MOST_REACH
         self.is_past_pilot = False
         self._resolved = RESOLVED / 2 if setting.mitigate else RESOLVED
         if setting.mitigate and band.outside:
@@ -97,7 +97,13 @@ class StepSize:
             self.reach = self.series.reach
         # More counts may show that the last values are below the noise floor.
         self.reach = min(max(self.reach, self._first_reach), self.series.reach)
-        for derived in ("signal", "series_line", "longest_signal", "longest_line"):
+        for derived in (
+            "signal",
+            "series_line",
+            "longest_signal",
+            "longest_line",
+            "series_lines_above",
+        ):
             self.__dict__.pop(derived, None)
         if self.reach < self.series.reach and (line := self.longest_line):
             is_wide = line.spread > BOUND_SIGMAS * line.spread_error
@@ -128,7 +134,7 @@ class StepSize:
         """Reads the level from the whole series, if a neighbour at `gap` calls for that."""
         if self.reach < self.series.reach and gap < RESOLVED * self.signal.cell:
             self.reach = self.series.reach
-            for derived in ("signal", "series_line", "longest_line"):
+            for derived in ("signal", "series_line", "longest_line", "series_lines_above"):
                 self.__dict__.pop(derived, None)
 
     @functools.cached_property
@@ -184,6 +190,35 @@ class StepSize:
     def other_lines(self, lowest: SpectralLine) -> list[SpectralLine]:
         bias = self.noise_bias if self.setting.mitigate else None
         return all_lines(self.signal, self.floor, [lowest], bias)
+
+    @property
+    def lines_above(self) -> list[SpectralLine]:
+        return self.series_lines_above
+
+    @functools.cached_property
+    def series_lines_above(self) -> list[SpectralLine]:
+        """Ascending, with those that are just too light: another step size may count them."""
+        if (lowest := self.series_line) is None:
+            return []
+        bias = self.noise_bias if self.setting.mitigate else None
+        lines = all_lines(self.signal, COUNTS_FROM * self.floor, [lowest], bias)
+        return [line for line in lines if line.energy > lowest.energy]
+
+    def design_above(
+        self,
+        lines: Sequence[SpectralLine],
+        goal: float,
+        searched: NDArray[np.intp],
+        threshold: float,
+        allowance: Allowance,
+    ) -> Design:
+        """Towards `goal` for higher lines, and towards showing any of the weight `threshold`."""
+        filters = self.signal.noisiest_filters(searched, 8)
+        rows = list(filters * SIGNIFICANCE / (CHECK_AIM * threshold))
+        for line in lines:
+            room = math.sqrt(max(goal**2 - line.model_error**2, goal**2 / 2))
+            rows += [line.gradient / room, *self._model_rows(line, goal)]
+        return self._design_of(np.array(rows), allowance) if rows else Design()
 
     def functional(self, row: Reals) -> Functionals:
         """One of `signal`, as one of the whole series."""
@@ -343,14 +378,18 @@ class StepSize:
                 *self._model_rows(line, goal),
             ]
         )
-        beyond_a_round = signal.shot_error(rows) / math.sqrt(MOST_GROWTH)
-        repeats = max(1.0, float(beyond_a_round.max())) ** 2
-        rows /= np.maximum(DESIGN_AIM, beyond_a_round)[:, None]
-        shots = self.shots_for(rows, allowance)
-        if not shots and line.error > goal and line.gap < math.inf:
+        design = self._design_of(rows, allowance)
+        if not design and line.error > goal and line.gap < math.inf:
             # Beside a neighbour, much of the error comes through the nuisance, which no row shows.
             rows = line.model_gradients
-            shots = self.shots_for(2 * rows / signal.shot_error(rows)[:, None], allowance)
+            return Design(self.shots_for(2 * rows / signal.shot_error(rows)[:, None], allowance))
+        return design
+
+    def _design_of(self, rows: Reals, allowance: Allowance) -> Design:
+        """Towards a variance of 1 in each functional, as far as one round may go."""
+        beyond_a_round = self.signal.shot_error(rows) / math.sqrt(MOST_GROWTH)
+        repeats = max(1.0, float(beyond_a_round.max())) ** 2
+        shots = self.shots_for(rows / np.maximum(DESIGN_AIM, beyond_a_round)[:, None], allowance)
         return Design(shots, needed=repeats * sum(shots.values()))
 
     def _model_rows(self, line: SpectralLine, goal: float) -> list[Reals]:

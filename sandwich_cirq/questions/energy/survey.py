@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sandwich_cirq.inference.estimate import Functionals
 from sandwich_cirq.inference.levels.spectrum import SIDE_LOBE_FLOOR, Signal
-from sandwich_cirq.methods.protocol import Allowance, Design
+from sandwich_cirq.methods.protocol import Allowance, Design, scaled
 from sandwich_cirq.questions.energy.facts import EnergyFacts
 from sandwich_cirq.significance import SIGNIFICANCE
 from sandwich_cirq.tuning.energy import (
@@ -18,6 +18,7 @@ from sandwich_cirq.tuning.energy import (
     FIRST_REACH,
     HIGH_MODULUS,
     MOST_GROWTH,
+    MOST_REACH,
     SECTOR_SLACK,
     SURVEY_CIRCUITS,
     SURVEY_ROUNDS,
@@ -31,6 +32,9 @@ _MOST_ROUNDS = 12  # a guard against surveying without end
 # What a run promises: unless `min_weight` is given, a band from the variance of H leaves out this
 # weight at most.
 _CHEBYSHEV_WEIGHT = 0.04
+
+# Noise exceeds so many errors at one of the 256 cells of a survey in about one run in thirty.
+_HINT_SIGMAS = 3.7
 
 OUTSIDE_MARGIN = 1.5
 """A level counts only if it is this much heavier than one that may have come from outside."""
@@ -62,13 +66,20 @@ class Survey:
         self._facts = facts
         self._centre, self._radius = facts.bounds
         self._dt, self._setting = dt, facts.setting(dt)
-        self.series = facts.series(dt, 1)
+        half = BRANCH_SLACK * self._radius
+        self._widest = self._centre - half, self._centre + half
+        # Higher levels lie close together, so that only a narrow band has a series long enough.
+        self._is_thorough = facts.levels > 1 and facts.is_direct and not self._setting.mitigate
+        stride = int(self._band_before_counts().interval / dt) if self._is_thorough else 1
+        self.series = facts.series(dt, max(1, stride))
 
     def design(self, floor: float) -> Design:
         """Shots towards seeing every level of weight `floor`; none once they would not pay."""
         series, setting, most = self.series, self._setting, self._facts.limits.shots
         if not self.series.rounds and self._is_skipped():
             return Design()
+        if self._is_thorough:
+            return Design() if series.rounds else self._in_one_round(floor)
         if series.reach < series.farthest(FIRST_PILOT) and self.series.rounds < FIRST_PILOT:
             return series.pilot(FIRST_PILOT, Allowance())
         # It takes a tenth of the shots at most, and a weight w takes shots as 1/w².
@@ -93,13 +104,19 @@ class Survey:
         error = max(CHECK_AIM * goal, worst / math.sqrt(MOST_GROWTH))
         return series.design(filters.over(error), Allowance())
 
+    def _in_one_round(self, floor: float) -> Design:
+        """The longest series, with the shots that show two thirds of the weight `floor`."""
+        pilot = self.series.pilot(self.series.farthest(MOST_REACH), Allowance()).shots
+        shots = min(2 * (1.5 * SIGNIFICANCE / floor) ** 2, self._facts.limits.shots / 4)
+        return Design(scaled(pilot, max(1.0, shots / sum(pilot.values()))))
+
     def band(self) -> Band:
         """The band by the counts so far, whatever precision they were taken for."""
-        half = BRANCH_SLACK * self._radius
-        low, high = self._centre - half, self._centre + half
-        outside = 0.0
+        (low, high), outside = self._widest, 0.0
         if not self.series.rounds:
-            return self._band_before_counts(low, high)
+            return self._band_before_counts()
+        if self._is_thorough:
+            return self._narrowest_band()
         if self.series.reach >= FIRST_REACH and not self.series.diagnostics():
             signal = self._signal()
             seen_low, seen_high = self._seen(signal)
@@ -108,9 +125,24 @@ class Survey:
         interval = min(2 * math.pi / (high - low), self._dt * self._steps_high())
         return Band(low=low, high=high, interval=interval, outside=outside)
 
+    def _narrowest_band(self) -> Band:
+        """It takes in even a hint of a level, which at worst makes it wider."""
+        known, signal = self._band_before_counts(), self._signal()
+        spectrum = signal.spectrum
+        hint = _HINT_SIGMAS * float(spectrum.errors.max())
+        seen = spectrum.energies[spectrum.weights > max(hint, SIDE_LOBE_FLOOR)]
+        if not len(seen) or OUTSIDE_MARGIN * hint > self._facts.detection_threshold:
+            return known
+        low = max(known.low, float(seen[0]) - signal.cell / 2)
+        high = min(known.high, float(seen[-1]) + signal.cell / 2)
+        outside = max(known.outside, hint)
+        return Band(low=low, high=high, interval=2 * math.pi / (high - low), outside=outside)
+
     def _is_skipped(self) -> bool:
         facts, setting = self._facts, self._setting
         sector = facts.sector or (-math.inf, math.inf)
+        if self._is_thorough:
+            return facts.limits.rounds <= 2 * facts.formula.points
         return (
             facts.goes_far
             or WORTHWHILE_NARROWING * (sector[1] - sector[0]) < 2 * self._radius
@@ -119,9 +151,9 @@ class Survey:
             or facts.limits.circuits < SURVEY_CIRCUITS
         )
 
-    def _band_before_counts(self, low: float, high: float) -> Band:
+    def _band_before_counts(self) -> Band:
         """From the terms of H: the sector's bounds, and Chebyshev's inequality."""
-        facts, outside = self._facts, 0.0
+        facts, outside, (low, high) = self._facts, 0.0, self._widest
         high_time = math.inf if facts.is_direct else self._dt * self._steps_high()
         if sector := facts.sector:
             middle, half = (sector[0] + sector[1]) / 2, SECTOR_SLACK * (sector[1] - sector[0]) / 2
@@ -131,16 +163,22 @@ class Survey:
             mean, deviation = facts.moments[0], max(facts.moments[1], 1e-3 * self._radius)
             # |z(t)| ≥ 1 − σ²t²/2
             high_time = max(high_time, math.sqrt(2 * (1 - HIGH_MODULUS)) / deviation)
-            weight = facts.floor / OUTSIDE_MARGIN if facts.min_weight else _CHEBYSHEV_WEIGHT
+            is_asked = facts.min_weight or facts.levels > 1
+            weight = facts.floor / OUTSIDE_MARGIN if is_asked else _CHEBYSHEV_WEIGHT
             half = max(deviation / math.sqrt(weight), facts.formula.frequency)
-            if 2 * WORTHWHILE_NARROWING * half < high - low and not facts.goes_far:
+            pays = 2 * WORTHWHILE_NARROWING * half < high - low and not facts.goes_far
+            if pays or (facts.levels > 1 and 2 * half < high - low):
                 low, high, outside = mean - half, mean + half, (deviation / half) ** 2
         interval = min(2 * math.pi / (high - low), high_time)
         return Band(low=low, high=high, interval=interval, outside=outside)
 
     def _signal(self) -> Signal:
         estimate, bottom = self.series.estimate, self._centre - math.pi / self._dt
-        return Signal(estimate.values, estimate.covariance, self._dt, bottom)
+        interval = self._dt * self.series.stride
+        if self._is_thorough:
+            known = self._band_before_counts()
+            bottom = (known.low + known.high) / 2 - math.pi / interval
+        return Signal(estimate.values, estimate.covariance, interval, bottom)
 
     def _seen(self, signal: Signal) -> tuple[float, float]:
         seen = signal.spectrum.energies[signal.spectrum.stands_out(SIDE_LOBE_FLOOR)]
