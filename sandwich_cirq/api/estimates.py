@@ -172,6 +172,7 @@ def estimate_energy(
         min_weight: How light a level must still be found. The shots that rule one out grow as its
             inverse square. Unless it is given, it rises towards 0.05 at a loose precision.
         levels: How many of the lowest levels above `min_weight` are brought to the precision.
+            For several, the default `min_weight` rises to what `max_shots` can pay for.
         backend, run_dir, progress, wait: As for `estimate_amplitude`.
         method, leaf, max_leaf, max_layers, max_depth, cost, mitigate, seed: Likewise.
         max_shots, max_rounds, max_circuits, plan_from: Likewise.

@@ -249,3 +249,7 @@ FORETOLD_SIGMAS = 0.5
 
 # A limit on classical time: the most values of a series, whose fit takes dense matrices.
 MOST_REACH = 128
+
+# The shots, times the square of a weight, that find and place several levels of it: 110 for
+# the survey, 100 for each of two series and 24 for each of some ten blocks, and a third to spare.
+SEVERAL_LEVELS_SHOTS = 800.0

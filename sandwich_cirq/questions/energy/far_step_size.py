@@ -14,7 +14,7 @@ from sandwich_cirq.experiments import Counts, Test
 from sandwich_cirq.inference.levels.all_lines import all_lines
 from sandwich_cirq.inference.levels.lines import SpectralLine
 from sandwich_cirq.methods.far_values import FarValues
-from sandwich_cirq.methods.protocol import Allowance, Design, Shots
+from sandwich_cirq.methods.protocol import Allowance, Design, Shots, scaled
 from sandwich_cirq.questions.energy.far_fit import NEAR, FarWindow, block_length
 from sandwich_cirq.questions.energy.step_size import StepSize
 from sandwich_cirq.tuning.energy import (
@@ -156,12 +156,22 @@ class FarStepSize(StepSize):
             return super().design_above(lines, goal, searched, threshold, allowance)
         sure = _SURE_CELLS * self.signal.cell
         if vague := [x for x in lines if x in self.series_lines_above and x.error >= sure]:
+            is_crowded = any(line.model_error > line.noise for line in vague)
+            if is_crowded and (longer := self._twice_as_long()):
+                return longer
             return super().design_above(vague, 0.7 * sure, searched, threshold, allowance)
         worst = max(lines, key=lambda line: line.error)
         shots = self._block_shots(min(line.weight for line in lines))
         near = super().design_above([], goal, searched, threshold, allowance)
         blocks = self._blocks(worst, self.reach, goal, shots, self.reach // 2, self.circuits)[0]
         return Design(near.shots | blocks, needed=near.total + sum(blocks.values()))
+
+    def _twice_as_long(self) -> Design:
+        """Beyond the usual limit, with as many shots again. Blocks could not part close levels."""
+        pilot = self.series.pilot(self.series.farthest(2 * MOST_REACH), self.allowance).shots
+        if not 0 < len(pilot) <= self.circuits:
+            return Design()
+        return Design(scaled(pilot, max(1.0, self.series.sent.total() / sum(pilot.values()))))
 
     @property
     def goes_far(self) -> bool:

@@ -6,6 +6,7 @@ A classical bound on the ground energy stays outside the estimate, and can only 
 import copy
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping
 
 from sandwich_cirq import limits
@@ -18,11 +19,11 @@ from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.hamiltonians.molecule import IN_HARTREE
 from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance
-from sandwich_cirq.options import Options
+from sandwich_cirq.options import MIN_WEIGHT, Options
 from sandwich_cirq.problem import Hamiltonian, Problem
 from sandwich_cirq.problem.sector import fermion_sector
 from sandwich_cirq.questions.energy.extrapolation import Formula
-from sandwich_cirq.questions.energy.facts import EnergyFacts, phase_goal
+from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts, phase_goal
 from sandwich_cirq.questions.energy.question import EnergyQuestion
 from sandwich_cirq.questions.protocol import Apparatus, Corrections, Demand, Kind, Question, Stop
 from sandwich_cirq.results.base import with_diagnostics
@@ -31,6 +32,7 @@ from sandwich_cirq.results.energy import HARTREE, EnergyResult, Level
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.states.default_state import fermions_text, ground_bound
 from sandwich_cirq.task import Task
+from sandwich_cirq.tuning.energy import SEVERAL_LEVELS_SHOTS
 
 # A guard against rounding: no phase is computed more finely than this share of the largest energy.
 _ROUNDING = 1e-13
@@ -72,7 +74,7 @@ def pose_energy(
             sector = sector_range(hamiltonian, state, exact=problem.order == "exact")
     facts = EnergyFacts(
         precision=precision,
-        min_weight=options.min_weight,
+        min_weight=options.min_weight or _affordable_weight(options.levels, apparatus.budget),
         levels=options.levels,
         unit=HARTREE if any(IN_HARTREE in text for text in problem.notes) else "",
         state=state,
@@ -95,6 +97,12 @@ def pose_energy(
 def amplitude_error(problem: Problem, precision: float) -> float:
     """The ε that a backend is told to expect, so that its own error stays out of the energy."""
     return phase_goal(precision, _bounds(problem))
+
+
+def _affordable_weight(levels: int, budget: Budget) -> float | None:
+    """For several levels the default `min_weight` rises to what `max_shots` can pay for."""
+    weight = math.sqrt(SEVERAL_LEVELS_SHOTS / budget.max_shots)
+    return min(weight, LOOSEST_THRESHOLD) if levels > 1 and weight > MIN_WEIGHT else None
 
 
 def _most_steps(n: int, apparatus: Apparatus) -> int | None:

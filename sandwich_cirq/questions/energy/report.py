@@ -219,6 +219,9 @@ class Report:
                 "use a state with more weight on the others."
             )
             found.append(warning("few_levels", message))
+        elif levels:
+            message = f"Levels of a weight under {facts.detection_threshold:.2g} may be left out."
+            found.append(note("few_levels", message))
         return levels, found
 
     @property

@@ -108,7 +108,7 @@ class StepSize:
         if self.reach < self.series.reach and (line := self.longest_line):
             is_wide = line.spread > BOUND_SIGMAS * line.spread_error
             self.resolve(0.0 if is_wide else line.gap)
-        is_whole = self.reach == MOST_REACH or self.is_longest
+        is_whole = self.reach >= MOST_REACH or self.is_longest
         if is_whole and (line := self.line) and line.model_error > line.noise:
             self._model_errors.append((self.series.sent.total(), line.model_error))
         else:
