@@ -149,7 +149,7 @@ class Problem:
             hamiltonian: A `cirq.PauliSum`, one of `sw.models`, an OpenFermion operator or
                 Qiskit's `SparsePauliOp`.
             state: One letter of `0 1 + - r l` for all sites or one for each, site 0 first;
-                "neel"; "mean_field", the Slater determinant of lowest energy; the amplitudes of
+                "neel"; "mean_field", the Hartree–Fock determinant of fermions; the amplitudes of
                 a few basis states, as {"1100": 0.9, "0011": -0.4}; PySCF's CI vector; a circuit;
                 a quimb MPS; or another Hamiltonian, for its DMRG ground state.
                 Without one, a product state of low energy is chosen and named in `notes`.

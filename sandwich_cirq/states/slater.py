@@ -1,7 +1,11 @@
 """The Slater determinant of lowest energy, and the Givens rotations that prepare it.
 
 By Jordan–Wigner each term of H is a product of two or four Majorana operators, whose mean in a
-determinant follows from its density matrix by Wick's theorem. Each spin has its own orbitals.
+determinant follows from its density matrix by Wick's theorem.
+
+A closed shell, with as many of each spin and an H that treats both alike, is restricted: both spins
+have the same orbitals. Unrestricted ones may have a lower mean energy, but they mix in the triplet,
+which lies so near the ground level that only a far longer time tells the two apart.
 
 References:
     I. D. Kivlichan et al., "Quantum simulation of electronic structure with linear depth and
@@ -9,6 +13,7 @@ References:
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,8 +30,8 @@ from sandwich_cirq.steps.step import Gate, Step
 
 Matrix = NDArray[np.complex128]
 
-# The sizes of the random turns that the descents start from. They break the symmetries that make
-# the restricted solution a saddle point.
+# The sizes of the random turns that the descents start from. They break symmetries, which could
+# hold a descent at a saddle point.
 _KICKS = (0.02, 0.3, 0.3, 1.0)
 _NEGLIGIBLE = 1e-6  # an amplitude that is not worth a rotation; the energy moves by its square
 _FERMIONIC_SWAP = SWAP @ CZ
@@ -42,11 +47,13 @@ def mean_field_state(hamiltonian: Hamiltonian | None) -> tuple[Step, str]:
     if start.strip("01"):
         raise InputError('"mean_field" needs the number of fermions, which H does not fix.')
     spins = 2 if hamiltonian.n % 2 == 0 and all(map(_keeps_spin, hamiltonian.terms)) else 1
-    energy, orbitals = _lowest(wick, start, spins)
+    is_closed = spins == 2 and start[::2].count("1") == start[1::2].count("1")
+    is_restricted = is_closed and wick.treats_spins_alike()
+    energy, orbitals = _lowest(wick, start, spins, is_restricted)
     counts = " + ".join(str(len(own)) for own in orbitals)
     note = (
-        f"The state is the Slater determinant of {counts} fermions with the lowest energy that was "
-        f"found, {hamiltonian.constant + energy * wick.unit:.8g}."
+        f"The state is the {'restricted ' * is_restricted}Slater determinant of {counts} fermions "
+        f"with the lowest energy that was found, {hamiltonian.constant + energy * wick.unit:.8g}."
     )
     return _preparation(orbitals), note
 
@@ -97,6 +104,14 @@ class _WickEnergy:
         form = scipy.sparse.coo_array((sizes, places), shape=(one + 1, one + 1))
         self._form = (form + form.T).tocsr()
 
+    def treats_spins_alike(self) -> bool:
+        modes = np.arange(self.n)
+        probe = np.random.default_rng(0).random((self.n, self.n)) * (
+            modes % 2 == modes[:, None] % 2
+        )
+        probe = probe + probe.T + 0j
+        return math.isclose(self(probe)[0], self(probe[np.ix_(modes ^ 1, modes ^ 1)])[0])
+
     def __call__(self, density: Matrix) -> tuple[float, Matrix]:
         """The energy, and F with dE = Re Σ conj(F) dD, where D_pq = <a†_p a_q>."""
         n, gamma = self.n, np.empty((self.n, 2, self.n, 2))
@@ -110,21 +125,28 @@ class _WickEnergy:
         return float(entries @ field) / 2, fock + fock.conj().T
 
 
-def _lowest(wick: _WickEnergy, start: str, spins: int) -> tuple[float, list[Matrix]]:
+def _lowest(
+    wick: _WickEnergy, start: str, spins: int, is_restricted: bool
+) -> tuple[float, list[Matrix]]:
     """The lowest of a few descents. Each spin's orbitals are orthonormal rows."""
     n, rng = wick.n, np.random.default_rng(0)
     filled = np.flatnonzero([letter == "1" for letter in start])
+    filled = filled[np.argsort(filled % spins, kind="stable")]
     allowed = np.arange(n) % spins == filled[:, None] % spins
     parts = (1.0,) if wick.is_real else (1.0, 1j)
 
+    def projected(rows: Matrix) -> Matrix:
+        mirrored = np.roll(rows, len(rows) // 2, 0)[:, np.arange(n) ^ 1] if is_restricted else rows
+        return allowed * (rows + mirrored) / 2
+
     def rows_of(flat: NDArray[np.float64]) -> Matrix:
-        return allowed * np.tensordot(parts, flat.reshape(len(parts), *allowed.shape), 1)
+        return projected(np.tensordot(parts, flat.reshape(len(parts), *allowed.shape), 1))
 
     def energy(flat: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         rows = rows_of(flat)
         dual = np.linalg.solve(rows @ rows.conj().T, rows)
         value, fock = wick(density := rows.conj().T @ dual)
-        slope = 2 * allowed * (dual @ fock @ (np.eye(n) - density))
+        slope = 2 * projected(dual @ fock @ (np.eye(n) - density))
         return value, np.ravel([(slope / part).real for part in parts])
 
     def descent(kick: float) -> scipy.optimize.OptimizeResult:

@@ -253,3 +253,8 @@ MOST_REACH = 128
 # The shots, times the square of a weight, that find and place several levels of it: 110 for
 # the survey, 100 for each of two series and 24 for each of some ten blocks, and a third to spare.
 SEVERAL_LEVELS_SHOTS = 800.0
+
+# Where noise allows fewer steps than this, a step may have this product of dt and the formula's
+# frequency. At √24 the next term of the bias is taken to be as large as the first.
+FEW_STEPS = 12
+LONGEST_OF_FEW_STEPS = 4.5

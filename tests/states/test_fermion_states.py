@@ -67,16 +67,18 @@ def test_a_problem_file_has_determinants_and_a_filling(tmp_path):
     assert "1 + 1 fermions" in sw.load_problem(file, state="mean_field").notes[-1]
 
 
-def test_a_ci_vector_has_its_own_energy_and_the_mean_field_that_of_uhf(tmp_path):
+def test_a_ci_vector_has_its_own_energy_and_the_mean_field_that_of_hartree_fock(tmp_path):
     from pyscf import gto, scf
 
     atoms = hydrogen_chain(4, 1.8)
     problem, solve = molecule(tmp_path, atoms)
     energy, vector = solve()
     assert mean_energy(problem.with_state(vector)) == pytest.approx(energy, abs=1e-8)
-    uhf = scf.UHF(gto.M(atom=atoms, verbose=0))
-    lowest = uhf.kernel(np.array([np.diag([1.0, 0, 1, 0]), np.diag([0.0, 1, 0, 1])]))
-    assert mean_energy(problem.with_state("mean_field")) == pytest.approx(lowest, abs=1e-6)
+    restricted = scf.RHF(gto.M(atom=atoms, verbose=0)).kernel()
+    assert mean_energy(problem.with_state("mean_field")) == pytest.approx(restricted, abs=1e-6)
+    triplet = sw.Hamiltonian(8, problem.hamiltonian.terms, "11101000")
+    unrestricted = scf.UHF(gto.M(atom=atoms, spin=2, verbose=0)).kernel()
+    assert mean_energy(sw.Problem.from_hamiltonian(triplet, "mean_field")) < unrestricted + 1e-6
     with pytest.raises(sw.InputError, match=r"take \(6, 6\)"):
         problem.with_state(vector[:3])
 

@@ -31,7 +31,7 @@ from sandwich_cirq.methods.reference.readings import ReferenceReadings
 from sandwich_cirq.results.diagnostics import Diagnostic, warning
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.driver import FEW_ROUNDS, FEWEST_SHOTS, PILOT_ERROR, TYPICAL_MODULUS
-from sandwich_cirq.tuning.energy import FEWEST_VALUES
+from sandwich_cirq.tuning.energy import FEW_STEPS, FEWEST_VALUES
 from sandwich_cirq.tuning.reference import LEAST_SIGNAL_RATIO
 
 _ANGLES = 16  # on the circle; the nearest of so many aims a test to within 4% of its variance
@@ -91,8 +91,11 @@ class ReferenceEstimator(Estimator):
         known = self.reach
         if (known + 1) * self.stride in readings.by_power:
             return min(reach, known)
-        least = 2 * LEAST_SIGNAL_RATIO
-        while reach > max(2, known) and readings.expected_ratio(reach * self.stride) < least:
+        while reach > max(2, known):
+            # Where steps are few, each further one is worth a value near the floor.
+            margin = 1.2 if reach * self.stride < FEW_STEPS else 2.0
+            if readings.expected_ratio(reach * self.stride) >= margin * LEAST_SIGNAL_RATIO:
+                break
             reach -= 1
         return reach
 

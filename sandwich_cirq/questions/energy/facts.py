@@ -1,5 +1,6 @@
 """What the question of an energy may know of a problem before any shot."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from sandwich_cirq.methods.method import Method
 from sandwich_cirq.methods.protocol import Estimator, Setting, Wanted
 from sandwich_cirq.options import MIN_WEIGHT
 from sandwich_cirq.questions.energy.extrapolation import Formula
-from sandwich_cirq.tuning.energy import COUNTS_FROM
+from sandwich_cirq.tuning.energy import COUNTS_FROM, FEW_STEPS
 
 # What `precision` means: a normal miss exceeds it in about 3 runs in 1,000.
 ERRORS_IN_PRECISION = 3.0
@@ -34,7 +35,7 @@ class EnergyFacts:
         bounds: The centre and the radius of a range that holds all of H's spectrum. None for a
             bare U, which is taken as exp(−iH) for an H from −π to π.
         sector: Narrower bounds, low and high, that hold for the state's number of excitations.
-        moments: The mean and the standard deviation of H, where the state is a product.
+        moments: The mean and the standard deviation of H, where they are cheap to know.
         most_steps: Of a circuit at far times. None where the backend could never follow them, so
             that a survey must narrow the band.
         given_dt: The problem's own time step, if it has one.
@@ -108,6 +109,13 @@ class EnergyFacts:
     def is_direct(self) -> bool:
         """Whether the method reads each z_m on its own."""
         return self.method.fringe is not None
+
+    @functools.cached_property
+    def has_few_steps(self) -> bool:
+        """Whether noise allows so few steps that each must be as long as it can be."""
+        if not (self.bounds and self.is_direct and self.setting(self.short_dt).mitigate):
+            return False
+        return self.series(self.short_dt, 1).farthest(FEW_STEPS) < FEW_STEPS
 
     @property
     def goes_far(self) -> bool:

@@ -1,12 +1,14 @@
 """From a problem to the question of its energy.
 
-A classical bound on the ground energy stays outside the estimate, and can only add a warning.
+A classical bound on the ground energy never moves the estimate. It can add a warning, and under
+noise widen the error.
 """
 
 import copy
 import dataclasses
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 from sandwich_cirq import limits
@@ -18,6 +20,7 @@ from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.hamiltonians.molecule import IN_HARTREE
 from sandwich_cirq.inference.budget import Budget
+from sandwich_cirq.interop.operators import PauliString
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import MIN_WEIGHT, Options
 from sandwich_cirq.problem import Hamiltonian, Problem
@@ -26,11 +29,12 @@ from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts, phase_goal
 from sandwich_cirq.questions.energy.question import EnergyQuestion
 from sandwich_cirq.questions.protocol import Apparatus, Corrections, Demand, Kind, Question, Stop
-from sandwich_cirq.results.base import with_diagnostics
-from sandwich_cirq.results.diagnostics import note, warning
+from sandwich_cirq.results.base import with_diagnostics, with_error_term
+from sandwich_cirq.results.diagnostics import failure, note, warning
 from sandwich_cirq.results.energy import HARTREE, EnergyResult, Level
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.states.default_state import fermions_text, ground_bound
+from sandwich_cirq.states.mps_algebra import MatrixProductVector, TooEntangled
 from sandwich_cirq.task import Task
 from sandwich_cirq.tuning.energy import SEVERAL_LEVELS_SHOTS
 
@@ -40,6 +44,7 @@ _ROUNDING = 1e-13
 # A limit on a simulator's time. Each further site doubles the time of a step on a state vector, and
 # so halves the steps of a circuit at far times.
 _QUICK_SITES = 13
+_MOST_TERMS = 1000  # of an H that is applied to a state; a limit on classical time
 
 
 def pose_energy(
@@ -70,6 +75,8 @@ def pose_energy(
     state, sector, spread = problem.state_name, None, None
     if hamiltonian is not None:
         spread = moments(hamiltonian, state)
+        if spread is None and options.mitigate and apparatus.method.fringe:
+            spread = _prepared_moments(problem, hamiltonian)
         if apparatus.method.fringe:
             sector = sector_range(hamiltonian, state, exact=problem.order == "exact")
     facts = EnergyFacts(
@@ -97,6 +104,22 @@ def pose_energy(
 def amplitude_error(problem: Problem, precision: float) -> float:
     """The ε that a backend is told to expect, so that its own error stays out of the energy."""
     return phase_goal(precision, _bounds(problem))
+
+
+def _prepared_moments(problem: Problem, hamiltonian: Hamiltonian) -> tuple[float, float] | None:
+    """The mean and the standard deviation of H, for a W that entangles few sites."""
+    if problem.preparation is None or len(hamiltonian.terms) > _MOST_TERMS:
+        return None
+    try:
+        state = MatrixProductVector.made_by(problem.preparation.operations, problem.n)
+    except TooEntangled:
+        return None
+    operator: defaultdict[PauliString, complex] = defaultdict(complex)
+    for coefficient, sites, letters in hamiltonian.terms:
+        operator[sites, letters] += coefficient
+    image = state.under(operator)
+    mean = image.norm * state.overlap(image).real
+    return mean, math.sqrt(max(0.0, image.norm**2 - mean**2))
 
 
 def _affordable_weight(levels: int, budget: Budget) -> float | None:
@@ -150,6 +173,16 @@ class _Checked(EnergyQuestion):
         bound, state = self._bound()
         if bound >= result.energy - BOUND_SIGMAS * result.energy_error - result.noise_bias:
             return result
+        if self._setting.mitigate and (depth := result.energy - bound) < result.resolution:
+            message = (
+                f"A classical bound puts a level at {bound:.6g} or below, which is {depth:.2g} "
+                "lower. Noise allows no time long enough to part it from this one, so the error "
+                "covers both. Use a state with little weight on the levels just above it."
+            )
+            error = math.hypot(result.energy_error, depth)
+            levels = dataclasses.replace(result.levels[0], error=error), *result.levels[1:]
+            result = with_error_term(result, "neighbours", depth, energy_error=error, levels=levels)
+            return with_diagnostics(result, [failure("not_ground_state", message)])
         remedy = f"--state {state if len(set(state)) > 1 else state[0]}"
         if state == result.state:
             remedy = "a finer precision, or a better state than a product state"

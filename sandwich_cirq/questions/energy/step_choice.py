@@ -18,6 +18,7 @@ from sandwich_cirq.tuning.energy import (
     FEW_CIRCUITS,
     FIRST_RATIO,
     LEAST_RATIO,
+    LONGEST_OF_FEW_STEPS,
     LONGEST_STEP,
     MOST_RATIO,
     MOST_REACH,
@@ -143,10 +144,11 @@ class StepChoice:
             return 1.0
         longest = interval
         if facts.formula.powers:
-            longest = min(interval, LONGEST_STEP / facts.formula.frequency)
+            turn = LONGEST_OF_FEW_STEPS if facts.has_few_steps else LONGEST_STEP
+            longest = min(interval, turn / facts.formula.frequency)
         if self.points < facts.formula.points:
             longest = min(longest, self._lone_dt())
-        if facts.given_dt is not None and facts.given_dt <= longest:
+        if facts.given_dt is not None and facts.given_dt <= longest and not facts.has_few_steps:
             return self._distinct(max(facts.given_dt, interval / facts.method.longest_stride))
         if self._setting.mitigate:  # then it is the steps that are limited, and not the samples
             return self._distinct(longest)

@@ -32,6 +32,9 @@ _MOST_ROUNDS = 12  # a guard against surveying without end
 # What a run promises: unless `min_weight` is given, a band from the variance of H leaves out this
 # weight at most.
 _CHEBYSHEV_WEIGHT = 0.04
+# Where noise allows few steps it is narrower. By Cantelli's inequality a weight of 0.1 at most lies
+# beyond each end.
+_CANTELLI_DEVIATIONS = 3.0
 
 # Noise exceeds so many errors at one of the 256 cells of a survey in about one run in thirty.
 _HINT_SIGMAS = 3.7
@@ -167,7 +170,11 @@ class Survey:
             weight = facts.floor / OUTSIDE_MARGIN if is_asked else _CHEBYSHEV_WEIGHT
             half = max(deviation / math.sqrt(weight), facts.formula.frequency)
             pays = 2 * WORTHWHILE_NARROWING * half < high - low and not facts.goes_far
-            if pays or (facts.levels > 1 and 2 * half < high - low):
+            if facts.has_few_steps and not is_asked:
+                half = deviation * _CANTELLI_DEVIATIONS
+                if 2 * half < high - low:
+                    low, high, outside = mean - half, mean + half, 1 / (1 + _CANTELLI_DEVIATIONS**2)
+            elif pays or (facts.levels > 1 and 2 * half < high - low):
                 low, high, outside = mean - half, mean + half, (deviation / half) ** 2
         interval = min(2 * math.pi / (high - low), high_time)
         return Band(low=low, high=high, interval=interval, outside=outside)
