@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sandwich_cirq.api.correlation import estimate_correlation
     from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy, estimate_series
     from sandwich_cirq.api.given_series import fit_levels
+    from sandwich_cirq.api.observables import estimate_observable, estimate_thermal
     from sandwich_cirq.backend.protocol import Backend
     from sandwich_cirq.circuits import build_circuit
     from sandwich_cirq.errors import InputError
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from sandwich_cirq.results.correlation import CorrelationResult
     from sandwich_cirq.results.diagnostics import Diagnostic
     from sandwich_cirq.results.fitted_levels import FittedLevels
+    from sandwich_cirq.results.observable import ObservableResult
     from sandwich_cirq.results.rate import RateFunction
     from sandwich_cirq.results.spectral_function import SpectralFunction
     from sandwich_cirq.results.spectrum import Spectrum
@@ -84,6 +86,7 @@ _HOMES = {
     "ManualRun": "exchange.manual",
     "Measurement": "exchange.measurements",
     "MethodForecast": "planning.method_forecast",
+    "ObservableResult": "results.observable",
     "Parts": "experiments.base",
     "PauliTerm": "hamiltonians.terms",
     "Problem": "problem",
@@ -107,7 +110,9 @@ _HOMES = {
     "estimate_amplitude": "api.estimates",
     "estimate_correlation": "api.correlation",
     "estimate_energy": "api.estimates",
+    "estimate_observable": "api.observables",
     "estimate_series": "api.estimates",
+    "estimate_thermal": "api.observables",
     "fit_levels": "api.given_series",
     "load_problem": "formats",
     "plan_tree": "methods.tree.planner",
@@ -135,6 +140,7 @@ __all__ = [
     "ManualRun",
     "Measurement",
     "MethodForecast",
+    "ObservableResult",
     "Parts",
     "PauliTerm",
     "Problem",
@@ -158,7 +164,9 @@ __all__ = [
     "estimate_amplitude",
     "estimate_correlation",
     "estimate_energy",
+    "estimate_observable",
     "estimate_series",
+    "estimate_thermal",
     "fit_levels",
     "load_problem",
     "models",

@@ -208,3 +208,48 @@ def _log_determinant(real, imag):
         a, b = real[:, :1], imag[:, :1]
         real, imag = real[:, 1:] - a * u + b * v, imag[:, 1:] - a * v - b * u
     return log
+
+
+def _eigenbasis(hamiltonian):
+    """Block by block, which is far quicker where H conserves a number."""
+    import scipy.sparse as sparse
+
+    matrix = sum(
+        x * _sparse_string(hamiltonian.n, dict(zip(s, t))) for x, s, t in hamiltonian.terms
+    )
+    matrix = (matrix if abs(matrix.imag).max() else matrix.real).tocsr()
+    matrix.eliminate_zeros()
+    _, labels = sparse.csgraph.connected_components(abs(matrix))
+    levels, vectors = np.zeros(len(labels)), np.zeros(matrix.shape, matrix.dtype)
+    for label in np.unique(labels):
+        block = np.ix_(*[np.flatnonzero(labels == label)] * 2)
+        levels[block[1][0]], vectors[block] = np.linalg.eigh(matrix[block].toarray())
+    return levels, vectors
+
+
+def _sparse_string(n, string):
+    import scipy.sparse as sparse
+
+    factors = (sparse.csr_array(pauli_matrix(1, {0: string.get(site, "I")})) for site in range(n))
+    return functools.reduce(lambda a, b: sparse.kron(a, b, "csr"), factors)
+
+
+def thermal_mean(hamiltonian, beta, string=None):
+    """Of a Pauli string, or of H."""
+    levels, vectors = _eigenbasis(hamiltonian)
+    means = levels
+    if string:
+        means = (vectors.conj() * (_sparse_string(hamiltonian.n, string) @ vectors)).sum(0).real
+    return np.average(means, weights=np.exp(-beta * (levels - levels.min())))
+
+
+def filtered_mean(hamiltonian, letters, string, energies, width):
+    """Re <ψ|A g(H − E)|ψ> / <ψ|g(H − E)|ψ> at each energy."""
+    levels, vectors = _eigenbasis(hamiltonian)
+    ket = product_ket(letters)
+    own, image = (
+        ket.conj() @ vectors,
+        (_sparse_string(hamiltonian.n, string) @ ket).conj() @ vectors,
+    )
+    gaussians = np.exp(-(np.subtract.outer(energies, levels) ** 2) / (2 * width**2))
+    return gaussians @ (image * own.conj()).real / (gaussians @ abs(own) ** 2)

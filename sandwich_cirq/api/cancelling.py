@@ -4,8 +4,9 @@ from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.run.jobs import RoundJobs
 from sandwich_cirq.run.loop import check_queue
-from sandwich_cirq.storage.correlation_directory import HEADER, CorrelationDirectory
+from sandwich_cirq.storage.correlation_directory import CorrelationDirectory
 from sandwich_cirq.storage.directory import RunDirectory
+from sandwich_cirq.storage.ratio_directory import RatioDirectory
 from sandwich_cirq.storage.records import Batch
 
 
@@ -31,9 +32,9 @@ def cancel(run_dir: FilePath, *, backend: object = None) -> int:
         0
     """
     directory = RunDirectory(run_dir)
-    if (directory.path / HEADER).exists():
-        parts = CorrelationDirectory(run_dir).begun_parts()
-        return sum(cancel(part, backend=backend) for part in parts)
+    for whole in (CorrelationDirectory(run_dir), RatioDirectory(run_dir)):
+        if (whole.path / whole.header).exists():
+            return sum(cancel(part, backend=backend) for part in whole.begun_parts())
     directory.load()  # refuses what is no run, before a lock is put there
     with directory.writing():
         problem, _, _, state = directory.load()

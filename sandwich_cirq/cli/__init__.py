@@ -21,6 +21,8 @@ VERBS = (
     "series",
     "correlation",
     "energy",
+    "observable",
+    "thermal",
     "plan",
     "compare",
     "sweep",

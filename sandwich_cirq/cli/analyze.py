@@ -62,7 +62,11 @@ def command(
 
 def _stored(path: Path) -> Any:
     from sandwich_cirq.api.correlation import stored_correlation
+    from sandwich_cirq.api.observables import stored_observable
     from sandwich_cirq.exchange.manual import ManualRun
     from sandwich_cirq.storage.correlation_directory import HEADER
+    from sandwich_cirq.storage.ratio_directory import RatioDirectory
 
+    if (path / RatioDirectory.header).exists():
+        return stored_observable(path)
     return stored_correlation(path) if (path / HEADER).exists() else ManualRun.open(path).result()

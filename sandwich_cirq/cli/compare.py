@@ -22,6 +22,12 @@ def command(
     ] = None,
     min_weight: flags.MinWeight = None,
     levels: flags.Levels = 1,
+    observable: Annotated[str | None, typer.Option(help=flags.OBSERVABLE)] = None,
+    energy: Annotated[str | None, typer.Option(help=f"For a mean. {flags.ENERGIES}")] = None,
+    width: Annotated[float | None, typer.Option(help=flags.WIDTH)] = None,
+    beta: Annotated[
+        float | None, typer.Option(help="For a mean at this inverse temperature.")
+    ] = None,
     backend_flags: flags.BackendFlags,
     options: Annotated[flags.OptionFlags, Without(*_NOT_COMPARED)],
     as_json: flags.Json = False,
@@ -40,6 +46,10 @@ def command(
         series=series,
         precision=precision,
         levels=levels,
+        observable=flags.file_or_text(observable),
+        energy=energy and flags.energies(energy),
+        width=width,
+        beta=beta,
         min_weight=min_weight,
         backend=backend_flags.make(problem),
         progress=True,

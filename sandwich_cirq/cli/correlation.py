@@ -1,6 +1,5 @@
 """`sandwich correlation`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,7 +41,7 @@ def command(
     from sandwich_cirq.api.correlation import CorrelationPlan, estimate_correlation
 
     problem, k, time = source.load(), steps.k, steps.time
-    factors = _file_or_text(left), _file_or_text(right), _state(final)
+    factors = flags.file_or_text(left), flags.file_or_text(right), _state(final)
     if export:
         if run_dir is None:
             raise InputError("--export writes into a run directory. Give --run-dir.")
@@ -69,19 +68,11 @@ def command(
     view.finish(result, as_json=as_json, plot=plot, csv=csv)
 
 
-def _file_or_text(given: str | None) -> Path | str | None:
-    """A name that ends as a file's does is one, so that a missing file is called that."""
-    if given is None:
-        return None
-    suffix = given.rpartition(".")[2] if "." in given else ""
-    return Path(given) if os.path.isfile(given) or (suffix.isalpha() and len(suffix) > 2) else given
-
-
 def _state(given: str | None) -> object:
     from sandwich_cirq.formats.detect import read_content
     from sandwich_cirq.formats.readers import read_circuit
 
-    if not isinstance(path := _file_or_text(given), Path):
+    if not isinstance(path := flags.file_or_text(given), Path):
         return given
     with located(f"final, {path}"):
         return read_circuit("The final state", read_content(path))

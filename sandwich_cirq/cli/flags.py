@@ -5,13 +5,15 @@ A verb names a single flag by its alias (`epsilon: Epsilon = EPSILON`) and a gro
 """
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sandwich_cirq.errors import InputError
+from sandwich_cirq.cli.values import read_values
+from sandwich_cirq.errors import InputError, located
 from sandwich_cirq.methods.registry import METHODS
 from sandwich_cirq.options import AUTO, COSTS, EPSILON, LEAVES, MIN_WEIGHT, Options
 
@@ -73,6 +75,27 @@ def _count(text: str) -> int:
         raise
 
 
+def file_or_text(given: str | None) -> Path | str | None:
+    """A name that ends as a file's does is one, so that a missing file is called that."""
+    if given is None:
+        return None
+    suffix = given.rpartition(".")[2] if "." in given else ""
+    return Path(given) if os.path.isfile(given) or (suffix.isalpha() and len(suffix) > 2) else given
+
+
+def energies(text: str) -> Any:
+    """One number; or a list, written as the values of a sweep are."""
+    with located("--energy"):
+        values = read_values(text, as_text=False)
+    return values if len(values) > 1 else values[0]
+
+
+OBSERVABLE = "A: a file, or text such as `Z3 Z4`."
+ENERGIES = "One energy, a list as `-4,-2,0`, or a range as `-4:0:9`."
+WIDTH = "The standard deviation of the Gaussian that selects an energy."
+NOT_OF_A_MEAN = ("plan_from", "control", "tree", "x_min", "q")
+
+MeanEpsilon = Annotated[float, typer.Option(help="The standard error asked of the mean.")]
 Epsilon = Annotated[
     float, typer.Option(help="The standard error asked of the phase, or of each z_m of a series.")
 ]
@@ -268,3 +291,10 @@ class OptionFlags:
     def keywords(self) -> dict[str, Any]:
         """For `Options`, or for any of the estimates."""
         return dataclasses.asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanOptionFlags(OptionFlags):
+    """A mean chooses its method unless one is named."""
+
+    method: Annotated[str, _flag("Method", f"{', '.join([*METHODS, AUTO])}.")] = AUTO

@@ -77,6 +77,10 @@ class Driver(Generic[ResultT]):
     def discard(self, counts: Mapping[Test, Counts], role: Role = Role()) -> None:
         """Pays for a round whose counts are not to be used."""
         self.budget.spend({test: count.shots for test, count in counts.items()}, role.dt)
+        self.reconsider()
+
+    def reconsider(self) -> None:
+        """Forgets the next round that was planned, since the question may now ask for another."""
         for derived in ("_next", "_mitigations"):
             self.__dict__.pop(derived, None)
 

@@ -1,5 +1,6 @@
 """Where the energies of a product state can lie, from the terms of H alone."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,9 @@ from sandwich_cirq.hamiltonians.terms import PauliTerm
 
 # A limit on classical time: the most sites on whose basis states a group of terms is tried.
 _MOST_TRIED_SITES = 10
+
+_MOST_CLUSTER_SITES = 7  # likewise, of a cluster that is diagonalised
+_PAULIS = {"I": np.eye(2), "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 
 _ROUNDING = 1e-12  # a guard against rounding, as a share of a group's coefficients
 
@@ -69,6 +73,30 @@ def sector_range(
         changes[:, flips] += [[-2 * size / len(flips)], [2 * size / len(flips)]]
     low, high = np.sort(changes[0])[:count].sum(), -np.sort(-changes[1])[:count].sum()
     return vacuum + float(low), vacuum + float(high)
+
+
+def cluster_range(hamiltonian: Hamiltonian) -> tuple[float, float]:
+    """Anderson's bounds on the spectrum: the sums of those of each site with its neighbours.
+
+    A term is shared evenly among the clusters that hold it, and stands alone if none does.
+    """
+    terms = [term for term in hamiltonian.terms if term.sites]
+    around: defaultdict[int, set[int]] = defaultdict(set)
+    for sites in {term.sites for term in terms if len(term.sites) <= _MOST_CLUSTER_SITES}:
+        for site in sites:
+            around[site].update(sites)
+    clusters = {site: sorted(x) for site, x in around.items() if len(x) <= _MOST_CLUSTER_SITES}
+    matrices: dict[int, np.ndarray] = {}
+    alone = 0.0
+    for coefficient, sites, letters in terms:
+        homes = [x for x in around[sites[0]] if x in clusters and around[x] >= set(sites)]
+        alone += abs(coefficient) * (not homes)
+        for home in homes:
+            own = (letters[sites.index(x)] if x in sites else "I" for x in clusters[home])
+            matrix = functools.reduce(np.kron, map(_PAULIS.get, own), coefficient / len(homes))
+            matrices[home] = matrices.get(home, 0) + matrix
+    low, high = sum((np.linalg.eigvalsh(x)[[0, -1]] for x in matrices.values()), np.zeros(2))
+    return hamiltonian.constant + float(low) - alone, hamiltonian.constant + float(high) + alone
 
 
 def _groups(terms: Sequence[PauliTerm]) -> Iterator[list[PauliTerm]]:

@@ -10,13 +10,17 @@ from matplotlib.figure import Figure
 
 from sandwich_cirq.backend.adapter import adapt_backend
 from sandwich_cirq.backend.protocol import Backend
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import FREE
 from sandwich_cirq.methods.registry import find_method
 from sandwich_cirq.options import AUTO, EPSILON, Options
 from sandwich_cirq.planning.comparison_plot import draw_comparison
 from sandwich_cirq.planning.forecast import Forecaster
 from sandwich_cirq.planning.method_forecast import MethodForecast, method_forecast
+from sandwich_cirq.planning.ratio_plan import RatioPlan
+from sandwich_cirq.planning.ratios import Mean, typical_part
 from sandwich_cirq.planning.recommendation import methods_for, recommend
+from sandwich_cirq.planning.setup import Pose
 from sandwich_cirq.planning.steps import Circumstances, resolve_task
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
@@ -79,7 +83,8 @@ class Comparison(Summarised):
         asked = f"the energy to {self.precision:g}" if self.precision else ""
         if self.epsilon:
             what = "the phase of" if self.estimate == "amplitude" else "the series to"
-            asked = f"{what} z_{self.k} at ε = {self.epsilon:g}"
+            what = f"{what} z_{self.k}" if self.estimate in ("amplitude", "series") else "the mean"
+            asked = f"{what} at ε = {self.epsilon:g}"
         shown = [x for x in _COLUMNS if any(getattr(row, x[0]) is not None for row in self.methods)]
         return Summary(
             title=f"Forecast for {asked} on {self.backend}",
@@ -129,6 +134,10 @@ def compare(
     time: float | None = None,
     series: bool = False,
     precision: float | None = None,
+    observable: object = None,
+    energy: object = None,
+    width: float | None = None,
+    beta: float | None = None,
     backend: str | Backend | cirq.Sampler = "auto",
     progress: bool = False,
     **options: Any,
@@ -138,6 +147,8 @@ def compare(
     Args:
         series: Compare them on all of z_0 … z_k.
         precision: Compare them on the energy, to this precision.
+        observable, energy, width: Compare them on a mean, as of `estimate_observable`.
+        beta: Compare them on a thermal mean, as of `estimate_thermal`.
         problem, k, epsilon, time, backend, progress, options: As for `estimate_amplitude`, apart
             from `method`. `cost` is "depth" unless it is given.
 
@@ -151,6 +162,13 @@ def compare(
         'reference'
     """
     asked = Options.of(options, without=("method", "plan_from"))
+    if any(x is not None for x in (observable, energy, width, beta)):
+        if series or any(x is not None for x in (k, time, precision)):
+            raise InputError(
+                "A mean chooses its own steps. Leave out k, time, series and precision."
+            )
+        mean = Mean.of(problem, observable, epsilon, beta=beta, energy=energy, width=width)
+        return _compare_on_a_mean(mean, asked, backend, progress)
     problem, task = resolve_task(
         problem,
         Circumstances(asked, backend),
@@ -163,21 +181,55 @@ def compare(
     return compare_methods(problem, task, asked, backend, progress=progress)
 
 
+def _compare_on_a_mean(mean: Mean, asked: Options, backend: object, progress: bool) -> Comparison:
+    """By the forecast of a typical state."""
+    plan = RatioPlan(mean, asked, backend)
+    if not (shares := plan.reader.shares).any():
+        raise InputError("The states are eigenstates of H, so this mean takes no shot.")
+    problem, task, options, aim = plan.typical
+    one = compare_methods(problem, task, options, backend, progress=progress, pose=aim.pose)
+    factor, count = 1 / float(shares[typical_part(plan.reader)]), int((shares > 0).sum())
+
+    def whole(row: MethodForecast) -> MethodForecast:
+        sums = ("shots", "applications", "total_depth", "device_seconds")
+        known = {name: x for name in sums if (x := getattr(row, name)) is not None}
+        scaled = {name: type(x)(x * factor) for name, x in known.items()}
+        circuits = row.circuits and row.circuits * count
+        return dataclasses.replace(row, circuits=circuits, **scaled)
+
+    states = f"The mean takes {count} series. A typical one was forecast; the bias is its own."
+    return dataclasses.replace(
+        one,
+        estimate="observable" if mean.beta is None else "thermal",
+        epsilon=mean.epsilon,
+        methods=tuple(map(whole, one.methods)),
+        recommendation=one.recommendation and whole(one.recommendation),
+        notes=(states, *one.notes),
+        seed=asked.seed,
+    )
+
+
 def compare_methods(
-    problem: Problem, task: Task, options: Options, backend: object, *, progress: bool = False
+    problem: Problem,
+    task: Task,
+    options: Options,
+    backend: object,
+    *,
+    progress: bool = False,
+    pose: Pose | None = None,
 ) -> Comparison:
     """Makes a dry run of every method, pilot and mitigation included. The backend runs no shot."""
     problem, asked = problem.with_layout(options.layout), options
     adapted = adapt_backend(backend, problem)
     options = dataclasses.replace(options, method=AUTO, cost=options.cost or "depth")
-    forecaster = Forecaster(problem, task, options.settled(adapted.defaults), adapted)
+    forecaster = Forecaster(problem, task, options.settled(adapted.defaults), adapted, pose=pose)
     timed = forecaster.timed_problem
     timed.gate_preparation()
     timed.gate_step()
     noisy = (adapted.cost_models(timed) or (None, FREE))[1] != FREE
     if noisy and asked.mitigate is None:
         mitigating = dataclasses.replace(forecaster.options, mitigate=True)
-        forecaster = Forecaster(problem, task, mitigating, adapted)
+        forecaster = Forecaster(problem, task, mitigating, adapted, pose=pose)
     options, rows = forecaster.options, []
     assert options.cost is not None
     with Progress(progress) as display:

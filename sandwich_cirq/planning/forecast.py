@@ -96,6 +96,7 @@ class Forecaster:
     Args:
         options: Settled; see `Options.settled`.
         state: Its cost models stand in for those of a backend that is not at hand.
+        pose: Makes the question, in place of that of the task's kind.
     """
 
     def __init__(
@@ -105,7 +106,9 @@ class Forecaster:
         options: Options,
         backend: AdaptedBackend | None,
         state: RunState | None = None,
+        pose: Pose | None = None,
     ) -> None:
+        self.pose = pose
         self.problem, self.task, self.options = problem, task, options
         self._backend, self._stand_in = backend, stand_in(options, backend, state or RunState())
         self._goal = task.accuracy / (ERRORS_IN_PRECISION if task.kind == "energy" else 1)
@@ -163,7 +166,7 @@ class Forecaster:
         """With `model` and `pose` in the place of the simulation and of the task's question."""
         model = model or self.model
         arguments = self.problem, self.task, options, self._stand_in, RunState()
-        setup = Setup(*arguments, simulate=model.amplitude, pose=pose)
+        setup = Setup(*arguments, simulate=model.amplitude, pose=pose or self.pose)
         return dry_run(
             setup,
             setup.budget(),

@@ -95,6 +95,28 @@ def polarise(
         ) from None
 
 
+def symmetrise(problem: Problem, operator: PauliOperator, *, shallow: bool) -> tuple[Part, ...]:
+    """The parts of <ψ|A U^m + U^m A|ψ> / 2 for a Hermitian A: the states ψ ± Aψ, normalised."""
+    if not operator:
+        return ()
+    try:
+        frame = _StateFrame(problem, None, _WIDEST_SHALLOW if shallow else limits.MAX_GATE_QUBITS)
+        own, image = frame.vector({IDENTITY_STRING: 1 + 0j}, None), frame.vector(operator, None)
+        mixed = [(sign, own.mixed(1, image, sign)) for sign in (1, -1) if image.norm]
+        return tuple(
+            Part(sign * image.norm * x.norm**2 / 4, frame.problem_of(x))
+            for sign, x in mixed
+            if x.norm**2 > _ROUNDING
+        )
+    except TooEntangled:
+        if shallow:
+            return symmetrise(problem, operator, shallow=False)
+        raise InputError(
+            f"The state's circuit entangles more than {MOST_ENTANGLED} sites, so no circuit for "
+            "ψ + Aψ is known. Use a simpler state or observable, or a matrix product state."
+        ) from None
+
+
 class _StateFrame:
     """Vectors v that stand for F v, where F is W without the bit flips that it starts with.
 

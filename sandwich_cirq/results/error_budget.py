@@ -16,6 +16,8 @@ ORIGINS: dict[str, Origin] = {
     "trotter": "measured",
     "neighbours": "measured",
     "series_end": "derived",
+    "filter": "derived",
+    "sampling": "measured",
 }
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from sandwich_cirq.backend.adapter import AdaptedBackend, adapt_backend
@@ -38,10 +38,7 @@ def run_task(
 
     Without `wait`, it returns as soon as jobs are out in a queue.
     """
-    if not isinstance(wait, bool):
-        raise InputError(f"wait must be True or False, not {shown(wait)}.")
-    if not wait and run_dir is None:
-        raise InputError("Jobs that are not waited for need a run directory. Give run_dir.")
+    check_wait(wait, run_dir)
     with Progress(progress) as display:
         display.stage("Planning")
         adapted = adapt_backend(backend, problem)
@@ -51,6 +48,13 @@ def run_task(
             take_rounds(run, adapted, display, wait=wait)
             display.stage("Working out the result")
             return run.result()
+
+
+def check_wait(wait: bool, run_dir: FilePath | None) -> None:
+    if not isinstance(wait, bool):
+        raise InputError(f"wait must be True or False, not {shown(wait)}.")
+    if not wait and run_dir is None:
+        raise InputError("Jobs that are not waited for need a run directory. Give run_dir.")
 
 
 @contextlib.contextmanager
@@ -90,6 +94,35 @@ def take_rounds(
         if round_.jobs_out:
             return
         display.stage(f"Round {round_.plan.round}: fitting")
+
+
+def take_shared_rounds(
+    runs: Sequence[Run],
+    backends: Sequence[AdaptedBackend],
+    aim: Callable[[], object],
+    display: Progress,
+    *,
+    wait: bool,
+) -> None:
+    """For several runs at once. The jobs of all are in a queue before any is waited for.
+
+    Args:
+        aim: Is called before each round, and may change what the runs ask for.
+    """
+    while True:
+        if not any(run.state.unfinished for run in runs):
+            display.stage("Planning the next round")
+            aim()
+            for run in runs:
+                run.driver().reconsider()
+            if not [run for run in runs if run.next_round()]:
+                return
+        for waits in (False, True)[: 1 + wait]:
+            for run, backend in zip(runs, backends, strict=True):
+                if run.state.unfinished and (round_ := run.next_round()):
+                    _measure(run, round_, backend, display, waits)
+        if any(run.state.jobs_out for run in runs):
+            return
 
 
 def _announce(run: Run) -> None:

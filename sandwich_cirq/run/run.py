@@ -124,17 +124,9 @@ class Run:
 
     def result(self) -> Any:
         """The answer from every shot so far, those of an unfinished round included."""
+        result = self._as_measured()
         with self._few_threads():
-            result = self._with_backend_errors(self._fit())
-            backends = self.state.backends or [self._backend.name if self._backend else MANUAL]
-            result = dataclasses.replace(
-                result,
-                cost=self.cost(),
-                method=self._setup.options.method,
-                backend=", ".join(backends),
-                seed=self.options.seed,
-                pending=bool(self.state.jobs_out),
-            )
+            result = dataclasses.replace(result, cost=self.cost())
             if self._setup.task.kind == "series":
                 result = with_source(result, self.problem)
             elif self.task.kind == "amplitude":
@@ -144,6 +136,21 @@ class Run:
             assumed = [note("input", text) for text in self._setup.problem.notes]
             found = [*assumed, *result.diagnostics, *self.stage.notes(result), *self._of_backend()]
         return with_diagnostics(dataclasses.replace(result, diagnostics=()), found)
+
+    def measured(self) -> Any:
+        """The same as a part of a larger answer: without its cost, its Trotter bias or advice."""
+        return with_diagnostics(self._as_measured(), self._of_backend())
+
+    def _as_measured(self) -> Any:
+        backends = self.state.backends or [self._backend.name if self._backend else MANUAL]
+        with self._few_threads():
+            return dataclasses.replace(
+                self._with_backend_errors(self._fit()),
+                method=self._setup.options.method,
+                backend=", ".join(backends),
+                seed=self.options.seed,
+                pending=bool(self.state.jobs_out),
+            )
 
     @functools.cached_property
     def _trotter(self) -> TrotterStatement:

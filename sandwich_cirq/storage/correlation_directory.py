@@ -1,26 +1,22 @@
 """The run directory of a correlation: `correlation.json`, and a run directory for each part."""
 
 import cmath
-import contextlib
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
 
 from sandwich_cirq import limits
-from sandwich_cirq.errors import InputError, shown
+from sandwich_cirq.errors import InputError
 from sandwich_cirq.problem import Problem
-from sandwich_cirq.reporting.files import UNFINISHED, FilePath, write_whole
+from sandwich_cirq.reporting.files import write_whole
 from sandwich_cirq.storage.directory import (
-    AS_GOOD_AS_EMPTY,
     FormatHeader,
-    RunDirectory,
     json_by_lines,
     read_header,
     reading,
 )
+from sandwich_cirq.storage.parts_directory import PartsDirectory
 from sandwich_cirq.storage.problem_json import decode_problem, difference, encode_problem
 from sandwich_cirq.storage.records import FromZero, plain_number
 
@@ -62,29 +58,14 @@ class _CorrelationFile(FormatHeader, kw_only=True):
     problem: dict[str, Any]
 
 
-class CorrelationDirectory:
-    def __init__(self, path: FilePath) -> None:
-        self.path = RunDirectory(path).path
-
-    def part(self, index: int) -> Path:
-        return self.path / f"part-{index + 1}"
-
-    def begun_parts(self) -> list[Path]:
-        return sorted(file.parent for file in self.path.glob("part-*/journal.jsonl"))
+class CorrelationDirectory(PartsDirectory):
+    header = HEADER
 
     def read(self) -> CorrelationHeader | None:
         """None where the directory is absent or empty."""
-        file = self.path / HEADER
-        if not file.exists():
-            if self.path.exists() and not self.path.is_dir():
-                raise InputError(f"{self.path} is a file. Name a directory for the run.")
-            names = set(os.listdir(self.path)) if self.path.exists() else set()
-            if others := names - AS_GOOD_AS_EMPTY - {HEADER + UNFINISHED}:
-                raise InputError(
-                    f"{self.path} holds other files, such as {shown(min(others))}, and no "
-                    f"{HEADER}. Use an empty or a new directory."
-                )
+        if not self.has_header():
             return None
+        file = self.path / HEADER
         with reading(file):
             stored = read_header(file, _CorrelationFile, FORMAT, FORMAT_VERSION)
             return CorrelationHeader(
@@ -131,13 +112,3 @@ class CorrelationDirectory:
             raise InputError(
                 f"{self.path} holds a different correlation: {cause}. Use another directory."
             )
-
-    def drop_if_unused(self) -> None:
-        """A run that was refused before its first record leaves room for a corrected one."""
-        kept = [x for x in self.path.glob("part-*/*") if x.name not in AS_GOOD_AS_EMPTY]
-        if not kept:
-            for leftover in [*self.path.glob("part-*/lock"), self.path / HEADER]:
-                leftover.unlink(missing_ok=True)
-            for part in self.path.glob("part-*"):
-                with contextlib.suppress(OSError):
-                    part.rmdir()

@@ -8,7 +8,6 @@ import copy
 import dataclasses
 import functools
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 
 from sandwich_cirq import limits
@@ -20,10 +19,10 @@ from sandwich_cirq.hamiltonians.energy_range import moments, sector_range
 from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.hamiltonians.molecule import IN_HARTREE
 from sandwich_cirq.inference.budget import Budget
-from sandwich_cirq.interop.operators import PauliString
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import MIN_WEIGHT, Options
 from sandwich_cirq.problem import Hamiltonian, Problem
+from sandwich_cirq.problem.moments import prepared_moments
 from sandwich_cirq.problem.sector import fermion_sector
 from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts, phase_goal
@@ -34,7 +33,6 @@ from sandwich_cirq.results.diagnostics import failure, note, warning
 from sandwich_cirq.results.energy import HARTREE, EnergyResult, Level
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.states.default_state import fermions_text, ground_bound
-from sandwich_cirq.states.mps_algebra import MatrixProductVector, TooEntangled
 from sandwich_cirq.task import Task
 from sandwich_cirq.tuning.energy import SEVERAL_LEVELS_SHOTS
 
@@ -44,7 +42,6 @@ _ROUNDING = 1e-13
 # A limit on a simulator's time. Each further site doubles the time of a step on a state vector, and
 # so halves the steps of a circuit at far times.
 _QUICK_SITES = 13
-_MOST_TERMS = 1000  # of an H that is applied to a state; a limit on classical time
 
 
 def pose_energy(
@@ -76,7 +73,7 @@ def pose_energy(
     if hamiltonian is not None:
         spread = moments(hamiltonian, state)
         if spread is None and options.mitigate and apparatus.method.fringe:
-            spread = _prepared_moments(problem, hamiltonian)
+            spread = known[:2] if (known := prepared_moments(problem)) else None
         if apparatus.method.fringe:
             sector = sector_range(hamiltonian, state, exact=problem.order == "exact")
     facts = EnergyFacts(
@@ -104,22 +101,6 @@ def pose_energy(
 def amplitude_error(problem: Problem, precision: float) -> float:
     """The ε that a backend is told to expect, so that its own error stays out of the energy."""
     return phase_goal(precision, _bounds(problem))
-
-
-def _prepared_moments(problem: Problem, hamiltonian: Hamiltonian) -> tuple[float, float] | None:
-    """The mean and the standard deviation of H, for a W that entangles few sites."""
-    if problem.preparation is None or len(hamiltonian.terms) > _MOST_TERMS:
-        return None
-    try:
-        state = MatrixProductVector.made_by(problem.preparation.operations, problem.n)
-    except TooEntangled:
-        return None
-    operator: defaultdict[PauliString, complex] = defaultdict(complex)
-    for coefficient, sites, letters in hamiltonian.terms:
-        operator[sites, letters] += coefficient
-    image = state.under(operator)
-    mean = image.norm * state.overlap(image).real
-    return mean, math.sqrt(max(0.0, image.norm**2 - mean**2))
 
 
 def _affordable_weight(levels: int, budget: Budget) -> float | None:
