@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,10 +49,11 @@ def kagome(seeds):
     model = sw.models.heisenberg(12, bonds=list(kagome_bonds()))
     problem, limits = sw.Problem.from_hamiltonian(model), {"max_shots": 6e6, "max_rounds": 3}
 
-    def estimate(seed):
-        return sw.estimate_thermal(problem, 0.25, epsilon=0.5, seed=seed, **limits)
+    def estimate(method, seed):
+        return sw.estimate_thermal(problem, 0.25, epsilon=0.5, method=method, seed=seed, **limits)
 
-    return report("kagome", estimate, thermal_mean(model, 0.25), seeds)
+    truth, ways = thermal_mean(model, 0.25), (partial(estimate, x) for x in ("reference", "auto"))
+    return [score for way in ways for score in report("kagome", way, truth, seeds)]
 
 
 def curve(name, n, energies, seeds, **options):

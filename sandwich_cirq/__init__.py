@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from sandwich_cirq.api.estimates import estimate_amplitude, estimate_energy, estimate_series
     from sandwich_cirq.api.given_series import fit_levels
     from sandwich_cirq.api.observables import estimate_observable, estimate_thermal
+    from sandwich_cirq.api.trees import plan_tree
     from sandwich_cirq.backend.protocol import Backend
     from sandwich_cirq.circuits import build_circuit
+    from sandwich_cirq.circuits.circuit_cost import CircuitCost, circuit_cost
     from sandwich_cirq.errors import InputError
     from sandwich_cirq.exchange.importing import Receipt
     from sandwich_cirq.exchange.jobs import Job
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
     from sandwich_cirq.formats import load_problem
     from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
     from sandwich_cirq.hamiltonians.terms import PauliTerm
-    from sandwich_cirq.methods.tree.planner import TreePlan, plan_tree
     from sandwich_cirq.planning.comparison import Comparison, compare
     from sandwich_cirq.planning.method_forecast import MethodForecast
     from sandwich_cirq.problem import Problem
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from sandwich_cirq.results.rate import RateFunction
     from sandwich_cirq.results.spectral_function import SpectralFunction
     from sandwich_cirq.results.spectrum import Spectrum
+    from sandwich_cirq.results.tree_plan import TreePlan
     from sandwich_cirq.results.trotter_bias import TrotterBias
     from sandwich_cirq.steps.step import Evolution, Step
     from sandwich_cirq.sweeping.api import sweep
@@ -68,6 +70,7 @@ _numba_cache.provide_cache()
 _HOMES = {
     "AmplitudeResult": "results",
     "Backend": "backend.protocol",
+    "CircuitCost": "circuits.circuit_cost",
     "Comparison": "planning.comparison",
     "CorrelationResult": "results.correlation",
     "Cost": "results",
@@ -102,10 +105,11 @@ _HOMES = {
     "SweepResult": "sweeping.result",
     "Test": "experiments",
     "Timing": "experiments",
-    "TreePlan": "methods.tree.planner",
+    "TreePlan": "results.tree_plan",
     "TrotterBias": "results.trotter_bias",
     "build_circuit": "circuits",
     "cancel": "api.cancelling",
+    "circuit_cost": "circuits.circuit_cost",
     "compare": "planning.comparison",
     "estimate_amplitude": "api.estimates",
     "estimate_correlation": "api.correlation",
@@ -115,13 +119,14 @@ _HOMES = {
     "estimate_thermal": "api.observables",
     "fit_levels": "api.given_series",
     "load_problem": "formats",
-    "plan_tree": "methods.tree.planner",
+    "plan_tree": "api.trees",
     "sweep": "sweeping.api",
 }
 
 __all__ = [
     "AmplitudeResult",
     "Backend",
+    "CircuitCost",
     "Comparison",
     "CorrelationResult",
     "Cost",
@@ -160,6 +165,7 @@ __all__ = [
     "TrotterBias",
     "build_circuit",
     "cancel",
+    "circuit_cost",
     "compare",
     "estimate_amplitude",
     "estimate_correlation",

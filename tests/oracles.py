@@ -215,7 +215,8 @@ def _eigenbasis(hamiltonian):
     import scipy.sparse as sparse
 
     matrix = sum(
-        x * _sparse_string(hamiltonian.n, dict(zip(s, t))) for x, s, t in hamiltonian.terms
+        x * _sparse_string(hamiltonian.n, dict(zip(s, t, strict=True)))
+        for x, s, t in hamiltonian.terms
     )
     matrix = (matrix if abs(matrix.imag).max() else matrix.real).tocsr()
     matrix.eliminate_zeros()

@@ -49,7 +49,7 @@ def estimate_observable(
         problem: H and the state ψ.
         observable: A Hermitian A, given as `left` is to `estimate_correlation`.
         energy: E; or a list of energies, for a curve from the same shots.
-        width: The standard deviation of g. The longest time is 3 over it.
+        width: The standard deviation of g. The longest time is 4 over it, or under noise 3.
         epsilon: The standard error asked of each value.
         backend, run_dir, progress, wait, options: As for `estimate_amplitude`, but `method` is
             "auto" unless it is given.
@@ -117,7 +117,8 @@ def _estimate(
         header = plan.header(is_curve=is_curve)
         if directory:
             directory.write(header)
-            stack.callback(lambda: plan.reader.shares.any() and directory.drop_if_unused())
+            if plan.reader.shares.any():
+                stack.callback(directory.drop_if_unused)
         shared, adapted = RatioRuns(header, plan.reader), []
         for index in np.flatnonzero(plan.reader.shares).tolist():
             problem, task, options = plan.problems[index], plan.task(index), plan.options(index)

@@ -64,7 +64,8 @@ def _partition(n: int, links: Sequence[tuple[int, int, float]]) -> list[list[int
         angles[a][b] = angles[b][a] = angle
     left, patches = dict.fromkeys(range(n)), []
     while left:
-        patch, pulls = [], {next(iter(left)): 1.0}
+        patch: list[int] = []
+        pulls = {next(iter(left)): 1.0}
         while pulls and len(patch) < _SITES:
             patch.append(site := max(pulls, key=lambda x: round(pulls[x], 9)))
             del left[site], pulls[site]

@@ -23,6 +23,7 @@ VERBS = (
     "energy",
     "observable",
     "thermal",
+    "circuit",
     "plan",
     "compare",
     "sweep",

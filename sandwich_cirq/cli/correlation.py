@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.frame import Hidden
 from sandwich_cirq.cli.output import show
 from sandwich_cirq.cli.views import ViewFlags
 from sandwich_cirq.errors import InputError, located
@@ -31,7 +32,7 @@ def command(
         bool, typer.Option("--export", help="Write the circuits into --run-dir, for any device.")
     ] = False,
     backend_flags: flags.BackendFlags,
-    options: flags.OptionFlags,
+    options: Annotated[flags.OptionFlags, Hidden(*flags.OF_ONE_AMPLITUDE)],
     view: ViewFlags,
     as_json: flags.Json = False,
     plot: flags.Plot = None,

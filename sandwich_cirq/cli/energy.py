@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.frame import Hidden
 from sandwich_cirq.cli.output import finish
 from sandwich_cirq.options import MIN_WEIGHT, PRECISION
 
@@ -21,7 +22,7 @@ def command(
     run_dir: flags.RunDir = None,
     wait: flags.Wait = True,
     backend_flags: flags.BackendFlags,
-    options: flags.OptionFlags,
+    options: Annotated[flags.OptionFlags, Hidden(*flags.OF_ONE_AMPLITUDE)],
     as_json: flags.Json = False,
     plot: flags.Plot = None,
     csv: flags.Csv = None,

@@ -93,7 +93,8 @@ def energies(text: str) -> Any:
 OBSERVABLE = "A: a file, or text such as `Z3 Z4`."
 ENERGIES = "One energy, a list as `-4,-2,0`, or a range as `-4:0:9`."
 WIDTH = "The standard deviation of the Gaussian that selects an energy."
-NOT_OF_A_MEAN = ("plan_from", "control", "tree", "x_min", "q")
+OF_ONE_AMPLITUDE = ("control", "tree", "x_min", "q")
+NOT_OF_A_MEAN = ("plan_from", *OF_ONE_AMPLITUDE)
 
 MeanEpsilon = Annotated[float, typer.Option(help="The standard error asked of the mean.")]
 Epsilon = Annotated[
@@ -110,11 +111,11 @@ Levels = Annotated[
 ]
 RunDir = Annotated[
     Path | None,
-    typer.Option(help="Keep every shot here. The same command resumes.", metavar="DIR"),
+    _flag("Backend", "Keep every shot here. The same command resumes.", metavar="DIR"),
 ]
 Wait = Annotated[
     bool,
-    typer.Option(help="Wait for jobs in a queue; or collect what has ended, submit, and return."),
+    _flag("Backend", "Wait for jobs in a queue; or collect what has ended, submit, and return."),
 ]
 StoredRun = Annotated[Path, typer.Argument(help="A run directory.", metavar="DIR")]
 Json = Annotated[bool, _flag("Output", "Print one JSON object.", "--json")]
@@ -247,45 +248,56 @@ class OptionFlags:
     leaf: Annotated[
         str,
         _flag(
-            "Method",
+            "Details of a method",
             f"A step's phase: {' or '.join(LEAVES)}; for local, classical unless given.",
             callback=_leaf,
         ),
     ] = Options.leaf
-    max_leaf: Annotated[int, _flag("Method", "The most steps under a control.")] = Options.max_leaf
-    max_layers: Annotated[int, _flag("Method", "The most selective phases in one circuit.")] = (
-        Options.max_layers
+    max_leaf: Annotated[int, _flag("Details of a method", "The most steps under a control.")] = (
+        Options.max_leaf
     )
-    max_depth: Annotated[int | None, _flag("Method", "The largest two-qubit depth.")] = None
-    cost: Annotated[str | None, _flag("Method", f"What to minimise: {', '.join(COSTS)}.")] = None
+    max_layers: Annotated[
+        int, _flag("Details of a method", "The most selective phases in one circuit.")
+    ] = Options.max_layers
+    max_depth: Annotated[int | None, _flag("Budget", "The largest two-qubit depth.")] = None
+    cost: Annotated[str | None, _flag("Budget", f"What to minimise: {', '.join(COSTS)}.")] = None
     mitigate: Annotated[
         bool | None, _flag("Method", "Correct for noise. On by default on a device.")
     ] = None
     max_shots: Annotated[
         int | None,
-        _flag("Method", "The most shots in all, such as 1e7.", parser=_count, metavar="COUNT"),
+        _flag("Budget", "The most shots in all, such as 1e7.", parser=_count, metavar="COUNT"),
     ] = None
-    max_rounds: Annotated[int | None, _flag("Method", "The most waits for counts.")] = None
-    max_circuits: Annotated[int | None, _flag("Method", "The most different circuits.")] = None
+    max_rounds: Annotated[int | None, _flag("Budget", "The most waits for counts.")] = None
+    max_circuits: Annotated[int | None, _flag("Budget", "The most different circuits.")] = None
     plan_from: Annotated[
         str | None,
-        _flag("Method", "Plan the first round from this earlier run.", metavar="DIR"),
+        _flag("Budget", "Plan the first round from this earlier run.", metavar="DIR"),
     ] = None
     layout: Annotated[
         str | None, _flag("Method", "Of the circuits: line, grid, or given for the file's own.")
     ] = None
     control: Annotated[
-        str, _flag("Method", "For sequential: what it controls, a step or a gate.")
+        str, _flag("Details of a method", "For sequential: what it controls, a step or a gate.")
     ] = Options.control
     reference: Annotated[
-        str | None, _flag("Method", "For reference: a state that U keeps. By default one is found.")
+        str | None,
+        _flag(
+            "Details of a method", "For reference: a state that U keeps. By default one is found."
+        ),
     ] = None
-    tree: Annotated[str | None, _flag("Method", "Your own sum tree, as `3=1+2, 2=1+1`.")] = None
+    tree: Annotated[
+        str | None, _flag("Details of a method", "Your own sum tree, as `3=1+2, 2=1+1`.")
+    ] = None
     x_min: Annotated[
-        float, _flag("Method", "For paper: the least share of a node in its smaller part.")
+        float,
+        _flag("Details of a method", "For paper: the least share of a node in its smaller part."),
     ] = Options.x_min
     q: Annotated[
-        float, _flag("Method", "For paper: shots fall with this power of a node's value.", "--q")
+        float,
+        _flag(
+            "Details of a method", "For paper: shots fall with this power of a node's value.", "--q"
+        ),
     ] = Options.q
 
     def keywords(self) -> dict[str, Any]:

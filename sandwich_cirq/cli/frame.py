@@ -1,6 +1,7 @@
 """What every verb gets: groups of flags in its signature, and one message for any failure."""
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import inspect
@@ -28,6 +29,10 @@ class Without:
         self.names = names
 
 
+class Hidden(Without):
+    """Keeps flags of a group out of the help, where they do not act. They are still read."""
+
+
 def as_command(verb: Callable[..., None]) -> Callable[..., None]:
     """`verb` as Typer needs it: a parameter whose type is a dataclass becomes a flag a field."""
     groups: dict[str, tuple[type, list[str]]] = {}
@@ -37,10 +42,11 @@ def as_command(verb: Callable[..., None]) -> Callable[..., None]:
         if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
             flat.append(parameter)
             continue
-        left_out = {name for mark in marks if isinstance(mark, Without) for name in mark.names}
+        left_out = {name for mark in marks if type(mark) is Without for name in mark.names}
+        hidden = {name for mark in marks if type(mark) is Hidden for name in mark.names}
         fields = [f for f in inspect.signature(kind).parameters.values() if f.name not in left_out]
         groups[parameter.name] = kind, [field.name for field in fields]
-        flat += fields
+        flat += [_hidden(field) if field.name in hidden else field for field in fields]
 
     @functools.wraps(verb)
     def command(**values: Any) -> None:
@@ -55,6 +61,13 @@ def as_command(verb: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+def _hidden(parameter: inspect.Parameter) -> inspect.Parameter:
+    kind, option = _unwrap(parameter.annotation)
+    option = copy.copy(option)
+    option.hidden = True
+    return parameter.replace(annotation=Annotated[kind, option])
 
 
 def _unwrap(annotation: Any) -> tuple[Any, ...]:

@@ -1,6 +1,9 @@
 """`sandwich series`."""
 
+from typing import Annotated
+
 from sandwich_cirq.cli import flags
+from sandwich_cirq.cli.frame import Hidden
 from sandwich_cirq.cli.views import ViewFlags
 
 
@@ -12,7 +15,7 @@ def command(
     run_dir: flags.RunDir = None,
     wait: flags.Wait = True,
     backend_flags: flags.BackendFlags,
-    options: flags.OptionFlags,
+    options: Annotated[flags.OptionFlags, Hidden(*flags.OF_ONE_AMPLITUDE)],
     view: ViewFlags,
     as_json: flags.Json = False,
     plot: flags.Plot = None,

@@ -46,6 +46,7 @@ def command(
         bool, _flag("Estimate z_0 … z_k at each point, with a row for each.", "--series")
     ] = False,
     min_weight: flags.MinWeight = None,
+    levels: flags.Levels = 1,
     run_dir: flags.RunDir = None,
     backend_flags: flags.BackendFlags,
     options: flags.OptionFlags,
@@ -68,6 +69,7 @@ def command(
         precision=precision,
         series=series,
         min_weight=min_weight,
+        levels=levels,
         seeds=seeds,
         workers=workers,
         scheduler=scheduler,

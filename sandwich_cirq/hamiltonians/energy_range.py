@@ -93,7 +93,8 @@ def cluster_range(hamiltonian: Hamiltonian) -> tuple[float, float]:
         alone += abs(coefficient) * (not homes)
         for home in homes:
             own = (letters[sites.index(x)] if x in sites else "I" for x in clusters[home])
-            matrix = functools.reduce(np.kron, map(_PAULIS.get, own), coefficient / len(homes))
+            matrix = functools.reduce(np.kron, (np.array(_PAULIS[x]) for x in own))
+            matrix = coefficient / len(homes) * matrix
             matrices[home] = matrices.get(home, 0) + matrix
     low, high = sum((np.linalg.eigvalsh(x)[[0, -1]] for x in matrices.values()), np.zeros(2))
     return hamiltonian.constant + float(low) - alone, hamiltonian.constant + float(high) + alone

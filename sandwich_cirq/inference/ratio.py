@@ -24,6 +24,7 @@ _WIDTHS = 8  # of a state's spectrum, on each side, over which the miss is weigh
 _POINTS = 400  # of that grid, beside eight for each time
 # The variances of a value between which a plan is sought: from rounding to knowing nothing.
 _FINEST, _COARSEST = 1e-13, 1.0
+_HOPELESS = 5  # times the goal
 
 
 class Part(msgspec.Struct, frozen=True, kw_only=True):
@@ -144,9 +145,11 @@ class RatioReader:
 
     Attributes:
         shares: Of the shots, for each part.
+        formula_bias: Its typical size in each value of a series, which the filters then avoid.
     """
 
     def __init__(self, ratio: Ratio) -> None:
+        self.formula_bias: Reals = np.zeros(ratio.k)
         self.ratio, self._filters = ratio, [_Filter(ratio, part) for part in ratio.parts]
         self._bases = np.array([part.basis for part in ratio.parts])
         sizes = np.array([1.0 if ratio.beta is None else x.denominator for x in ratio.parts])
@@ -165,7 +168,7 @@ class RatioReader:
         """With `known`, the errors are those about its values and weights."""
         ratio, sums, fits = self.ratio, [], []
         for own, share, each in zip(self._filters, self.shares, series, strict=True):
-            biases = np.diag(np.repeat(each.noise_bias, 2) ** 2)
+            biases = np.diag(np.repeat(each.noise_bias**2 + self.formula_bias**2, 2))
             fits.append(own.coefficients(share * each.covariance + biases))
             sums.append(np.r_[own.moments, each.values] @ fits[-1])
         count = len(sums[0]) // 2
@@ -213,18 +216,20 @@ class RatioReader:
     def plan(self, goal: float, known: Reading | None) -> tuple[float, Reading]:
         """The most noise, as for `guess`, that keeps shots and filter within `goal`.
 
-        Energies at which no noise would are passed over.
+        Where the filter alone misses by nearly that or more, shots may add as much again. Energies
+        at which it misses by far more are passed over.
         """
 
         def errors(variance: float) -> Reals:
             return self.read(self.guess(variance), known).error_of("shots", "filter")
 
         low, high = _FINEST, _COARSEST
-        is_possible = errors(low) <= goal
+        goals = np.maximum(goal, math.sqrt(2) * errors(low))
+        is_possible = goals <= _HOPELESS * goal
         while high > 1.05 * low and is_possible.any():
             middle = math.sqrt(low * high)
             low, high = (
-                (middle, high) if errors(middle)[is_possible].max() <= goal else (low, middle)
+                (middle, high) if (errors(middle) <= goals)[is_possible].all() else (low, middle)
             )
         reading = self.read(self.guess(low), known)
         for rows in reading.rows:

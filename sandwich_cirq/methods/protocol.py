@@ -16,6 +16,7 @@ from sandwich_cirq.inference.noise.bias import NoiseBias
 from sandwich_cirq.inference.noise.extrapolation import Shift
 from sandwich_cirq.inference.noise.readout import Readout, calibration_tests, with_readout
 from sandwich_cirq.results.diagnostics import Diagnostic
+from sandwich_cirq.results.tree_plan import TreePlan
 
 Shots = dict[Test, float]
 
@@ -250,6 +251,10 @@ class Estimator(abc.ABC):
     def diagnostics(self) -> list[Diagnostic]:
         """What the method's guards have found."""
         return []
+
+    def tree_plan(self) -> TreePlan | None:
+        """The sum tree that it reads, if there is one, with the measured moduli."""
+        return None
 
     def obstacle(self) -> str:
         """A sentence on what in the values makes them costly, and the way out; or none."""

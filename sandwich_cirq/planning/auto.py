@@ -11,6 +11,7 @@ from sandwich_cirq.planning.forecast import Forecast, Forecaster
 from sandwich_cirq.planning.recommendation import candidates, is_slow, recommend
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.problem.reference import is_quick_to_search
+from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD
 from sandwich_cirq.reporting.text import count_text
 from sandwich_cirq.results.diagnostics import Diagnostic, note
 from sandwich_cirq.storage.records import MethodChoice
@@ -89,8 +90,21 @@ def better_method(forecaster: Forecaster, spent: float | None) -> list[Diagnosti
                 f"method={options.method!r}{_longer_leaf(forecaster, options)} would need "
                 f"{_needs(forecast)} here, and so {gain}. method={AUTO!r} chooses for you."
             )
-            return [note("better_method", message)]
+            return [note("better_method", message + _with_heavier_levels(forecaster, forecast))]
     return []
+
+
+def _with_heavier_levels(forecaster: Forecaster, forecast: Forecast) -> str:
+    """Most shots of a cheap energy go to ruling out a light level below it."""
+    if forecaster.task.kind != "energy" or forecast.options.min_weight:
+        return ""
+    heavier = dataclasses.replace(forecast.options, min_weight=LOOSEST_THRESHOLD)
+    if not (other := forecaster.forecast(heavier, forecast.score / 2)).score < forecast.score / 2:
+        return ""
+    return (
+        f" If no level of a weight under {LOOSEST_THRESHOLD} need be ruled out, "
+        f"min_weight={LOOSEST_THRESHOLD} brings that to {_needs(other)}."
+    )
 
 
 def _follows_the_default(name: str) -> bool:

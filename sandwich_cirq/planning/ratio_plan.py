@@ -47,18 +47,16 @@ class RatioPlan:
         assert settled.seed is not None
         self._mean, self._backend, self._stored, self._seed = mean, backend, stored, settled.seed
         self._asked = dataclasses.replace(asked, seed=settled.seed, max_shots=settled.max_shots)
-        shallow, noisy = settled.cost != "applications" and bool(settled.mitigate), settled.mitigate
+        noisy = bool(settled.mitigate)
         if stored:
             self._refuse_another(stored)
-        self.reader = RatioReader(
-            stored.ratio if stored else mean.ratio(self._seed, shallow=shallow)
-        )
+        self.reader = RatioReader(stored.ratio if stored else mean.ratio(self._seed, noisy=noisy))
         self._formula = stored and stored.formula and ChosenFormula(*stored.formula)
         if not stored:
-            self._formula = mean.formula(self.reader, shallow=shallow, noisy=bool(noisy))
+            self._formula = mean.formula(self.reader, noisy=noisy)
         self.problems: list[Problem] = [
             with_formula(x, self._formula) if self._formula else x
-            for x in mean.problems(self.reader.ratio, shallow=shallow)
+            for x in mean.problems(self.reader.ratio, noisy=noisy)
         ]
         self._variance, self._first = self.reader.plan(SHOTS_SHARE * mean.epsilon, None)
 
@@ -109,7 +107,7 @@ class RatioPlan:
     def options(self, index: int) -> Options:
         """With its share of the shots and of the circuits. All parts share each round."""
         asked, shares = self._asked, self.reader.shares
-        count, circuits = np.count_nonzero(shares), asked.max_circuits
+        count, circuits = int(np.count_nonzero(shares)), asked.max_circuits
         for name, budget in (("max_shots", asked.max_shots), ("max_circuits", circuits)):
             if budget and budget < count:
                 raise InputError(f"{name} is {budget}, for {count} series. Allow far more.")

@@ -79,24 +79,24 @@ class Mean:
         assert self.problem.hamiltonian is not None
         return self.problem.hamiltonian
 
-    def ratio(self, seed: int, *, shallow: bool) -> Ratio:
-        """With `shallow`, gates on many sites are kept out of the states' circuits."""
+    def ratio(self, seed: int, *, noisy: bool) -> Ratio:
+        """Under noise, series are shorter, and the states' circuits have no wide gates."""
         low, high = cluster_range(self.hamiltonian)
         terms, constant = self.terms or (), sum(x[0] for x in self.terms or () if not x.sites)
         largest = high - low if self.terms is None else 2 * sum(abs(x[0]) for x in terms if x.sites)
         empty = Ratio(parts=(), dt=1.0, k=1, low=low, high=high, largest=largest, constant=constant)
         if self.beta is None:
-            return self._at_energies(empty, shallow)
-        return self._thermal(empty, self.beta, np.random.default_rng(seed))
+            return self._at_energies(empty, noisy)
+        return self._thermal(empty, self.beta, np.random.default_rng(seed), noisy)
 
-    def problems(self, ratio: Ratio, *, shallow: bool) -> list[Problem]:
+    def problems(self, ratio: Ratio, *, noisy: bool) -> list[Problem]:
         """Those of the parts, with no formula chosen."""
         timed = self.problem.with_order("exact").with_dt(ratio.dt)
         if self.beta is not None:
             return [timed.with_state(part.state) for part in ratio.parts]
-        return [timed, *(problem for _, problem in self._mixed(timed, shallow))]
+        return [timed, *(problem for _, problem in self._mixed(timed, noisy))]
 
-    def formula(self, reader: RatioReader, *, shallow: bool, noisy: bool) -> ChosenFormula | None:
+    def formula(self, reader: RatioReader, *, noisy: bool) -> ChosenFormula | None:
         """The one whose bias in a series moves the mean by a small share of ε, by a first guess."""
         ratio = reader.ratio
         if self.problem.order == "exact" or not reader.shares.any():
@@ -104,27 +104,28 @@ class Mean:
         rows = reader.plan(tuning.SHOTS_SHARE * self.epsilon, None)[1].rows
         gain = np.max(sum(np.linalg.norm(own, axis=1) for own in rows))
         accuracy = min(
-            tuning.LOOSEST_SERIES, tuning.FORMULA_SHARE * self.epsilon / (gain or 1e-300)
+            tuning.LOOSEST_SERIES, tuning.FORMULA_SHARE[noisy] * self.epsilon / (gain or 1e-300)
         )
-        typical = self.problems(ratio, shallow=shallow)[typical_part(reader)]
+        typical = self.problems(ratio, noisy=noisy)[typical_part(reader)]
         runs = [(typical.with_order("auto"), Task("series", accuracy, ratio.k))]
         named = self.problem.with_dt(ratio.dt)
         return choose_substeps(named, accuracy, runs, noisy=noisy)._replace(error=0.0)
 
-    def _mixed(self, problem: Problem, shallow: bool) -> list[tuple[float, Problem]]:
+    def _mixed(self, problem: Problem, noisy: bool) -> list[tuple[float, Problem]]:
         operator = {(x.sites, x.letters): complex(x[0]) for x in self.terms or () if x.sites}
-        return [(x.weight.real, x.problem) for x in symmetrise(problem, operator, shallow=shallow)]
+        return [(x.weight.real, x.problem) for x in symmetrise(problem, operator, shallow=noisy)]
 
-    def _at_energies(self, empty: Ratio, shallow: bool) -> Ratio:
+    def _at_energies(self, empty: Ratio, noisy: bool) -> Ratio:
         """A series tells 2π / dt apart, which must reach from each energy past the far tail."""
         parts = [_with_moments(Part(numerator=0.0, denominator=1.0), self.problem, empty)]
-        for weight, problem in self._mixed(self.problem, shallow):
+        for weight, problem in self._mixed(self.problem, noisy):
             parts.append(_with_moments(Part(numerator=weight, denominator=0.0), problem, empty))
-        low = max(empty.low, min(x.mean - tuning.TAIL_WIDTHS * x.spread for x in parts))
-        high = min(empty.high, max(x.mean + tuning.TAIL_WIDTHS * x.spread for x in parts))
+        tails, widths = tuning.TAIL_WIDTHS[noisy], tuning.FILTER_WIDTHS[noisy]
+        low = max(empty.low, min(x.mean - tails * x.spread for x in parts))
+        high = min(empty.high, max(x.mean + tails * x.spread for x in parts))
         inner = np.clip([min(self.energies), max(self.energies)], low, high)
-        dt = math.tau / (max(high - inner[0], inner[1] - low) + tuning.FILTER_WIDTHS * self.width)
-        if (k := math.ceil(tuning.FILTER_WIDTHS / self.width / dt)) > limits.MAX_FILTER_STEPS:
+        dt = math.tau / (max(high - inner[0], inner[1] - low) + widths * self.width)
+        if (k := math.ceil(widths / self.width / dt)) > limits.MAX_FILTER_STEPS:
             raise InputError(
                 f"The width {self.width:g} takes a series of {k:,} values, and the limit is "
                 f"{limits.MAX_FILTER_STEPS}. Use a larger width."
@@ -133,7 +134,7 @@ class Mean:
             empty, parts=tuple(parts), dt=float(dt), k=k, energies=self.energies, width=self.width
         )
 
-    def _thermal(self, empty: Ratio, beta: float, rng: np.random.Generator) -> Ratio:
+    def _thermal(self, empty: Ratio, beta: float, rng: np.random.Generator, noisy: bool) -> Ratio:
         bases, parts, errors = self._bases(), [], []
         for number, (axes, terms) in enumerate(bases):
             population = Population(self.hamiltonian.terms, axes, beta, terms, rng)
@@ -166,7 +167,7 @@ class Mean:
             empty,
             parts=tuple(parts),
             dt=tuning.THERMAL_STEP / (widest or 1.0),
-            k=tuning.THERMAL_STEPS,
+            k=tuning.THERMAL_STEPS[noisy],
             beta=beta,
             of_energy=self.terms is None,
             classical_error=math.hypot(*errors),

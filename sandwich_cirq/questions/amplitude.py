@@ -68,7 +68,9 @@ class AmplitudeQuestion(OneSeriesQuestion[AmplitudeResult]):
             converged=True,
             noise_bias=bias,
         )
-        result = dataclasses.replace(result, _noise_origin=noise.bias.origin)
+        result = dataclasses.replace(
+            result, tree=self.series.tree_plan(), _noise_origin=noise.bias.origin
+        )
         return self._in_logs(result, estimate, taken) if _is_unwrapped(estimate) else result
 
     def _errors(self, estimate: Estimate) -> tuple[float, float]:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from sandwich_cirq.reporting.files import FilePath, write_csv
 from sandwich_cirq.reporting.summary import Summary
-from sandwich_cirq.reporting.text import complex_text, with_error
+from sandwich_cirq.reporting.text import complex_text, counted, with_error
 from sandwich_cirq.results.base import Result
 from sandwich_cirq.results.formula import formula_facts
+from sandwich_cirq.results.tree_plan import TreePlan
 from sandwich_cirq.significance import BOUND_SIGMAS
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class AmplitudeResult(Result):
         trotter_bias: The circuit's phase less that of exp(−iHt), by simulation. NaN where that is
             unknown, and None without a Hamiltonian.
         dt, order, substeps: A step lasts dt, and applies this product formula so many times.
+        tree: The sum tree that the method "paper" or "tree" has measured; otherwise None.
     """
 
     k: int
@@ -47,6 +49,7 @@ class AmplitudeResult(Result):
     dt: float | None = None
     order: int | str | None = None
     substeps: int = 1
+    tree: TreePlan | None = None
     is_upper_bound: bool = field(init=False)
     _largest: float = math.pi
 
@@ -117,6 +120,9 @@ class AmplitudeResult(Result):
             facts.append(("log modulus", f"at most {self.log_modulus:.3g}"))
         if self.noise_bias:
             facts.append(("noise bias", f"up to {self.noise_bias:.2g} rad more"))
+        if self.tree:
+            nodes = counted(len(self.tree.graph), "node")
+            facts.append(("sum tree", f"{nodes}, s_min {self.tree.s_min:.2g}"))
         facts += formula_facts(self, self.k, self.trotter_bias, "{:+.2g} rad")
         return self._summary(f"z_{self.k} = <ψ|U^{self.k}|ψ>", facts)
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from sandwich_cirq.classical.trotter_bias import BiasSimulation
 from sandwich_cirq.hamiltonians.terms import pauli_label
+from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.inference.ratio import RatioReader, Reading, Series
 from sandwich_cirq.inference.series_algebra import Reals, as_real
 from sandwich_cirq.questions.filtered import Aim
@@ -54,9 +55,7 @@ class RatioRuns:
         epsilon, known = self._header.epsilon, None
         goal, is_done = SHOTS_SHARE * epsilon, False
         if self.runs and all(run.state.shots for run in self.runs.values()):
-            reading = self._read(
-                {i: run.driver().question.series.estimate for i, run in self.runs.items()}
-            )  # type: ignore[union-attr]
+            reading = self._read({index: run.estimate() for index, run in self.runs.items()})
             others = float(reading.error_of("sampling", "trotter").max())
             room = epsilon * math.sqrt(max(1 / 4, 1 - (others / epsilon) ** 2))
             is_known = reading.weights > WEIGHT_SIGMAS * reading.weight_errors
@@ -65,7 +64,9 @@ class RatioRuns:
             weights = np.maximum(reading.weights - reading.weight_errors, reading.weight_errors)
             half = self._ratio.largest / 2
             middle = (self._ratio.low + half) * self._ratio.of_energy + self._ratio.constant
-            values = reading.values.clip(middle - half, middle + half)
+            values = np.where(
+                is_known, reading.values, reading.values.clip(middle - half, middle + half)
+            )
             known = dataclasses.replace(reading, weights=weights, values=values)
             goal = min(goal, 0.9 * room)
         variance, planned = self._reader.plan(goal, known)
@@ -104,41 +105,39 @@ class RatioRuns:
             converged=True,
             _error_terms={name: shaped(reading.terms[name]) for name in names[1:]},
             _largest=ratio.largest or math.inf,
-            **{
-                name: ", ".join(
-                    filter(None, dict.fromkeys(getattr(x, name) for x in parts.values()))
-                )
-                for name in ("method", "backend", "simulator")
-            },
+            method=_joined(x.method for x in parts.values()),
+            backend=_joined(x.backend for x in parts.values()),
+            simulator=_joined(x.simulator for x in parts.values()),
         )
         found = [note("input", text) for text in header.notes]
         return with_diagnostics(result, found + self._diagnostics(parts, reading, errors))
 
-    def _read(self, parts: Mapping[int, object]) -> Reading:
-        """From anything with the values and the covariance of a series."""
+    def _read(self, parts: Mapping[int, Estimate | SeriesResult]) -> Reading:
         size = 2 * self._ratio.k
         series = [Series(np.zeros(size), np.eye(size) / 2, np.zeros(size // 2))] * len(self.aims)
         for index, part in parts.items():
-            values, covariance = part.values, part.covariance  # type: ignore[attr-defined]
+            values, covariance = part.values, part.covariance
             bias = part.noise_bias if isinstance(part, SeriesResult) else np.zeros(len(values))
             series[index] = Series(as_real(values[1:]), covariance[2:, 2:], bias[1:])
-        reading = self._reader.read(series)
-        reading.terms["trotter"] = self._trotter_error(reading)
-        return reading
-
-    def _trotter_error(self, reading: Reading) -> Reals:
-        """The formula's own shift of the mean, from a simulation of some of the parts."""
         if self._trotter is None:
             chosen = list(self.runs)[:: math.ceil(len(self.runs) / _SIMULATED) or 1]
             self._trotter = {index: self._bias_of(self.runs[index]) for index in chosen}
+            sizes = [np.hypot(x[::2], x[1::2]) + errors for x, errors in self._trotter.values()]
+            self._reader.formula_bias = np.mean(sizes or [self._reader.formula_bias], axis=0)
+        reading = self._reader.read(series)
+        reading.terms["trotter"] = self._trotter_error(reading, self._trotter)
+        return reading
+
+    def _trotter_error(self, reading: Reading, biases: Mapping[int, tuple[Reals, Reals]]) -> Reals:
+        """The formula's own shift of the mean, from a simulation of some of the parts."""
         shift, doubt = np.zeros((2, len(reading.values)))
-        for index, (bias, errors) in self._trotter.items():
+        for index, (bias, errors) in biases.items():
             rows = reading.rows[index]
             shift, doubt = (
                 shift + rows @ bias,
                 doubt + np.hypot(rows[:, ::2], rows[:, 1::2]) @ errors,
             )
-        return np.hypot(shift, doubt) / (self._reader.shares[list(self._trotter)].sum() or 1.0)
+        return np.hypot(shift, doubt) / (self._reader.shares[list(biases)].sum() or 1.0)
 
     def _bias_of(self, run: Run) -> tuple[Reals, Reals]:
         """In its series, with the error of each value. The formula was chosen for the task's."""
@@ -177,12 +176,16 @@ class RatioRuns:
                 f"The error is {errors[worst]:.2g} at the energy {self._ratio.energies[worst]:g}, "
                 f"where the state's density is {reading.weights[worst]:.2g}."
             )
-        if stops:
+        if stops and (is_open or reading.error_of("sampling", "trotter")[worst] < epsilon):
             code = "unfinished" if is_open else stops[0].code
             cause = "The run is not over." if code == "unfinished" else f"{code} ran out. Raise it."
             return [failure(code, f"{state} {cause}"), *found]
         largest = max(_REMEDIES, key=lambda name: reading.terms[name][worst])
         return [failure("method_limit", f"{state} {_REMEDIES[largest]}"), *found]
+
+
+def _joined(names: Iterable[str]) -> str:
+    return ", ".join(filter(None, dict.fromkeys(names)))
 
 
 def _name(header: RatioHeader) -> str:

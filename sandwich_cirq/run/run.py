@@ -14,6 +14,7 @@ from sandwich_cirq.classical.series_source import with_source
 from sandwich_cirq.driver.driver import Driver
 from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments import Test
+from sandwich_cirq.inference.estimate import Estimate
 from sandwich_cirq.inference.noise.dead_device import dead_device_sign
 from sandwich_cirq.options import Options
 from sandwich_cirq.planning.setup import Pose
@@ -140,6 +141,12 @@ class Run:
     def measured(self) -> Any:
         """The same as a part of a larger answer: without its cost, its Trotter bias or advice."""
         return with_diagnostics(self._as_measured(), self._of_backend())
+
+    def estimate(self) -> Estimate:
+        """Of a question's one series, by the finished rounds and before any extrapolation."""
+        series = self.driver().question.series
+        assert series is not None
+        return series.estimate
 
     def _as_measured(self) -> Any:
         backends = self.state.backends or [self._backend.name if self._backend else MANUAL]

@@ -65,7 +65,8 @@ def _keeps_spin(term: PauliTerm) -> bool:
 
 def _majoranas(term: PauliTerm) -> tuple[list[int], complex]:
     """P = factor × the ascending product of γ_2j = Z…Z X_j and γ_2j+1 = Z…Z Y_j."""
-    letters, found, factor = dict(zip(term.sites, term.letters, strict=True)), [], 1 + 0j
+    letters, factor = dict(zip(term.sites, term.letters, strict=True)), 1 + 0j
+    found: list[int] = []
     for site in range(term.sites[-1], -1, -1):
         letter = letters.get(site, "I")
         if len(found) % 2:  # the later operators leave a Z on the right: X = −i Y Z and Y = i X Z
@@ -135,7 +136,7 @@ def _lowest(
     allowed = np.arange(n) % spins == filled[:, None] % spins
     parts = (1.0,) if wick.is_real else (1.0, 1j)
 
-    def projected(rows: Matrix) -> Matrix:
+    def projected(rows: NDArray) -> Matrix:
         mirrored = np.roll(rows, len(rows) // 2, 0)[:, np.arange(n) ^ 1] if is_restricted else rows
         return allowed * (rows + mirrored) / 2
 

@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 
 from sandwich_cirq.errors import InputError
+from sandwich_cirq.formulas.product import Order
 from sandwich_cirq.inference.ratio import Ratio
 from sandwich_cirq.reporting.files import write_whole
 from sandwich_cirq.storage.directory import FormatHeader, json_by_lines, read_header, reading
@@ -31,7 +32,7 @@ class RatioHeader(FormatHeader, kw_only=True):
     observable: tuple[tuple[float, tuple[int, ...], str], ...] | None
     is_curve: bool
     ratio: Ratio
-    formula: tuple[int | str, int] | None
+    formula: tuple[Order, int] | None
     choice: dict[str, Any]
     notes: tuple[str, ...]
     problem: dict[str, Any]

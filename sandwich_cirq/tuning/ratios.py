@@ -1,21 +1,26 @@
-"""The constants of a mean at an energy or a temperature. benchmarks/observables.py tests them."""
+"""The constants of a mean at an energy or a temperature. benchmarks/observables.py tests them.
+
+A pair holds the value without noise, and the one with it.
+"""
 
 # The shares of ε. Shots and filter take this one, or less where the other terms leave less. The
-# formula is chosen for a bias of the second, were all its errors to add up.
+# formula is chosen for a bias of the second on the Gaussian guess, which overrates a thermal
+# denominator several times. Only under noise does depth cost shots.
 SHOTS_SHARE = 0.8
-FORMULA_SHARE = 0.6
+FORMULA_SHARE = (0.1, 0.6)
 
-# The longest time, in inverse widths of the Gaussian, where its transform has fallen to 1%. As many
-# widths part its images from the spectrum.
-FILTER_WIDTHS = 3.0
+# The longest time, in inverse widths of the Gaussian, where its transform has fallen to 0.03% and
+# to 1%. As many widths part its images from the spectrum.
+FILTER_WIDTHS = (4.0, 3.0)
 
 # The spreads on each side of a state's mean, within which no image of the Gaussian may lie.
-TAIL_WIDTHS = 3.5
+TAIL_WIDTHS = (4.5, 3.5)
 
 # For a temperature: the step in inverse spreads, which tells apart four spreads on each side, and
-# the steps, after which a Gaussian spectrum has left nothing of z.
+# the steps. After 6 a Gaussian spectrum has left nothing of z. On the kagome model 10 take half the
+# shots, and 14 hardly fewer.
 THERMAL_STEP = 0.8
-THERMAL_STEPS = 6
+THERMAL_STEPS = (10, 6)
 
 # The states of a basis are the square of this share of the guesses' deviation over ε. It is what
 # the strata leave of that deviation, about a fifth, over the share of ε that sampling may take.

@@ -178,3 +178,19 @@ def test_too_little_memory_is_refused(chain, monkeypatch):
     monkeypatch.setattr(exact_backend.psutil, "virtual_memory", lambda: memory)
     with pytest.raises(sw.InputError, match="are free"):
         ExactBackend().amplitudes(chain, 5)
+
+
+@pytest.mark.parametrize("order", [1, 2, "exact"])
+def test_a_step_that_keeps_particles_runs_in_their_sector(order, monkeypatch):
+    import openfermion
+
+    monkeypatch.setattr("sandwich_backends.exact.backend._CONSERVED_FROM", 0)
+    monkeypatch.setattr("sandwich_backends.exact.backend._STRING_COST", 0)
+    operator = openfermion.random_interaction_operator(6, real=False, seed=1)
+    state = {"110000": 0.8, "000101": 0.6j}
+    problem = sw.Problem.from_hamiltonian(operator, state, dt=0.02, order=order)
+    backend, ket = ExactBackend(), np.zeros(64, complex)
+    ket[[int(letters, 2) for letters in state]] = list(state.values())
+    truth = oracles.dense_series(oracles.dense_step(problem.hamiltonian, 0.02, order), ket, 5)
+    assert backend.amplitudes(problem, 5).values == pytest.approx(truth, abs=1e-12)
+    assert len(backend._spans(problem)._ket) == 15

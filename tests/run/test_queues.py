@@ -253,3 +253,13 @@ def test_the_command_line_names_a_device_of_the_saved_account(tmp_path, monkeypa
     assert (status, result["pending"]) == (3, True) and sandwich("analyze", folder)[1]["pending"]
     assert sandwich("cancel", folder) == (0, {"cancelled": len(service.jobs)})
     assert "ibm, google" in sandwich(*run, "--backend", "acme:one")[1].replace("'", "")
+
+
+def test_the_states_of_a_mean_share_each_turn_in_the_queue(tmp_path):
+    service, asked = Transport(), {"energy": -3.0, "width": 3.0, "epsilon": 0.2, "seed": 1}
+    asked |= {"method": "hadamard", "run_dir": tmp_path, "wait": False, "mitigate": False}
+    service.polls = NEVER
+    backend = SamplerBackend(service.sampler(), twirls=2)
+    waiting = sw.estimate_observable(PAIR, "Z0 Z1", backend=backend, **asked)
+    assert waiting.pending and not waiting.converged and waiting.cost.rounds == 1
+    assert sw.cancel(tmp_path, backend=backend) == len(service.jobs) >= waiting.states == 3

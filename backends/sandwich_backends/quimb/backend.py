@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sandwich_backends.matrix_product import MatrixProductDistribution
 from sandwich_backends.quimb.evolution import FinalState, QuimbEvolution
 from sandwich_backends.quimb.register import Complex, QuimbOptions
-from sandwich_backends.simulator import Seeded, check_reach, check_shots, check_test
+from sandwich_backends.simulator import Seeded, Series, check_reach, check_shots, check_test
 from sandwich_cirq.errors import InputError, finite_number, one_of, whole_number
 from sandwich_cirq.experiments import AssignmentTest, Counts, Simulation, Test
 from sandwich_cirq.problem import Problem
@@ -85,6 +85,27 @@ class QuimbBackend(Seeded[_Evolved]):
         counts = {test: self._draw(problem, test, shots[test]) for test in sorted(shots, key=repr)}
         self._runs.update(shots.keys())
         return {test: counts[test] for test in shots}
+
+    def amplitudes(self, problem: Problem, k: int) -> Series:
+        """z_0 … z_k. Each error is the sum of the distances that the steps' truncations moved ψ.
+
+        Args:
+            problem: Gives the steps and the state.
+            k: The last power of U.
+
+        Example:
+            >>> from sandwich_backends import QuimbBackend
+            >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
+            >>> abs(QuimbBackend().amplitudes(problem, k=2).phases).round(3)
+            array([0.   , 0.2  , 0.404])
+        """
+        k = check_reach(problem, k)
+        overlaps, finals = zip(*self._evolved(problem).evolution.overlaps(k), strict=True)
+        values, lost = np.array(overlaps), np.diff([x.discarded for x in finals], prepend=0.0)
+        errors, last = np.sqrt(abs(lost)).cumsum(), finals[-1]
+        with np.errstate(divide="ignore"):
+            logs = np.log(abs(values)), np.angle(values), np.log(errors)
+        return Series(values, errors, *logs, last.bond, self._warnings(last))
 
     def probability(self, problem: Problem, test: Test) -> float:
         """The probability that a shot of `test` is a hit.

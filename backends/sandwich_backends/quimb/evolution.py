@@ -3,7 +3,7 @@
 import cmath
 import copy
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -82,6 +82,16 @@ class QuimbEvolution:
         flip = register.probability(zeros | {measured[-1]: 1}) if has_flips else 0.0
         hit = register.probability(zeros)
         return FinalState(hit, flip, register.discarded, register.bond, register, measured)
+
+    def overlaps(self, k: int) -> Iterator[tuple[complex, FinalState]]:
+        """z_0 … z_k, each with what truncation has cost so far."""
+        psi = self._evolve(self._problem.n, list(self._frame[:1]) if self._frame else [])
+        register = psi.copy()
+        for m in range(k + 1):
+            if m:
+                self._apply(self._problem.gate_step(m - 1), register)
+            value = register.overlap(psi)
+            yield value, FinalState(abs(value) ** 2, 0.0, register.discarded, register.bond)
 
     def _without_circuit(self, test: Test) -> FinalState:
         psi, branches = self._evolve(self._problem.n, []), []

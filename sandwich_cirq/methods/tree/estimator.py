@@ -27,9 +27,11 @@ from sandwich_cirq.methods.protocol import (
 from sandwich_cirq.methods.tree.diagnostics import contradictions, modulus_bias, tree_bias
 from sandwich_cirq.methods.tree.drift import CALIBRATED, mixed
 from sandwich_cirq.methods.tree.fringe import MitigatedSignals, Signals
+from sandwich_cirq.methods.tree.planner import tree_graph
 from sandwich_cirq.methods.tree.propagation import Linearised, combine
 from sandwich_cirq.methods.tree.reading import TreeReading
 from sandwich_cirq.results.diagnostics import Diagnostic, failure
+from sandwich_cirq.results.tree_plan import TreePlan
 from sandwich_cirq.significance import BOUND_SIGMAS
 from sandwich_cirq.tuning.tree import BLIND_EXCESS, FIRM_TREE_ERROR, LEAST_ROUND_SHARE, MIN_SNR
 
@@ -88,6 +90,26 @@ class TreeEstimator(Estimator):
         log = complex(math.log(modulus) if modulus else -math.inf, reading.phase.value.real)
         known, errors = np.array([True, self._is_measured]), np.array([0.0, modulus_error])
         return PolarEstimate.of_logs(np.array([0, log]), covariance, known, errors)
+
+    def tree_plan(self) -> TreePlan | None:
+        """Its cost is that of the shots so far. A modulus that was not read counts as 0."""
+        if not self._is_measured:
+            return None
+        tree, signals = self.reading.tree, self.reading.signals
+        echoes = {span: signals.echo(span) for span in tree.spans}
+        moduli = {
+            span: math.sqrt(np.clip(echo.value.real, 0, 1)) * all(map(signals.shots, echo.tests))
+            for span, echo in echoes.items()
+        }
+        applications = sum(test.applications * shots for test, shots in self.sent.items())
+        return TreePlan(
+            k=self.wanted.k,
+            graph=tree_graph(tree, moduli, repeated=self.setting.repeated),
+            s_min=min((moduli[span] for span in tree.spans[1:]), default=1.0),
+            r_min=min(moduli.values()),
+            cost=applications * float(self.estimate.log_covariance[3, 3]),  # type: ignore[attr-defined]
+            _moduli={span.length: x for span, x in moduli.items() if not span.start},
+        )
 
     def pilot(self, reach: int, allowance: Allowance) -> Design:
         if self._is_measured:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +17,7 @@ from sandwich_cirq.late import nx
 from sandwich_cirq.methods.sum_tree import Span, Split, SumTree
 from sandwich_cirq.methods.tree.costs import Efforts
 from sandwich_cirq.methods.tree.cuts import CandidateSpans, Lengths
-from sandwich_cirq.reporting.files import FilePath
-from sandwich_cirq.results.tree_nodes import Modulus, PlannedNode
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from sandwich_cirq.reporting.plots import Canvas
+from sandwich_cirq.results.tree_plan import TreePlan
 
 OBJECTIVES = ("cost", "s_min")
 
@@ -33,75 +26,10 @@ _LARGEST_ESTIMATE = 1.25  # a limit on input: a measured modulus may pass 1 by i
 _FEW_CUTS = 200
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class TreePlan:
-    """A sum tree for z_k in which equal values share one node.
-
-    Attributes:
-        graph: From each value to its parts. A node has `modulus` and `uses`, the number of times
-            that its error enters the root's phase. An edge has `count`: 2 for halves, else 1.
-        s_min: The smallest modulus of a node other than the root; 1 if there is none.
-        r_min: The smallest of all the given moduli up to k, the root's included.
-        cost: Applications of U for a phase of standard error ε, times ε².
-
-    References:
-        Tulsi, Eq. (13) for the s_min of one split, and Eq. (23) for its part in the cost.
-    """
-
-    k: int
-    graph: nx.DiGraph
-    s_min: float
-    r_min: float
-    cost: float
-    _moduli: Mapping[int, float] = field(default_factory=dict, repr=False)
-
-    @property
-    def longest_leaf(self) -> int:
-        return max(m for m, parts in self.graph.out_degree if not parts)
-
-    def plot(self, path: FilePath | None = None, *, ax: Canvas = None) -> Figure:
-        """Draws the tree over the moduli, and saves the figure if given a path.
-
-        Args:
-            path: Where to save the figure, if anywhere. Its suffix gives the format.
-            ax: Your own axes, in place of a new figure.
-
-        Examples:
-            >>> figure = sw.plan_tree([1, 0.9, 0.6, 0.1, 0.5]).plot("tree.png")
-        """
-        from sandwich_cirq.reporting.plots import save_figure
-        from sandwich_cirq.results.tree_plot import draw_tree
-
-        nodes = []
-        for m, node in sorted(self.graph.nodes.items(), reverse=True):
-            cut, modulus = min(self.graph[m], default=None), node["modulus"]
-            nodes.append(PlannedNode(0, m, modulus, 0.0, modulus > 0, m, cut, node["uses"], 0))
-        curve = [Modulus(0, m, x, 0.0, seen=True) for m, x in self._moduli.items() if x]
-        title = f"A sum tree for the phase of z_{self.k}"
-        return save_figure(draw_tree(title, nodes, curve, self.s_min, repeated=True, ax=ax), path)
-
-
-def plan_tree(
-    amplitudes: Sequence[complex] | Mapping[int, complex] | NDArray[Any],
-    k: int | None = None,
-    *,
-    objective: str = "cost",
-    max_leaf: int = 1,
+def plan_from_amplitudes(
+    amplitudes: object, k: int | None, objective: str, max_leaf: int
 ) -> TreePlan:
-    """Finds the best sum tree for the phase of z_k, in time O(k²).
-
-    Args:
-        amplitudes: `amplitudes[m]` is z_m, or only its modulus. A mapping may leave out values,
-            which then cannot be nodes.
-        k: By default, the last one given.
-        objective: "cost" for the fewest applications of U; "s_min" for the cheapest among the
-            trees with the largest s_min.
-        max_leaf: The largest value that a Hadamard test may measure.
-
-    Examples:
-        >>> sw.plan_tree([1, 0.9, 0.6, 0.01, 0.7]).s_min  # the tree avoids z_3
-        0.6
-    """
+    """See `plan_tree`."""
     one_of("objective", objective, OBJECTIVES)
     max_leaf = whole_number("max_leaf", max_leaf, 1)
     k, known = _known_amplitudes(amplitudes, k)

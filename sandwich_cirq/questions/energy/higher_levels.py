@@ -33,7 +33,7 @@ class HigherLevels:
             shifts = (_lowest(size) - _lowest(keenest) for size in sizes)
             self.lines.append(
                 [
-                    same_level(line, size.lines_above, shift, size.signal.cell)
+                    same_level(line, size.lines_above, shift, size.signal.cell + abs(shift))
                     for size, shift in zip(sizes, shifts, strict=True)
                 ]
             )
@@ -64,9 +64,10 @@ class HigherLevels:
             searched, threshold = self._searched, size.detection_threshold
         for named, lines, estimate in zip(self._named, self.lines, self.estimates, strict=True):
             if (line := lines[index]) is None:
-                searched = np.arange(len(size.signal.spectrum.energies))
                 noise = SIGNIFICANCE * size.signal.spectrum.errors.max()
-                threshold = min(threshold, COUNTS_FROM * named.weight, noise / 2)
+                if noise > named.weight / 4:  # or it is not for want of shots that it is missing
+                    searched = np.arange(len(size.signal.spectrum.energies))
+                    threshold = min(threshold, COUNTS_FROM * named.weight, noise / 2)
             elif line.error > goal and (estimate.noise > noise_goal or not all(lines)):
                 short.append(line)
         return size.design_above(short, goal, searched, threshold, allowance)
