@@ -23,7 +23,7 @@ from sandwich_cirq.storage.state import Round
 MANIFEST = "manifest.json"
 _MANIFEST_VERSION = 1
 # The most twirled copies of an exported circuit, each of which is a file. Where shots are many, it
-# has a quarter of this at least. benchmarks/machines.py shows what is left of a coherent error.
+# has a quarter of this at least.
 _TWIRLS = 32
 NAME = re.compile(r"r(\d{1,6})_c(\d{1,9})(?:_t(\d{1,9}))?_[0-9a-f]{8}", re.IGNORECASE | re.ASCII)
 

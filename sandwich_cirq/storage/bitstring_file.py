@@ -20,7 +20,7 @@ from sandwich_cirq.errors import InputError
 from sandwich_cirq.experiments.bitstrings import Bitstrings
 from sandwich_cirq.reporting.files import naming, sync_directory
 
-_LEVEL = 1  # of zlib; higher ones save little and take longer, as benchmarks/storage.py shows
+_LEVEL = 1  # of zlib; higher ones save little and take longer
 _LARGEST = 2**48  # offset or size
 _REPEAT = np.dtype("<i8")
 
