@@ -25,7 +25,7 @@ class InputError(ValueError):
         cause: What is wrong, and what to do about it.
         place: Such as a file and a line; empty if there is none.
 
-    Example:
+    Examples:
         >>> print(sw.InputError("dt must be positive.", "chain.toml"))
         chain.toml: dt must be positive.
     """

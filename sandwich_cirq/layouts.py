@@ -1,4 +1,4 @@
-"""The layouts in which a test becomes a circuit. docs/circuits.md describes them."""
+"""The layouts in which a test becomes a circuit. docs/explanations/circuits.md describes them."""
 
 from typing import Literal, get_args
 

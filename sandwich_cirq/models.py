@@ -40,7 +40,7 @@ def ising(
         periodic: Closes a chain, or each side of three or more sites.
         bonds: Pairs of sites, in place of a chain's, where `n` is a number.
 
-    Example:
+    Examples:
         >>> sw.models.ising(4, J=1.0, h=[2.0, 2.0, 3.0, 3.0])
         <Hamiltonian: 7 terms on 4 qubits>
     """
@@ -74,7 +74,7 @@ def xxz(
         periodic: Closes a chain, or each side of three or more sites.
         bonds: Pairs of sites, in place of a chain's, where `n` is a number.
 
-    Example:
+    Examples:
         >>> sw.models.xxz(4, delta=0.5, periodic=True)
         <Hamiltonian: 12 terms on 4 qubits>
     """
@@ -107,7 +107,7 @@ def heisenberg(
         periodic: Closes a chain, or each side of three or more sites.
         bonds: Pairs of sites, in place of a chain's, where `n` is a number.
 
-    Example:
+    Examples:
         >>> sw.models.heisenberg(3, bonds=[(0, 1), (1, 2), (0, 2)])
         <Hamiltonian: 9 terms on 3 qubits>
     """
@@ -139,7 +139,7 @@ def hubbard(
         electrons: The filling, as (up, down) or as their sum. The default state and "mean_field"
             then have it.
 
-    Example:
+    Examples:
         >>> sw.models.hubbard((2, 2), U=8.0).n
         8
     """

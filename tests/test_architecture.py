@@ -7,11 +7,12 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+import typer
 
-import released_interface
 import sandwich_backends
 import sandwich_cirq as sw
 from sandwich_cirq.backend import adapter
+from sandwich_cirq.cli import build_app
 from sandwich_cirq.experiments.base import KINDS
 from sandwich_cirq.methods.registry import METHODS
 
@@ -143,32 +144,27 @@ def names_in_code(page):
 
 @pytest.mark.parametrize("package", [sw, sandwich_backends, sw.models], ids=lambda p: p.__name__)
 def test_every_public_name_is_documented(package):
-    assert set(package.__all__) - names_in_code("api.md") == set()
+    assert f"::: {package.__name__}\n" in (DOCS / "reference" / "python.md").read_text()
     for name in package.__all__:
         written = vars(getattr(package, name)).get("__doc__") or getattr(package, name).__doc__
         assert written and not written.startswith(f"{name}("), name  # a dataclass makes one up
 
 
-def test_every_public_argument_and_flag_is_documented():
-    documented = set().union(*(names_in_code(page.name) for page in DOCS.glob("*.md")))
-    functions = [sw.estimate_amplitude, sw.estimate_series, sw.estimate_energy, sw.sweep]
-    functions += [sw.ManualRun, sw.load_problem, sw.plan_tree, sw.Counts.from_bits]
-    arguments = {p.split()[0] for f in functions for p in released_interface.parameters(f)}
-    assert arguments - documented == set()
-    flags = {flag.split()[1] for flag in released_interface.flags()}
-    text = "".join(page.read_text() for page in DOCS.glob("*.md"))
-    assert {flag for flag in flags if flag[:2] == "--"} - set(
-        re.findall(r"--[\w-]+", text)
-    ) == set()
+def test_every_flag_has_its_help():
+    """The manual's reference is built from that, and from the docstrings."""
+    verbs = typer.main.get_command(build_app()).commands
+    assert len(verbs) > 10
+    assert [(verb, x.name) for verb in verbs for x in verbs[verb].params if not x.help] == []
 
 
 def test_every_member_of_a_backend_method_and_stored_tag_is_documented():
-    assert {*adapter.METHODS, *METHODS} - names_in_code("api.md") == set()
-    assert KINDS.keys() - names_in_code("run-directories.md") == set()
+    assert {*adapter.METHODS} - names_in_code("guides/devices.md") == set()
+    assert {*METHODS} - names_in_code("index.md") == set()
+    assert KINDS.keys() - names_in_code("reference/stored-runs.md") == set()
 
 
 def test_the_page_on_the_architecture_names_only_what_exists():
-    root, text = DOCS.parent, (DOCS / "architecture.md").read_text()
+    root, text = DOCS.parent, (DOCS.parent / "ARCHITECTURE.md").read_text()
     places = re.findall(r"`([\w/]+\.py)(?:::([\w.]+))?`", text)
     assert len(places) > 30
     for file, name in places:

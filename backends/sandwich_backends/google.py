@@ -83,7 +83,7 @@ def virtual_device(
         tolerance: For long lines, as in `SamplerBackend`.
         max_bond: Likewise.
 
-    Example:
+    Examples:
         >>> from sandwich_backends import virtual_device
         >>> device = virtual_device("willow_pink", seed=1)
         >>> device.name, device.noisy

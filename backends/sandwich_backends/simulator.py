@@ -111,7 +111,7 @@ class Seeded(Generic[Item]):
         Args:
             seed: A whole number from 0 on.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> backend, shots = ExactBackend(seed=1), {sw.HadamardTest(): 1000}
@@ -149,7 +149,7 @@ class Simulator(Seeded[Spans], abc.ABC):
             problem: Gives the steps and the state.
             shots: The number of shots of each test.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> test = sw.HadamardTest(power=2)
@@ -195,7 +195,7 @@ class Simulator(Seeded[Spans], abc.ABC):
             i: The index of the first step, from 0.
             j: The index after that of the last step.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> f"{ExactBackend().span_amplitude(problem, 0, 3):.3f}"

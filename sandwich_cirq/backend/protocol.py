@@ -18,7 +18,7 @@ AUTO_EXACT_QUBITS = 20
 class Backend(Protocol):
     """Anything that runs tests. An object with only `run` is taken to be free of noise.
 
-    docs/api.md lists the members that a backend may add, each with its default.
+    docs/guides/devices.md lists the members that a backend may add.
     """
 
     def run(self, problem: Problem, shots: Mapping[Test, int]) -> Mapping[Test, Counts]:

@@ -61,7 +61,7 @@ def build_circuit(
         layout: "line", of GridQubits; "grid", a square one; "given", the problem's own qubits and
             gates; or a networkx graph of qubits. By default the problem's `layout`.
 
-    Example:
+    Examples:
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
         >>> circuit = sw.build_circuit(problem, sw.SandwichTest((2, 3), (0.5,)))
         >>> len(circuit.all_qubits()), sorted(circuit.all_measurement_key_names())

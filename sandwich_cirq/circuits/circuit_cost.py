@@ -48,7 +48,7 @@ def circuit_cost(
     Args:
         problem, test, layout: As for `build_circuit`, but on a line of GridQubits by default.
 
-    Example:
+    Examples:
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(4), "+", dt=0.1)
         >>> sw.circuit_cost(problem, sw.SandwichTest((7,))).two_qubit_gates
         42

@@ -71,7 +71,7 @@ class Test(abc.ABC):
         Args:
             n: The number of sites.
 
-        Example:
+        Examples:
             >>> sw.SandwichTest((2,)).width(4), sw.HadamardTest().width(4)
             (5, 1)
         """
@@ -83,7 +83,7 @@ class Test(abc.ABC):
         Args:
             amplitude: Gives <ψ|u_{j−1} … u_i|ψ> for (i, j), which is z_{j−i} for a repeated step.
 
-        Example:
+        Examples:
             >>> sw.HadamardTest(power=2).hit_probability(lambda i, j: 0.5 ** (j - i))
             0.625
         """
@@ -95,7 +95,7 @@ class Test(abc.ABC):
         Args:
             change: From a number of steps to the new one.
 
-        Example:
+        Examples:
             >>> sw.SandwichTest((2, 3), (0.5,)).with_steps(lambda steps: 2 * steps)
             SandwichTest(powers=(4, 6), angles=(0.5,), start=0)
         """
@@ -106,7 +106,7 @@ class Test(abc.ABC):
         Args:
             amplitude: As for `hit_probability`.
 
-        Example:
+        Examples:
             >>> print(sw.HadamardTest().flip_probability(lambda i, j: 1.0))
             None
         """
@@ -125,7 +125,7 @@ class Test(abc.ABC):
     def describe(self) -> dict[str, Any]:
         """The tag and the fields, as run directories and manifests hold them.
 
-        Example:
+        Examples:
             >>> sw.HadamardTest(2, 0.25).describe()
             {'test': 'hadamard', 'power': 2, 'angle': 0.25, 'start': 0}
         """

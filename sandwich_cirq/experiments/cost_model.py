@@ -40,7 +40,7 @@ class CostModel:
         Args:
             test: Any kind of test.
 
-        Example:
+        Examples:
             >>> sw.CostModel(step=2.0, layer=10.0).of(sw.SandwichTest((2, 3), (0.5,)))
             20.0
         """
@@ -56,7 +56,7 @@ class CostModel:
             offset: What every test adds.
             factor: On every part of this model.
 
-        Example:
+        Examples:
             >>> sw.CostModel().linear(100.0, 2.0).of(sw.SandwichTest((3,)))
             106.0
         """
@@ -72,7 +72,7 @@ class CostModel:
             controlled: Steps under a control.
             reverses: Whether the test reverses time in one branch.
 
-        Example:
+        Examples:
             >>> sw.CostModel(step=2.0, layer=10.0).total(applications=5, layers=1, controlled=0)
             20.0
         """

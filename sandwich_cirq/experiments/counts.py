@@ -35,7 +35,7 @@ class Counts(_HoldsBitstrings):
         singles: Shots in which exactly one site read 1 and the ancilla 0. Only readout
             correction uses them.
 
-    Example:
+    Examples:
         >>> sw.Counts(100, 60) + sw.Counts(50, 35)
         Counts(shots=150, hits=95, flips=0, singles=0)
     """
@@ -59,7 +59,7 @@ class Counts(_HoldsBitstrings):
             bits: 0 and 1, a row for each shot, in the order of the circuit's measurement.
             repeats: How often each row was seen, if the rows are a histogram.
 
-        Example:
+        Examples:
             >>> sw.Counts.from_bits([[0, 0, 0], [0, 0, 1]], repeats=[7, 3])
             Counts(shots=10, hits=7, flips=3, singles=0)
         """
@@ -84,7 +84,7 @@ class Counts(_HoldsBitstrings):
 
         It is None if no bitstring was kept.
 
-        Example:
+        Examples:
             >>> rows, repeats = sw.Counts.from_bits([[1, 0], [0, 0], [1, 0]]).histogram()
             >>> rows.tolist(), repeats.tolist()
             ([[0, 0], [1, 0]], [1, 2])

@@ -84,7 +84,7 @@ class SandwichTest(_Layered, tag="sandwich"):
         angles: φ_1 … φ_t, in radians.
         start: The index of the first step, where the steps differ.
 
-    Example:
+    Examples:
         >>> sw.SandwichTest((2, 3), (0.5,)).applications
         5
     """
@@ -106,7 +106,7 @@ class SandwichTest(_Layered, tag="sandwich"):
         Args:
             amplitude: Gives <ψ|u_{j−1} … u_i|ψ> for (i, j), which is z_{j−i} for a repeated step.
 
-        Example:
+        Examples:
             >>> sw.SandwichTest((2,)).hit_probability(lambda i, j: 0.5 ** (j - i))  # |z_2|²
             0.0625
         """
@@ -132,7 +132,7 @@ class LocalSandwichTest(_Layered, tag="local"):
         start: The index of the first step, where the steps differ.
         noise_scale: The factor by which the circuit's noise is raised, by folding its layers.
 
-    Example:
+    Examples:
         >>> sw.LocalSandwichTest((2, 3), (0.5,)).width(4)
         4
     """
@@ -199,7 +199,7 @@ class HadamardTest(_Interference, tag="hadamard"):
         angle: In radians. 0 reads the real part of z_power, and −π/2 the imaginary part.
         start: The index of the first step, where the steps differ.
 
-    Example:
+    Examples:
         >>> sw.HadamardTest(power=3).hit_probability(lambda i, j: 0.5 + 0.2j)
         0.75
     """

@@ -37,7 +37,7 @@ class Timing:
         Args:
             circuits: The depth and the shots of each circuit.
 
-        Example:
+        Examples:
             >>> sw.Timing(shot=0.001, circuit=0.5, job=2.0).of_round([(40, 1000), (80, 3000)])
             7.0
         """

@@ -56,7 +56,7 @@ def load_problem(
         symmetry: Of an FCIDUMP's integrals: 8 for real orbitals, or 4 for complex ones.
         phase: In radians. U is e^{i phase} times its circuit, whose file may have lost that.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("sum.txt").write_text("-1.0 Z0 Z1 - 2.0 X0 - 2.0 X1")
         >>> sw.load_problem("sum.txt", state="+", dt=0.1)

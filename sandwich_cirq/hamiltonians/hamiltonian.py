@@ -31,7 +31,7 @@ class Hamiltonian:
         lattice: That of a model on rows and columns or on a graph, whose circuits go on a grid.
         fermion_sites: The lattice of a Hubbard model, whose site i has the modes 2i and 2i + 1.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> sw.models.ising(3) + 0.2 * cirq.Z(cirq.LineQubit(1))
         <Hamiltonian: 6 terms on 3 qubits>
@@ -75,7 +75,7 @@ class Hamiltonian:
             reference: The letters of a product state that comes with the operator.
             notes: What was assumed in making it. Results repeat them.
 
-        Example:
+        Examples:
             >>> H = sw.Hamiltonian.from_terms(2, [(-1.0, {0: "Z", 1: "Z"}), (0.5, {})])
             >>> H.terms[0], H.constant
             (PauliTerm(coefficient=-1.0, sites=(0, 1), letters='ZZ'), 0.5)

@@ -54,7 +54,7 @@ class Problem:
         prepare: The circuit of W, or a state as in `from_hamiltonian`. By default |0…0>.
         qubits: The qubits in their order on the line. By default, those in use, sorted.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> a, b = cirq.LineQubit.range(2)
         >>> sw.Problem(cirq.Circuit(cirq.CZ(a, b) ** 0.3), cirq.Circuit(cirq.H.on_each(a, b)))
@@ -96,7 +96,7 @@ class Problem:
                 problem, and otherwise |0…0>.
             qubits: The qubits in their order on the line.
 
-        Example:
+        Examples:
             >>> chains = [sw.models.ising(4, h=h) for h in (3.0, 2.0, 1.0)]
             >>> sw.Problem.from_steps([sw.Problem.from_hamiltonian(H, "+", dt=0.1) for H in chains])
             <Problem: 4 qubits, 3 steps>
@@ -162,7 +162,7 @@ class Problem:
                 is for the exact backend.
             qubits: The qubits in their order on the line, idle ones included.
 
-        Example:
+        Examples:
             >>> sw.Problem.from_hamiltonian(sw.models.ising(4, h=2.0), "+", dt=0.1)
             <Problem: 4 qubits, 7 terms, dt=0.1, order=2>
         """
@@ -221,7 +221,7 @@ class Problem:
         Args:
             index: From 0.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.with_order("exact").step()
             Evolution(hamiltonian=<Hamiltonian: 3 terms on 2 qubits>, time=0.1)
@@ -243,7 +243,7 @@ class Problem:
         Raises:
             InputError: If the order is "exact" or "auto", which have no gates.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.gate_step().matrix(problem.n).shape
             (4, 4)
@@ -266,7 +266,7 @@ class Problem:
         Raises:
             InputError: If the state is an MPS, which has no circuit.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.gate_preparation().matrix(problem.n)[:, 0].real.round(3)
             array([0.5, 0.5, 0.5, 0.5])
@@ -285,7 +285,7 @@ class Problem:
         Args:
             dt: The time of one step.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.with_dt(0.05).dt, problem.dt
             (0.05, 0.1)
@@ -308,7 +308,7 @@ class Problem:
         Args:
             layout: One of those three. None keeps the present one.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.with_layout("grid").layout, problem.layout
             ('grid', 'line')
@@ -327,7 +327,7 @@ class Problem:
         Args:
             order: As in `from_hamiltonian`.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.with_order(4)
             <Problem: 2 qubits, 3 terms, dt=0.1, order=4>
@@ -344,7 +344,7 @@ class Problem:
         Args:
             state: As in `from_hamiltonian`.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> problem.with_state("neel").state_name
             '01'

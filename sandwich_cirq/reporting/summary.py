@@ -42,7 +42,7 @@ class Summary:
     def html(self) -> str:
         """The same text as a fragment of HTML, as a notebook shows it.
 
-        Example:
+        Examples:
             >>> "<strong>a &lt; b</strong>" in sw.Summary(title="a < b").html()
             True
         """
@@ -73,7 +73,7 @@ class Summarised:
     def summary(self) -> Summary:
         """What `print` and a notebook show, in its parts: a title, facts, a table and remarks.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> result = sw.estimate_amplitude(problem, k=2, seed=1)
             >>> str(result.summary()) == str(result)

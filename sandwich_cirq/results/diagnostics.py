@@ -1,4 +1,4 @@
-"""What a result says of itself, as data. docs/results.md explains each code."""
+"""What a result says of itself, as data. docs/reference/results.md explains each code."""
 
 from dataclasses import dataclass
 from typing import Literal

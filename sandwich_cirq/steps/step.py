@@ -87,7 +87,7 @@ class Step:
     def inverse(self) -> "Step":
         """The step that undoes this one, global phase included.
 
-        Example:
+        Examples:
             >>> sw.Step((), phase=0.25).inverse()
             Step(operations=(), phase=-0.25)
         """
@@ -99,7 +99,7 @@ class Step:
         Args:
             n: The number of sites. Site 0 is the highest bit of an index, as in Cirq.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> flip = sw.Problem(cirq.Circuit(cirq.X(cirq.LineQubit(0)))).gate_step()
             >>> abs(flip.matrix(1)).round(3)

@@ -1,1 +1,1 @@
-"""Run directories and their formats. docs/run-directories.md describes the files."""
+"""Run directories and their formats. docs/reference/stored-runs.md describes the files."""

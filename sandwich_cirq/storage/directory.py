@@ -1,4 +1,4 @@
-"""The run directory. docs/run-directories.md gives its format.
+"""The run directory. docs/reference/stored-runs.md gives its format.
 
 `run.json` and `problem.json` are written once, each whole or not at all, and everything later is
 appended to `bitstrings.bin` and then to `journal.jsonl`. So a crash at any moment leaves a run that

@@ -1,4 +1,4 @@
-"""The records of a run, and their form as JSON. docs/run-directories.md describes each.
+"""The records of a run, and their form as JSON. docs/reference/stored-runs.md describes each.
 
 A stored record is checked against the annotations of its class when it is read.
 """

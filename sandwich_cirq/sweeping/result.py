@@ -118,7 +118,7 @@ class SweepResult(Summarised):
     def to_plain(self) -> dict[str, Any]:
         """The parameters, notes and rows as lists and dictionaries that JSON can hold.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
             >>> [row["k"] for row in table.to_plain()["rows"]]
@@ -133,7 +133,7 @@ class SweepResult(Summarised):
         Args:
             path: The file, which is replaced if it exists.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
             >>> table.to_json("sweep.json")
@@ -146,7 +146,7 @@ class SweepResult(Summarised):
         Args:
             path: The file, which is replaced if it exists.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
             >>> table.to_csv("sweep.csv")
@@ -163,7 +163,7 @@ class SweepResult(Summarised):
             path: Where to save the figure, if anywhere.
             ax: Your own axes: one for each panel, or one for the main panel alone.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
             >>> figure = table.plot()
@@ -176,7 +176,7 @@ class SweepResult(Summarised):
     def summary(self) -> Summary:
         """What `print` and a notebook show: the table, and the warnings of its points.
 
-        Example:
+        Examples:
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> table = sw.sweep(problem, {"k": [1, 2]}, seed=1, workers=1)
             >>> table.summary().header[:3]

@@ -67,6 +67,6 @@ def test_truncation_is_a_term_of_its_own():
 
 
 def test_every_code_and_term_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "results.md").read_text()
     first_cells = " ".join(re.findall(r"^\| (`[^|]*) \|", page, re.M))
     assert set(re.findall(r"`(\w+)`", first_cells)) == {*typing.get_args(Code), *ORIGINS, "noise"}

@@ -46,7 +46,7 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
     Args:
         seed: For the counts. An estimate replaces it with its own.
 
-    Example:
+    Examples:
         >>> from sandwich_backends import ExactBackend
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
         >>> sw.estimate_amplitude(problem, k=2, backend=ExactBackend(), seed=1).backend
@@ -67,7 +67,7 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
             k: The most steps in a test. It has no effect here.
             epsilon: The estimate's standard error. It has no effect here.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> ExactBackend().expect(problem, k=10, epsilon=0.03)
@@ -81,7 +81,7 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
             problem: Gives the steps and the state.
             k: The last power of U.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> ExactBackend().amplitudes(problem, k=2).phases.round(3)
@@ -102,7 +102,7 @@ class ExactBackend(Simulator["_StateVectorSpans"]):
             problem: Gives the steps and the state.
             test: Such as a `SandwichTest` or a `HadamardTest`.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import ExactBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> f"{ExactBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"

@@ -51,7 +51,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
         max_memory: In GiB, for the states. It caps the bond too.
         seed: For the counts. An estimate replaces it with its own.
 
-    Example:
+    Examples:
         >>> from sandwich_backends import MPSBackend
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
         >>> sw.estimate_amplitude(problem, k=2, backend=MPSBackend(max_bond=64), seed=1).backend
@@ -88,7 +88,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
             epsilon: The estimate's standard error. Unless the backend has a tolerance of its own,
                 the truncation may take a tenth of it.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import MPSBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> MPSBackend().expect(problem, k=10, epsilon=0.03)
@@ -108,7 +108,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
             problem: Gives the steps and the state.
             k: The last power of U.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import MPSBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> MPSBackend(tolerance=1e-6).amplitudes(problem, k=2).phases.round(3)
@@ -129,7 +129,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
             problem: Gives the steps and the state.
             k: The last power of U.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import MPSBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> errors, warnings = MPSBackend().truncation(problem, k=2)
@@ -152,7 +152,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
             i: The index of the first step, from 0.
             j: The index after that of the last step.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import MPSBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> f"{MPSBackend().span_amplitude(problem, 0, 3):.3f}"
@@ -174,7 +174,7 @@ class MPSBackend(Simulator["_MpsSpans"]):
             problem: Gives the steps and the state.
             test: Such as a `SandwichTest` or a `HadamardTest`.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import MPSBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> f"{MPSBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"

@@ -36,7 +36,7 @@ def log_recent(run: Sequence[Sample], m: int) -> float:
 
 
 class RunComparison:
-    """A run beside its reference; see docs/long-chains.md.
+    """A run beside a coarser one.
 
     Let g be the largest gap between the two over the nearby steps, since they may agree by accident
     at one. Let w be the weight discarded, and ρ² its ratio to the reference's. Let d be the norm

@@ -37,7 +37,7 @@ class QuimbBackend(Seeded[_Evolved]):
         to_backend: Converts a NumPy array to one of another library that quimb works with.
         seed: For the counts. An estimate replaces it with its own.
 
-    Example:
+    Examples:
         >>> from sandwich_backends import QuimbBackend
         >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
         >>> sw.estimate_amplitude(problem, k=2, backend=QuimbBackend(max_bond=64), seed=1).backend
@@ -72,7 +72,7 @@ class QuimbBackend(Seeded[_Evolved]):
             problem: Gives the steps and the state.
             shots: The number of shots of each test.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import QuimbBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> test = sw.HadamardTest(power=2)
@@ -93,7 +93,7 @@ class QuimbBackend(Seeded[_Evolved]):
             problem: Gives the steps and the state.
             k: The last power of U.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import QuimbBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> abs(QuimbBackend().amplitudes(problem, k=2).phases).round(3)
@@ -114,7 +114,7 @@ class QuimbBackend(Seeded[_Evolved]):
             problem: Gives the steps and the state.
             test: Such as a `SandwichTest` or a `HadamardTest`.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import QuimbBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> f"{QuimbBackend().probability(problem, sw.HadamardTest(power=3)):.3f}"
@@ -133,7 +133,7 @@ class QuimbBackend(Seeded[_Evolved]):
             problem: Gives the steps and the state.
             k: The last power of U.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import QuimbBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> backend = QuimbBackend()

@@ -99,7 +99,7 @@ class SamplerBackend:
             matrix product density operator. In an estimate it is ε / 10 for k steps by default.
         max_bond: The bond of that operator is never larger. By default 256.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> from sandwich_backends import SamplerBackend
         >>> backend = SamplerBackend(cirq.Simulator(), qubits=cirq.LineQubit.range(3))
@@ -185,7 +185,7 @@ class SamplerBackend:
         Args:
             seed: For twirls and for draws from a simulator.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> from sandwich_backends import SamplerBackend
             >>> SamplerBackend(cirq.Simulator()).reseed(1)
@@ -198,7 +198,7 @@ class SamplerBackend:
         Args:
             on: Whether circuits are twirled from now on. An estimate passes its `mitigate`.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> from sandwich_backends import SamplerBackend
             >>> SamplerBackend(cirq.Simulator()).use_mitigation(True)
@@ -211,7 +211,7 @@ class SamplerBackend:
         Args:
             problem: Gives the steps and the state.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import virtual_device
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> depth, errors = virtual_device("willow_pink").tariffs(problem)
@@ -226,7 +226,7 @@ class SamplerBackend:
         Args:
             problem: Gives the steps and the state.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import virtual_device
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> timing = virtual_device("willow_pink").timing(problem)
@@ -241,7 +241,7 @@ class SamplerBackend:
             problem: Gives the steps and the state.
             test: Such as a `SandwichTest` or a `HadamardTest`.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import virtual_device
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> circuit = virtual_device("willow_pink").compile(problem, sw.HadamardTest())
@@ -258,7 +258,7 @@ class SamplerBackend:
             test: Such as a `SandwichTest` or a `HadamardTest`.
             seed: Picks the Paulis.
 
-        Example:
+        Examples:
             >>> from sandwich_backends import virtual_device
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
             >>> device, test = virtual_device("willow_pink"), sw.HadamardTest()
@@ -278,7 +278,7 @@ class SamplerBackend:
             epsilon: The estimate's standard error. Unless the backend has a tolerance of its own,
                 the simulation of a long noisy line may take a tenth of it.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> from sandwich_backends import SamplerBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
@@ -297,7 +297,7 @@ class SamplerBackend:
             problem: Gives the steps and the state.
             shots: The number of shots of each test.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> from sandwich_backends import SamplerBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)
@@ -317,7 +317,7 @@ class SamplerBackend:
             problem: Gives the steps and the state.
             shots: The number of shots of each test.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> from sandwich_backends import SamplerBackend
             >>> problem = sw.Problem.from_hamiltonian(sw.models.ising(2), "+", dt=0.1)

@@ -101,7 +101,7 @@ class EnergyQuestion(Question[EnergyResult]):
             return None
         if survey and not self._by_dt and (design := survey.design(facts.detection_threshold)):
             role = Role(SURVEY, self._choice.survey_dt)
-            design = dataclasses.replace(design, purpose="survey")
+            design = dataclasses.replace(design, purpose="finding the range of energies")
             return Demand(series=survey.series, design=design, role=role)
         chooser = NextDemand(facts, budget, self._choice, self._finest_sizes, allowance)
         search = self._search if self._may_search else None

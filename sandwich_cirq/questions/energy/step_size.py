@@ -321,7 +321,8 @@ class StepSize:
     def is_longest(self) -> bool:
         """Whether the method, `max_depth` or noise allows no series that is worth another round."""
         reach = self.series.reach
-        return reach < MOST_REACH and self.series.farthest(2 * reach) < (1 + LEAST_GROWTH) * reach
+        growth = LEAST_GROWTH / 2 if self._facts.has_few_steps else LEAST_GROWTH
+        return reach < MOST_REACH and self.series.farthest(2 * reach) < (1 + growth) * reach
 
     def opening(
         self, pilot: Shots, reach: int, goal: float, guide: "StepSize | None", *, last: bool
