@@ -19,15 +19,14 @@
 6. Search. Longer times look for a light level close below. If they show one, steps 3 to 5 go on
    with such times at every step size.
 
-The band comes from one of these, each with where it is used and the weight that it leaves outside:
+The band comes from one of these:
 
-- A survey: a rough series at dt = π/(2Σ\|c\|), where nothing can alias: from 5 sites, without noise
-  or far times. measured.
-- Gershgorin's bound for the state's number of ones, if the step keeps it: by a direct method, for a
-  basis state. none.
-- Chebyshev's inequality, from the mean and variance of H: for a product state, where noise or a
-  small budget allows no survey and it narrows the band threefold. 0.04, or half of a given
-  `min_weight`.
+- A survey, from 5 sites on, without noise or far times. It is a rough series at dt = π / (2 Σ|c|),
+  where nothing can alias, and measures the weight that is left outside.
+- Gershgorin's bound for the state's number of ones, where the step keeps that and the method reads
+  z directly. It leaves nothing outside.
+- Chebyshev's inequality, from the mean and the variance of H, where no survey can be had and it
+  narrows the band threefold. It leaves out 0.04, or half of a given `min_weight`.
 
 For several levels a method that reads z directly takes the longest survey, and under noise that
 allows few steps the band is three standard deviations on each side.
