@@ -69,7 +69,7 @@ def command(
         precision=precision,
         series=series,
         min_weight=min_weight,
-        levels=levels,
+        levels=None if levels == 1 else levels,
         seeds=seeds,
         workers=workers,
         scheduler=scheduler,

@@ -27,7 +27,7 @@ _FINEST, _COARSEST = 1e-13, 1.0
 _HOPELESS = 5  # times the goal
 
 
-class Part(msgspec.Struct, frozen=True, kw_only=True):
+class Summand(msgspec.Struct, frozen=True, kw_only=True):
     """One state, and the factors of its <φ(H)> in the two sums.
 
     Attributes:
@@ -60,7 +60,7 @@ class Ratio(msgspec.Struct, frozen=True, kw_only=True):
         classical_error: That which the classical draw of the states adds.
     """
 
-    parts: tuple[Part, ...]
+    parts: tuple[Summand, ...]
     dt: float
     k: int
     low: float
@@ -74,7 +74,7 @@ class Ratio(msgspec.Struct, frozen=True, kw_only=True):
     classical_error: float = 0.0
 
 
-class Series(NamedTuple):
+class MeasuredSeries(NamedTuple):
     """(Re z_1, Im z_1, … Im z_k), its covariance, and how far noise may shift each z."""
 
     values: Reals
@@ -83,12 +83,12 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class RatioEstimate:
     """At each energy, or at the one temperature.
 
     Attributes:
         weights, weight_errors: The least sure denominator, and its error.
-        rows: For each part, the derivatives of the values in its `Series`.
+        rows: For each part, the derivatives of the values in its `MeasuredSeries`.
     """
 
     values: Reals
@@ -104,7 +104,7 @@ class Reading:
 class _Filter:
     """The least squares of one part. Its columns are the numerators, then the denominators."""
 
-    def __init__(self, ratio: Ratio, part: Part) -> None:
+    def __init__(self, ratio: Ratio, part: Summand) -> None:
         reach, mean = _WIDTHS * part.spread, part.mean
         ends = max(ratio.low, mean - reach), min(ratio.high, mean + reach)
         energies = np.linspace(*ends, _POINTS + 8 * ratio.k)
@@ -156,15 +156,17 @@ class RatioReader:
         sizes *= [part.variance != 0 for part in ratio.parts]
         self.shares = sizes / (sizes.sum() or 1.0)
 
-    def guess(self, variance: float) -> list[Series]:
+    def guess(self, variance: float) -> list[MeasuredSeries]:
         """Gaussian spectra, with the noise that leaves this `variance` in a mean over the parts."""
         size = 2 * self.ratio.k
         return [
-            Series(own.guess, variance / (share or 1.0) * np.eye(size), np.zeros(size // 2))
+            MeasuredSeries(own.guess, variance / (share or 1.0) * np.eye(size), np.zeros(size // 2))
             for own, share in zip(self._filters, self.shares, strict=True)
         ]
 
-    def read(self, series: Sequence[Series], known: Reading | None = None) -> Reading:
+    def read(
+        self, series: Sequence[MeasuredSeries], known: RatioEstimate | None = None
+    ) -> RatioEstimate:
         """With `known`, the errors are those about its values and weights."""
         ratio, sums, fits = self.ratio, [], []
         for own, share, each in zip(self._filters, self.shares, series, strict=True):
@@ -198,10 +200,10 @@ class RatioReader:
         terms["sampling"] = self._sampling_error(np.array(residuals), rows, series)
         worst = np.argmax(weight_variances / sizes / sizes, axis=0), np.arange(count)
         values = ratio.constant + means.sum(axis=0)
-        return Reading(values, terms, weights[worst], np.sqrt(weight_variances[worst]), rows)
+        return RatioEstimate(values, terms, weights[worst], np.sqrt(weight_variances[worst]), rows)
 
     def _sampling_error(
-        self, residuals: Reals, rows: Sequence[Reals], series: Sequence[Series]
+        self, residuals: Reals, rows: Sequence[Reals], series: Sequence[MeasuredSeries]
     ) -> Reals:
         """One state stands for each of equal strata, so neighbours differ by twice its variance."""
         if self.ratio.beta is None:
@@ -213,7 +215,7 @@ class RatioReader:
         variance = max(0.0, squares[np.diff(self._bases) == 0].sum() / 2)
         return np.array([math.hypot(math.sqrt(variance), self.ratio.classical_error)])
 
-    def plan(self, goal: float, known: Reading | None) -> tuple[float, Reading]:
+    def plan(self, goal: float, known: RatioEstimate | None) -> tuple[float, RatioEstimate]:
         """The most noise, as for `guess`, that keeps shots and filter within `goal`.
 
         Where the filter alone misses by nearly that or more, shots may add as much again. Energies

@@ -17,7 +17,7 @@ from sandwich_cirq.formulas.product import ChosenFormula
 from sandwich_cirq.hamiltonians.energy_range import cluster_range
 from sandwich_cirq.hamiltonians.frequency import formula_frequency
 from sandwich_cirq.hamiltonians.terms import PauliTerm
-from sandwich_cirq.inference.ratio import Part, Ratio, RatioReader
+from sandwich_cirq.inference.ratio import Ratio, RatioReader, Summand
 from sandwich_cirq.planning.formula_choice import choose_substeps
 from sandwich_cirq.problem import Hamiltonian, Problem, check_problem
 from sandwich_cirq.problem.moments import prepared_moments
@@ -117,9 +117,9 @@ class Mean:
 
     def _at_energies(self, empty: Ratio, noisy: bool) -> Ratio:
         """A series tells 2π / dt apart, which must reach from each energy past the far tail."""
-        parts = [_with_moments(Part(numerator=0.0, denominator=1.0), self.problem, empty)]
+        parts = [_with_moments(Summand(numerator=0.0, denominator=1.0), self.problem, empty)]
         for weight, problem in self._mixed(self.problem, noisy):
-            parts.append(_with_moments(Part(numerator=weight, denominator=0.0), problem, empty))
+            parts.append(_with_moments(Summand(numerator=weight, denominator=0.0), problem, empty))
         tails, widths = tuning.TAIL_WIDTHS[noisy], tuning.FILTER_WIDTHS[noisy]
         low = max(empty.low, min(x.mean - tails * x.spread for x in parts))
         high = min(empty.high, max(x.mean + tails * x.spread for x in parts))
@@ -144,7 +144,7 @@ class Mean:
             for state, alike in itertools.groupby(drawn, lambda each: each[0]):
                 (_, index), *others = alike
                 weight = (1 + len(others)) * math.exp(-population.corrections[index]) / count
-                part = Part(
+                part = Summand(
                     numerator=weight * (1.0 if terms is None else float(population.guesses[index])),
                     denominator=weight,
                     state=state,
@@ -173,7 +173,7 @@ class Mean:
             classical_error=math.hypot(*errors),
         )
 
-    def _with_spreads(self, parts: Sequence[Part], ratio: Ratio) -> list[Part]:
+    def _with_spreads(self, parts: Sequence[Summand], ratio: Ratio) -> list[Summand]:
         """The tails of a few states stand for those of all."""
         few = [x for x in parts[:: math.ceil(len(parts) / 4)] if x.variance] or [
             max(parts, key=lambda part: part.variance or 0.0)
@@ -216,7 +216,7 @@ def typical_part(reader: RatioReader) -> int:
     return sorted(measured, key=lambda index: reader.ratio.parts[index].spread)[len(measured) // 2]
 
 
-def _with_moments(part: Part, problem: Problem, ratio: Ratio) -> Part:
+def _with_moments(part: Summand, problem: Problem, ratio: Ratio) -> Summand:
     """Where the tails are not known, they reach as far as one term of H can move a state."""
     assert problem.hamiltonian is not None
     if (found := prepared_moments(problem, with_excess=True)) is None:

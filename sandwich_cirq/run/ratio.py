@@ -9,7 +9,7 @@ import numpy as np
 from sandwich_cirq.classical.trotter_bias import BiasSimulation
 from sandwich_cirq.hamiltonians.terms import pauli_label
 from sandwich_cirq.inference.estimate import Estimate
-from sandwich_cirq.inference.ratio import RatioReader, Reading, Series
+from sandwich_cirq.inference.ratio import MeasuredSeries, RatioEstimate, RatioReader
 from sandwich_cirq.inference.series_algebra import Reals, as_real
 from sandwich_cirq.questions.filtered import Aim
 from sandwich_cirq.results import Cost, SeriesResult
@@ -112,13 +112,15 @@ class RatioRuns:
         found = [note("input", text) for text in header.notes]
         return with_diagnostics(result, found + self._diagnostics(parts, reading, errors))
 
-    def _read(self, parts: Mapping[int, Estimate | SeriesResult]) -> Reading:
+    def _read(self, parts: Mapping[int, Estimate | SeriesResult]) -> RatioEstimate:
         size = 2 * self._ratio.k
-        series = [Series(np.zeros(size), np.eye(size) / 2, np.zeros(size // 2))] * len(self.aims)
+        series = [MeasuredSeries(np.zeros(size), np.eye(size) / 2, np.zeros(size // 2))] * len(
+            self.aims
+        )
         for index, part in parts.items():
             values, covariance = part.values, part.covariance
             bias = part.noise_bias if isinstance(part, SeriesResult) else np.zeros(len(values))
-            series[index] = Series(as_real(values[1:]), covariance[2:, 2:], bias[1:])
+            series[index] = MeasuredSeries(as_real(values[1:]), covariance[2:, 2:], bias[1:])
         if self._trotter is None:
             chosen = list(self.runs)[:: math.ceil(len(self.runs) / _SIMULATED) or 1]
             self._trotter = {index: self._bias_of(self.runs[index]) for index in chosen}
@@ -128,7 +130,9 @@ class RatioRuns:
         reading.terms["trotter"] = self._trotter_error(reading, self._trotter)
         return reading
 
-    def _trotter_error(self, reading: Reading, biases: Mapping[int, tuple[Reals, Reals]]) -> Reals:
+    def _trotter_error(
+        self, reading: RatioEstimate, biases: Mapping[int, tuple[Reals, Reals]]
+    ) -> Reals:
         """The formula's own shift of the mean, from a simulation of some of the parts."""
         shift, doubt = np.zeros((2, len(reading.values)))
         for index, (bias, errors) in biases.items():
@@ -151,7 +155,7 @@ class RatioRuns:
         return as_real(bias.values[1:]), bias.errors[1:]
 
     def _diagnostics(
-        self, parts: Mapping[int, SeriesResult], reading: Reading, errors: Reals
+        self, parts: Mapping[int, SeriesResult], reading: RatioEstimate, errors: Reals
     ) -> list[Diagnostic]:
         """The first of each kind that a part has, and why the mean is short of ε if it is."""
         firsts: dict[tuple[str, str], Diagnostic] = {}

@@ -14,7 +14,6 @@ from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, complex_array, shown, within_limit
 from sandwich_cirq.hamiltonians.hamiltonian import Hamiltonian
 from sandwich_cirq.states.kinds import state_letters
-from sandwich_cirq.states.preparation import merge_basis_states
 from sandwich_cirq.steps.step import Step
 
 _ROUNDING = 1e-9  # of the largest amplitude in a CI vector: a smaller one is a zero of a symmetry
@@ -86,6 +85,8 @@ class Determinants:
 
     def preparation(self) -> Step:
         """Bit flips, and then rotations between two determinants each, which keep the vacuum."""
+        from sandwich_cirq.states.preparation import merge_basis_states  # it loads Cirq
+
         largest = max(map(abs, self.amplitudes.values()))
         by_bits = {int(key[::-1], 2): value / largest for key, value in self.amplitudes.items()}
         if (gates := merge_basis_states(by_bits, limits.MAX_GATE_QUBITS)) is None:

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 from sandwich_cirq import limits
 from sandwich_cirq.errors import InputError, positive_number, shown, whole_number
 from sandwich_cirq.formats.problem_file import ProblemFile
-from sandwich_cirq.options import Options, SharedKeywords
+from sandwich_cirq.options import OF_AN_ENERGY, Options, SharedKeywords
 from sandwich_cirq.problem import Problem
 from sandwich_cirq.reporting.files import FilePath
 from sandwich_cirq.reporting.progress import Progress
@@ -33,7 +33,7 @@ class SweepKeywords(SharedKeywords, total=False):
     """The options of the estimates, and the settings of the mps backend."""
 
     min_weight: float | None
-    levels: int
+    levels: int | None
     max_bond: int | None
     tolerance: float | None
     relative_tolerance: float | None
@@ -147,8 +147,8 @@ def _check_arguments(fixed: Values, axes: Mapping[str, object], *, series: bool)
         columns = table.ENERGY_COLUMNS
         if unused := sorted(names & {"k", "time", "epsilon"}) or ["series"] * series:
             raise InputError(f"precision asks for an energy, which takes no {unused[0]}. Keep one.")
-    elif "min_weight" in names:
-        raise InputError("min_weight is for an energy. Give a precision, or leave it out.")
+    elif unused := sorted(names & set(OF_AN_ENERGY)):
+        raise InputError(f"{unused[0]} is for an energy. Give a precision, or leave it out.")
     if taken := sorted(axes.keys() & {*columns, *table.RUN_COLUMNS} - set(ARGUMENTS)):
         raise InputError(f"The table has a column {taken[0]} of its own. Rename the parameter.")
     return columns + table.FURTHER_COLUMNS * ("precision" not in names)

@@ -42,7 +42,7 @@ def test_version(sandwich):
 def test_every_option_is_a_flag_and_a_keyword_with_one_default(taker):
     parameters = inspect.signature(taker).parameters
     for field in dataclasses.fields(Options):
-        if field.name == "min_weight":  # of energies alone
+        if field.name in ("min_weight", "levels"):  # of energies alone
             continue
         assert parameters[field.name].default == field.default
         assert parameters[field.name].kind is inspect.Parameter.KEYWORD_ONLY

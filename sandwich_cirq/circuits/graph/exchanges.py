@@ -17,6 +17,7 @@ from sandwich_cirq.problem import Rotation, Step
 # Limits on classical time, which come to a few seconds.
 _MOST_SITES = 12
 _MOST_WORK = 90_000  # exchanges times rotations
+_MOST_BONDS_A_SITE = 2  # as on a lattice; with more, the order hardly matters
 _TEMPERATURE = 6.0  # in the errors of one CZ: that of one swap, there and back
 
 
@@ -27,6 +28,8 @@ def reordered_wires(step: Step, wiring: Wiring, wires: Sequence[int]) -> Sequenc
     if len(wires) > _MOST_SITES or len(rotations) < len(step.operations):
         return wires
     if {op.letters for op in bonds} not in ({"XX"}, {"YY"}, {"ZZ"}):
+        return wires
+    if len({op.sites for op in bonds}) > _MOST_BONDS_A_SITE * len(wires):
         return wires
     if all(fits(wiring, op.moved(wires).sites) for op in bonds):
         return wires

@@ -22,7 +22,6 @@ from sandwich_cirq.inference.budget import Budget
 from sandwich_cirq.methods.protocol import Allowance
 from sandwich_cirq.options import MIN_WEIGHT, Options
 from sandwich_cirq.problem import Hamiltonian, Problem
-from sandwich_cirq.problem.moments import prepared_moments
 from sandwich_cirq.problem.sector import fermion_sector
 from sandwich_cirq.questions.energy.extrapolation import Formula
 from sandwich_cirq.questions.energy.facts import LOOSEST_THRESHOLD, EnergyFacts, phase_goal
@@ -73,6 +72,8 @@ def pose_energy(
     if hamiltonian is not None:
         spread = moments(hamiltonian, state)
         if spread is None and options.mitigate and apparatus.method.fringe:
+            from sandwich_cirq.problem.moments import prepared_moments  # it loads Cirq
+
             spread = known[:2] if (known := prepared_moments(problem)) else None
         if apparatus.method.fringe:
             sector = sector_range(hamiltonian, state, exact=problem.order == "exact")

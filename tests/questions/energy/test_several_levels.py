@@ -43,6 +43,6 @@ def test_four_hubbard_sites_on_willow_use_the_times_that_it_reaches():
     model = sw.models.hubbard(4, U=4.0, electrons=(2, 2))
     problem, truth = sw.Problem.from_hamiltonian(model, "mean_field"), -1.9531453
     asked = {"method": "reference", "backend": "willow_pink", "max_shots": 4 * 10**6}
-    result = sw.estimate_energy(problem, 0.3, seed=3, **asked)
+    result = sw.estimate_energy(problem, 0.2, seed=3, **asked)
     assert result.longest_time > 2.5
     assert abs(result.energy - truth) < 2 * result.total_error < 0.4
