@@ -15,7 +15,8 @@ def fermion_sector(problem: Problem) -> str | None:
     hamiltonian, preparation = problem.hamiltonian, problem.preparation
     if hamiltonian is None or preparation is None:
         return None
-    if not (hamiltonian.fermion_sites or hamiltonian.reference or MAPPED in problem.notes):
+    has_electrons = hamiltonian.reference and not hamiltonian.reference.strip("01")
+    if not (hamiltonian.fermion_sites or has_electrons or MAPPED in problem.notes):
         return None
     ends = _path_ends(preparation, problem.n)
     if ends is None or any(np.ptp(ends[:, spin::2].sum(axis=1)) for spin in (0, 1)):

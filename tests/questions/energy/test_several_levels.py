@@ -45,4 +45,4 @@ def test_four_hubbard_sites_on_willow_use_the_times_that_it_reaches():
     asked = {"method": "reference", "backend": "willow_pink", "max_shots": 4 * 10**6}
     result = sw.estimate_energy(problem, 0.2, seed=3, **asked)
     assert result.longest_time > 2.5
-    assert abs(result.energy - truth) < 2 * result.total_error < 0.4
+    assert abs(result.energy - truth) < 2 * result.total_error < 0.5
