@@ -49,14 +49,11 @@ def plan_tree(
 
 
 def _simulated(problem: Problem, k: int) -> list[complex]:
-    from sandwich_cirq.backend.adapter import adapt_backend
+    from sandwich_cirq.classical.series_source import simulated_series
 
     if not problem.repeated:
         raise InputError(
             "plan_tree is for one repeated step. For different ones, run sandwich plan."
         )
     problem.step()
-    simulator = adapt_backend("auto", problem)
-    simulator.expect(problem, k, _SIMULATION_ERROR)
-    assert simulator.span_amplitude is not None
-    return [simulator.span_amplitude(problem, 0, m) for m in range(k + 1)]
+    return simulated_series(problem, k, _SIMULATION_ERROR)

@@ -51,7 +51,7 @@ class SimulatedSource:
             return hamiltonian.constant
         moment = 1 / radius
         try:
-            overlap = _first_amplitude(self.problem.with_dt(moment))
+            overlap = simulated_series(self.problem.with_dt(moment), 1, _SIMULATION_ERROR)[1]
         except InputError as error:
             raise InputError(
                 f"The state's mean energy, which fixes the range, cannot be simulated: "
@@ -81,8 +81,9 @@ class SimulatedSource:
         return min(1.0, turn if self.formula_power() == 1 else turn**2 / 4)
 
 
-def _first_amplitude(problem: Problem) -> complex:
+def simulated_series(problem: Problem, k: int, epsilon: float) -> list[complex]:
+    """z_0 … z_k from `backend="auto"`, as accurate as an estimate to `epsilon` needs."""
     simulator = adapt_backend("auto", problem)
-    simulator.expect(problem, 1, _SIMULATION_ERROR)
+    simulator.expect(problem, k, epsilon)
     assert simulator.span_amplitude is not None
-    return simulator.span_amplitude(problem, 0, 1)
+    return [simulator.span_amplitude(problem, 0, m) for m in range(k + 1)]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -108,6 +108,14 @@ class Result(Assessed):
 
 
 AssessedT = TypeVar("AssessedT", bound=Assessed)
+
+
+def what_ran(parts: Collection[Result]) -> dict[str, Any]:
+    """The `method`, `backend` and `simulator` of a result that is made of several runs."""
+    return {
+        name: ", ".join(filter(None, dict.fromkeys(getattr(part, name) for part in parts)))
+        for name in ("method", "backend", "simulator")
+    }
 
 
 def with_diagnostics(result: AssessedT, diagnostics: Iterable[Diagnostic]) -> AssessedT:

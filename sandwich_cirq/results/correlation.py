@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.base import what_ran, with_diagnostics
 from sandwich_cirq.results.cost import Cost
 from sandwich_cirq.results.diagnostics import Diagnostic, note, warning
 from sandwich_cirq.results.series import PHASE_SIGMAS, SeriesResult
@@ -99,9 +99,7 @@ class CorrelationResult(SeriesResult):
             _error_terms=terms,
             _largest=sum(abs(weight) for weight, _, _ in parts) or math.inf,
             cost=Cost.total([series.cost for series in results]),
-            method=_joined(results, "method"),
-            backend=_joined(results, "backend"),
-            simulator=_joined(results, "simulator"),
+            **what_ran(results),
             **facts,
         )
         return with_diagnostics(total, found)
@@ -122,7 +120,3 @@ def _of_parts(of_parts: Sequence[tuple[Diagnostic, ...]]) -> list[Diagnostic]:
         for number, own in enumerate(of_parts, 1)
         for found in own
     ]
-
-
-def _joined(results: Sequence[SeriesResult], name: str) -> str:
-    return ", ".join(filter(None, dict.fromkeys(getattr(series, name) for series in results)))

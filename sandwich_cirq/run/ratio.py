@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sandwich_cirq.classical.trotter_bias import BiasSimulation
 from sandwich_cirq.hamiltonians.terms import pauli_label
@@ -13,7 +14,7 @@ from sandwich_cirq.inference.ratio import MeasuredSeries, RatioEstimate, RatioRe
 from sandwich_cirq.inference.series_algebra import Reals, as_real
 from sandwich_cirq.questions.filtered import Aim
 from sandwich_cirq.results import Cost, SeriesResult
-from sandwich_cirq.results.base import with_diagnostics
+from sandwich_cirq.results.base import what_ran, with_diagnostics
 from sandwich_cirq.results.diagnostics import OF_THE_BUDGET, Diagnostic, failure, note
 from sandwich_cirq.results.observable import ObservableResult
 from sandwich_cirq.run.run import Run
@@ -50,15 +51,15 @@ class RatioRuns:
         self.aims = [Aim(np.zeros((0, 2 * self._ratio.k))) for _ in self._ratio.parts]
         self._trotter: dict[int, tuple[Reals, Reals]] | None = None
 
-    def aim(self) -> float:
-        """Sets what each part is to reach next. Returns the variance, as in `RatioReader.guess`."""
+    def aim(self) -> None:
+        """Sets what each part is to reach next."""
         epsilon, known = self._header.epsilon, None
         goal, is_done = SHOTS_SHARE * epsilon, False
         if self.runs and all(run.state.shots for run in self.runs.values()):
             reading = self._read({index: run.estimate() for index, run in self.runs.items()})
             others = float(reading.error_of("sampling", "trotter").max())
             room = epsilon * math.sqrt(max(1 / 4, 1 - (others / epsilon) ** 2))
-            is_known = reading.weights > WEIGHT_SIGMAS * reading.weight_errors
+            is_known = _is_known(reading)
             is_done = bool((is_known & (reading.error_of("shots", "filter") <= room)).all())
             # A weight that has not shown may be as large as its error, which bounds the shots.
             weights = np.maximum(reading.weights - reading.weight_errors, reading.weight_errors)
@@ -72,13 +73,12 @@ class RatioRuns:
         variance, planned = self._reader.plan(goal, known)
         for aim, rows, share in zip(self.aims, planned.rows, self._reader.shares, strict=True):
             aim.take(rows * (not is_done), variance / (share or 1.0))
-        return variance
 
     def result(self) -> ObservableResult:
         header, ratio = self._header, self._ratio
         parts = {index: run.measured() for index, run in self.runs.items()}
         reading = self._read(parts)
-        is_known = reading.weights > WEIGHT_SIGMAS * reading.weight_errors
+        is_known = _is_known(reading)
         names = ("shots", "filter", "sampling", "trotter")
         errors = np.where(is_known, reading.error_of(*names), ratio.largest).clip(0, ratio.largest)
         cost = Cost.total([run.cost() for run in self.runs.values()])
@@ -105,9 +105,7 @@ class RatioRuns:
             converged=True,
             _error_terms={name: shaped(reading.terms[name]) for name in names[1:]},
             _largest=ratio.largest or math.inf,
-            method=_joined(x.method for x in parts.values()),
-            backend=_joined(x.backend for x in parts.values()),
-            simulator=_joined(x.simulator for x in parts.values()),
+            **what_ran(parts.values()),
         )
         found = [note("input", text) for text in header.notes]
         return with_diagnostics(result, found + self._diagnostics(parts, reading, errors))
@@ -188,8 +186,9 @@ class RatioRuns:
         return [failure("method_limit", f"{state} {_REMEDIES[largest]}"), *found]
 
 
-def _joined(names: Iterable[str]) -> str:
-    return ", ".join(filter(None, dict.fromkeys(names)))
+def _is_known(reading: RatioEstimate) -> NDArray[np.bool_]:
+    """Where the denominator stands clear of its error."""
+    return reading.weights > WEIGHT_SIGMAS * reading.weight_errors
 
 
 def _name(header: RatioHeader) -> str:

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import cirq
 import cirq_aqt
 import cirq_google
+import cirq_ionq
 import cirq_pasqal
 import networkx as nx
 import numpy as np
@@ -61,6 +62,8 @@ def test_ionq_gets_each_machines_native_gates_on_line_qubits(ionq, target, gate)
     }
     assert max(job.shots for job in ionq.jobs.values()) <= 3000
     ring = backend.compile(TRIANGLE, sw.SandwichTest((1,)))
+    native = {"ms": cirq_ionq.MSGate, "zz": cirq_ionq.ZZGate}[gate]
+    assert sum(isinstance(op.gate, native) for op in ring.all_operations()) == 6
     assert sum(len(op.qubits) == 2 for op in ring[:-1].all_operations()) == 6
 
 

@@ -12,11 +12,10 @@ def amplitude(problem, steps):
 
 
 @pytest.fixture(params=["clusters", "contraction"])
-def tolerance(request, monkeypatch):
-    """Of each way. Clusters stop sooner, and contraction takes over where they have no time."""
+def each_way(request, monkeypatch):
+    """Contraction takes over where clusters have no time."""
     if request.param == "contraction":
         monkeypatch.setattr(lattice_leaf, "_CLUSTER_WORK", 0)
-    return {"clusters": 1e-4, "contraction": 1e-6}[request.param]
 
 
 @pytest.mark.parametrize(
@@ -26,14 +25,14 @@ def tolerance(request, monkeypatch):
         (sw.models.xxz((3, 3), delta=2.0), "010101010", 1),
     ],
 )
-def test_a_leaf_is_that_of_dense_matrices(lattice, state, steps, tolerance):
+def test_a_leaf_is_that_of_dense_matrices(lattice, state, steps, each_way):
     problem = sw.Problem.from_hamiltonian(lattice, state, dt=0.1)
     ket = oracles.product_ket(state * (9 // len(state)))
     truth = oracles.dense_series(problem.step().matrix(9), ket, steps)[steps]
-    assert amplitude(problem, steps) == pytest.approx(truth, rel=tolerance)
+    assert amplitude(problem, steps) == pytest.approx(truth, rel=1e-6)
 
 
-def test_the_leaf_of_144_sites_is_the_partition_function_of_the_classical_ising_model(tolerance):
+def test_the_leaf_of_144_sites_is_the_partition_function_of_the_classical_ising_model(each_way):
     """With no field, z_1 is the mean of exp(i dt Σ s s') over all spins: a transfer matrix."""
     spins = 1 - 2 * ((np.arange(2**12)[:, None] >> np.arange(12)) & 1)
     row = np.exp(0.2j * (spins[:, 1:] * spins[:, :-1]).sum(axis=1)).reshape((2,) * 12) / 2**12
@@ -44,7 +43,7 @@ def test_the_leaf_of_144_sites_is_the_partition_function_of_the_classical_ising_
         total = total * row
     problem = sw.Problem.from_hamiltonian(sw.models.ising((12, 12), J=1.0, h=0.0), "+", dt=0.2)
     result = sw.estimate_amplitude(problem, 1, method="local")
-    assert result.cost.shots == 0 and result.amplitude == pytest.approx(total.sum(), rel=tolerance)
+    assert result.cost.shots == 0 and result.amplitude == pytest.approx(total.sum(), rel=1e-6)
 
 
 def test_a_chain_and_a_ring_stay_with_the_mps():
